@@ -1,0 +1,96 @@
+"""Verdicts and what stands behind them: guarantees and counterexamples."""
+
+from __future__ import annotations
+
+import enum
+from typing import Any, ClassVar, Self
+
+from ..numerics.linear import rounded
+from .section import Named, Section
+from .values import NotNegative, Positive
+
+_HEADROOM = 1.02  # another machine's bound may differ by the tolerance of its few peak searches
+
+
+class Verdict(enum.StrEnum):
+    PROVEN = "proven"
+    CHECKED = "checked"
+    REFUTED = "refuted"
+    UNDECIDED = "undecided"
+
+    @property
+    def exit_code(self) -> int:
+        return {Verdict.REFUTED: 1, Verdict.UNDECIDED: 3}.get(self, 0)
+
+
+class Guarantee(Section):
+    """|e(t)| ≤ overshoot · exp(−decay_rate · t) · |e(0)|, under `assumptions`.
+
+    Kinds add figures. Those in `LOWER_BOUNDS` promise at least their value, all others at most.
+    """
+
+    LOWER_BOUNDS: ClassVar[tuple[str, ...]] = ("decay_rate",)
+
+    decay_rate: NotNegative
+    overshoot: Positive
+    assumptions: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, rate: float, overshoot: float, **more: Any) -> Self:
+        """Raises `OverflowError` if a bound is too large to mean anything."""
+        if not all(x < 1e140 for x in (overshoot, *more.values()) if isinstance(x, float)):
+            raise OverflowError("the bound on the error is too large to state")
+        return cls(decay_rate=rate, overshoot=overshoot, **more)
+
+    def figures(self) -> dict[str, float]:
+        return {key: value for key, value in self if isinstance(value, float | int)}
+
+    def published(self) -> Self:
+        """Upper bounds with some headroom, in three digits."""
+        bounds = {key: value for key, value in self.figures().items() if isinstance(value, float)}
+        update = {key: rounded(x * _HEADROOM, 3, up=True) for key, x in bounds.items() if key not in self.LOWER_BOUNDS}
+        return self.model_copy(update=update)
+
+    def shortfall(self, claimed: Guarantee) -> str | None:
+        """The first figure of `claimed` that this guarantee does not back."""
+        own = self.figures()
+        for assumption in self.assumptions:
+            if assumption not in claimed.assumptions:
+                return f"the file leaves out an assumption of its guarantee: {assumption}"
+        for key, value in claimed.figures().items():
+            if key not in own or (own[key] < value if key in self.LOWER_BOUNDS else own[key] > value):
+                backed = f"only {own[key]:.6g}" if key in own else "no such bound"
+                return f"the file claims {key} {value:.6g}, but its certificate gives {backed}"
+        return None
+
+
+class Counterexample(Section):
+    """A timing to repeat for ever, and the decay rate along it: negative if the error grows.
+
+    `gaps` is the cycle. With it come, by kind: the `modes` stayed in; each agent's `events` within
+    one period; the hidden `states`, their `eigenvalue` and `direction`; two `runs` that look alike.
+    """
+
+    gaps: tuple[float, ...]
+    decay_rate: float
+    modes: tuple[str, ...] | None = None
+    events: Named[tuple[float, ...]] | None = None
+    period: float | None = None
+    agent: str | None = None
+    mode: str | None = None
+    states: tuple[str, ...] | None = None
+    eigenvalue: tuple[float, float] | None = None
+    direction: tuple[float, ...] | None = None
+    runs: tuple[tuple[str, ...], ...] | None = None
+
+
+class Limit(Section):
+    """The hardest value of `quantity` that is proven and the easiest that is refuted."""
+
+    quantity: str
+    proven: float | None
+    refuted: float | None
+    published: dict[str, Any] | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        return super().as_dict() | {"proven": self.proven, "refuted": self.refuted}

@@ -1,0 +1,55 @@
+"""A gain that depends on the gap just ended: constant on each of a few ranges of gaps."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import KeyPath
+from ..numerics.linear import Matrix
+from .section import Invalid, Section, expect_shape
+from .values import Columns, PositiveTime
+
+Range = tuple[float, float]
+
+
+class GainStep(Section):
+    """The gain after gaps up to `up_to` that no earlier step takes. The last step also takes all longer gaps."""
+
+    up_to: PositiveTime
+    L: Columns
+
+
+def check_steps(key: KeyPath, steps: Sequence[GainStep], rows: tuple[int, str], columns: tuple[int, str]) -> None:
+    if not steps:
+        raise Invalid(key, "is empty. List its steps, or leave the key out")
+    for i, step in enumerate(steps):
+        expect_shape((*key, i, "L"), step.L, rows, columns)
+        if i and step.up_to <= steps[i - 1].up_to:
+            raise Invalid((*key, i, "up_to"), "is not above the one before. List the steps by rising gap")
+
+
+def ranges(steps: Sequence[GainStep]) -> list[tuple[Range, Matrix]]:
+    """Each gain with the gaps (above, up to] at which it is used."""
+    edges = [-math.inf, *(step.up_to for step in steps[:-1]), math.inf]
+    return list(zip(itertools.pairwise(edges), (step.L for step in steps), strict=True))
+
+
+def overlaps(gains: Sequence[tuple[Range, Matrix]], intervals: Sequence[Range]) -> list[tuple[float, float, Matrix]]:
+    """Closed intervals that cover `intervals`, each with a gain that is used on it."""
+    found = ((max(low, above), min(high, up_to), L) for low, high in intervals for (above, up_to), L in gains)
+    return [(low, high, L) for low, high, L in found if low <= high]
+
+
+def even_steps(low: float, high: float, count: int) -> list[GainStep]:
+    """Steps of equal width whose gains pick one block each out of a wide gain; see `filled`."""
+    edges = np.linspace(low, high, (count if high > low else 1) + 1)[1:]
+    return [GainStep(up_to=float(edge), L=np.eye(len(edges))[:, [k]]) for k, edge in enumerate(edges)]
+
+
+def filled(steps: Sequence[GainStep], wide: Matrix) -> tuple[GainStep, ...]:
+    blocks = np.hsplit(wide, len(steps))
+    return tuple(GainStep(up_to=step.up_to, L=block) for step, block in zip(steps, blocks, strict=True))

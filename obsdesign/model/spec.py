@@ -1,0 +1,224 @@
+"""What the specs of all kinds have in common."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, PlainValidator, PrivateAttr, ValidationError, WithJsonSchema, model_validator
+
+from .. import limits
+from ..errors import InputError, KeyPath
+from ..numerics.linear import Matrix, Vector
+from .expressions import formula
+from .section import Invalid, Section, canonical_key, expect_length, explain, numbered, suggestion
+from .values import Count, Interval, Keyword, Names, Numbers, PositiveTime, Square, number
+
+Relaxation = Annotated[Literal["adaptive", "polytopic", "grid"], Keyword]
+
+
+def _rate(value: Any) -> float | str:
+    if isinstance(value, str) and value.strip().lower() == "fastest":
+        return "fastest"
+    try:
+        rate = number(value)
+    except ValueError as error:
+        raise ValueError(f"{error}, or `fastest`") from None
+    if rate < 0:
+        raise ValueError(f"is {rate:g}, but a decay rate is positive: the error shrinks like exp(-rate t)")
+    return rate
+
+
+def _dropouts(count: int) -> int:
+    if count > limits.DROPOUTS:
+        raise ValueError(f"is above the limit of {limits.DROPOUTS}. Widen the interval instead")
+    return count
+
+
+def _formulas(value: Any) -> tuple[str, ...]:
+    return tuple(map(str, value if isinstance(value, list | tuple | np.ndarray) else [value]))
+
+
+Rate = Annotated[float | Literal["fastest"], PlainValidator(_rate), WithJsonSchema({"type": ["number", "string"]})]
+Formulas = Annotated[
+    tuple[str, ...], PlainValidator(_formulas), WithJsonSchema({"type": ["array", "number", "string"]})
+]
+
+
+class Goal(Section):
+    decay_rate: Rate | None = None
+
+
+class Timing(Section):
+    interval: Interval
+    max_dropouts: Annotated[Count, AfterValidator(_dropouts)] = 0
+
+    @property
+    def gaps(self) -> list[tuple[float, float]]:
+        return with_dropouts(self.interval, self.max_dropouts)
+
+    @property
+    def longest(self) -> float:
+        return self.gaps[-1][1]
+
+
+def scaled_interval(
+    interval: tuple[float, float], least: float | Fraction, most: float | Fraction
+) -> tuple[float, float]:
+    """[least·low, most·high], rounded outwards."""
+    low, high = Fraction(interval[0]) * Fraction(least), Fraction(interval[1]) * Fraction(most)
+    return (
+        float(low) if float(low) <= low else math.nextafter(float(low), 0.0),
+        float(high) if float(high) >= high else math.nextafter(float(high), math.inf),
+    )
+
+
+def with_dropouts(interval: tuple[float, float], dropouts: int) -> list[tuple[float, float]]:
+    """The gaps between delivered messages: a union of intervals, which need not touch."""
+    gaps = [interval]
+    for k in range(2, dropouts + 2):
+        low, high = scaled_interval(interval, k, k)
+        if low <= gaps[-1][1]:
+            gaps[-1] = (gaps[-1][0], high)
+        else:
+            gaps.append((low, high))
+    return gaps
+
+
+class Scenario(Section):
+    """The `simulation` section: what `simulate` runs. It has no bearing on a verdict."""
+
+    duration: PositiveTime | None = None
+    initial_state: Numbers | None = None
+    initial_estimate: Numbers | None = None
+
+    def check_size(self, states: int) -> None:
+        for key in ("initial_state", "initial_estimate"):
+            expect_length(("simulation", key), getattr(self, key), states, "state")
+
+
+def signal(key: KeyPath, texts: Sequence[str], names: Sequence[str]) -> Callable[[float, Vector], Vector]:
+    """The formulas at `key` as one function of the time and of the values that `names` name."""
+    variables = {"t": 0} | {name: i + 1 for i, name in enumerate(names)}
+    try:
+        functions = [formula(text, variables) for text in texts]
+    except ValueError as error:
+        raise Invalid(key, str(error)) from None
+
+    def evaluate(time: float, values: Vector) -> Vector:
+        arguments = [float(time), *np.asarray(values).tolist()]
+        try:
+            return np.array([function(arguments) for function in functions])
+        except OverflowError:
+            return np.full(len(functions), np.inf)
+        except (ArithmeticError, ValueError):
+            place = ".".join(map(str, key))
+            raise InputError(f"{place} has no real value at t = {time:g}. Check the formula.", key=key) from None
+
+    return evaluate
+
+
+def system_matrices(system: Any) -> dict[str, Any] | None:
+    """A python-control or SciPy system, or a tuple (A, C) or (A, B, C, D), as the keys of a plant."""
+    if isinstance(system, tuple) and len(system) in (2, 4):
+        return dict(zip("AC" if len(system) == 2 else "ABCD", system, strict=True))
+    if isinstance(system, Mapping | Section) or not hasattr(system, "dt"):
+        return None
+    if system.dt not in (None, 0):
+        raise ValueError(
+            "is a discrete-time system. Gaps of any length need the motion between samples: "
+            "give the continuous-time model"
+        )
+    system = system.to_ss() if not hasattr(system, "A") and hasattr(system, "to_ss") else system
+    if not hasattr(system, "A"):
+        raise ValueError("is not a linear state-space system. Convert or linearise it first")
+    plant = {key: getattr(system, key) for key in "ABCD" if np.size(getattr(system, key))}
+    for key, labels in (("states", "state_labels"), ("outputs", "output_labels"), ("inputs", "input_labels")):
+        if getattr(system, labels, None):
+            plant[key] = list(getattr(system, labels))
+    return plant
+
+
+class StatePlant(Section):
+    """x' = A x."""
+
+    A: Square
+    states: Names | None = None
+
+    @classmethod
+    def adapt(cls, data: Any) -> Any:
+        if isinstance(data, np.ndarray):
+            return {"A": data}
+        matrices = system_matrices(data)
+        return data if matrices is None else {key: matrices[key] for key in matrices if key in cls.model_fields}
+
+    @model_validator(mode="after")
+    def _one_name_per_state(self) -> Self:
+        expect_length("states", self.states, len(self.A), "state")
+        return self
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return numbered(self.states, "x", len(self.A))
+
+
+def or_zeros(M: Matrix | None, rows: int, columns: int) -> Matrix:
+    return np.zeros((rows, columns)) if M is None else M
+
+
+class Spec(Section):
+    """A design problem. In Python, the keys of `timing` and `goal` may also be given directly."""
+
+    SHORTCUTS: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(("interval", "max_delay", "max_dropouts", "min_dwell", "clock_skew", "timer_error"), "timing"),
+        "decay_rate": "goal",
+    }
+
+    _source: Path | None = PrivateAttr(None)
+
+    def __init__(self, **keys: Any) -> None:
+        try:
+            super().__init__(**self._nested(keys))
+        except ValidationError as error:
+            raise explain(error) from None
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # files do not go through the shortcuts
+
+    @classmethod
+    def _nested(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        nested = {key: value for key, value in keys.items() if key not in cls.SHORTCUTS}
+        for key in keys.keys() & cls.SHORTCUTS.keys():
+            section = nested.get(cls.SHORTCUTS[key]) or {}
+            section = section.as_dict() if isinstance(section, Section) else section
+            nested[cls.SHORTCUTS[key]] = {**section, key: keys[key]}
+        return nested
+
+    @classmethod
+    def hint(cls, given: str, keys: list[str]) -> str:
+        section = cls.SHORTCUTS.get(canonical_key(given))
+        return f"indent it under `{section}:`." if section else suggestion(given, keys)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed, checked like a new spec."""
+        fields = {name: getattr(self, name) for name in type(self).model_fields}
+        return type(self)(**(fields | changes))
+
+    @property
+    def source(self) -> Path | None:
+        """The file this spec was read from."""
+        return self._source
+
+    def read_from(self, path: Path | None) -> Self:
+        copy = self.model_copy()
+        copy._source = path
+        return copy
+
+    @property
+    def required_rate(self) -> float:
+        """The rate that a gain must reach; 0 where the spec requires none."""
+        rate = self.goal.decay_rate  # type: ignore[attr-defined]
+        return rate if isinstance(rate, float) else 0.0

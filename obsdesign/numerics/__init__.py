@@ -1,0 +1,1 @@
+"""Linear algebra, scaling, observability, graphs and the solver boundary."""

@@ -1,0 +1,40 @@
+"""exp(G t) applied to a vector."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .linear import Flow, Matrix, Vector
+
+_DENSE = 48
+
+
+class Motion:
+    """For a large G and a short time, the Taylor series on the vector spares forming the exponential."""
+
+    def __init__(self, G: Matrix) -> None:
+        self._G, self._large = G, len(G) > _DENSE
+        if self._large:
+            import scipy.sparse
+
+            self._speed = float(np.linalg.norm(G, 1))
+            self._operator = scipy.sparse.csr_array(G) if np.count_nonzero(G) < G.size / 10 else G
+
+    @cached_property
+    def _flow(self) -> Flow:
+        return Flow(self._G)
+
+    def __call__(self, z: Vector, duration: float) -> Vector:
+        if not self._large or (steps := math.ceil(self._speed * duration / 2)) > len(z) / 4:
+            return self._flow(duration).dot(z)
+        reach = self._speed * duration / max(steps, 1)
+        for _ in range(steps):
+            term, size, degree = z, 1.0, 0
+            while size > 1e-17:
+                degree += 1
+                term, size = self._operator @ term * (duration / steps / degree), size * reach / degree
+                z = z + term
+        return z

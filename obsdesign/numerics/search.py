@@ -1,0 +1,52 @@
+"""What every search carries along: the chosen solver, a deadline and a way to report progress."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+DEFAULT_TIME_LIMIT = 600.0
+
+
+class GiveUp(Exception):
+    """A proposer cannot go on; the text says why and what to change. The verdict is `undecided`."""
+
+
+@dataclass(frozen=True)
+class Aim:
+    """What a proposer should reach: at least `rate`, as fast as it can if `fastest`.
+
+    With `polish` off any feasible point will do, which is all that `limit` needs.
+    """
+
+    rate: float = 0.0
+    fastest: bool = False
+    polish: bool = True
+
+
+@dataclass(frozen=True)
+class Search:
+    solver: str | None = None
+    deadline: float = math.inf
+    progress: Callable[[str], None] | None = None
+    troubles: list[str] = field(default_factory=list)
+
+    @classmethod
+    def start(
+        cls, solver: str | None, time_limit: float | None, progress: Callable[[str], None] | None = None
+    ) -> Search:
+        return cls(solver, time.monotonic() + (time_limit or DEFAULT_TIME_LIMIT), progress)
+
+    @property
+    def remaining(self) -> float:
+        return self.deadline - time.monotonic()
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining <= 0
+
+    def report(self, text: str) -> None:
+        if self.progress:
+            self.progress(text)

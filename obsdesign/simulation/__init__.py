@@ -1,0 +1,1 @@
+"""Schedules, clocks, online observers and arcs in hybrid time (t, j)."""

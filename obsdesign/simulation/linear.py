@@ -1,0 +1,139 @@
+"""An observer with constant gains, as data: linear flow, and linear corrections at events.
+
+`simulate`, `run` and `export` all work from this one description.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.linear import Matrix, Vector
+from ..numerics.motion import Motion
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """Fires on a row that has all channels of `needs` and, if `any_of` lists some, one of those."""
+
+    needs: tuple[int, ...] = ()
+    any_of: tuple[int, ...] = ()
+
+    def fires(self, present: Sequence[bool]) -> bool:
+        return all(present[c] for c in self.needs) and (not self.any_of or any(present[c] for c in self.any_of))
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """z[rows] += matrix · (z, row)[columns], if the time since the last event is in (above, up_to]."""
+
+    trigger: Trigger
+    rows: Vector
+    columns: Vector
+    matrix: Matrix
+    above: float = -math.inf
+    up_to: float = math.inf
+
+
+def correction(
+    trigger: Trigger,
+    rows: Vector,
+    *terms: tuple[Vector | list[int], Matrix],
+    gaps: tuple[float, float] = (-math.inf, math.inf),
+) -> Correction:
+    """Each term is some positions in (z, row) and the matrix that multiplies them."""
+    columns = np.concatenate([np.asarray(where, dtype=int) for where, _ in terms])
+    return Correction(trigger, np.asarray(rows), columns, np.hstack([matrix for _, matrix in terms]), *gaps)
+
+
+@dataclass(frozen=True)
+class Locations:
+    """An automaton that picks the generator. A label in `channel` moves it along `table[location][label]`."""
+
+    channel: int
+    table: tuple[tuple[int, ...], ...]
+    generator: tuple[int, ...]
+    names: tuple[str, ...]
+
+
+class State(NamedTuple):
+    z: Vector
+    since: float = 0.0
+    location: int = 0
+
+
+@dataclass(eq=False)
+class LinearObserver:
+    """z' = G z between rows; the first entries of z are the estimates.
+
+    A row first stores its `held` channels in z, and then adds all corrections that it triggers, each
+    computed from the z before any of them. In a `markers` channel, 0 counts as absent.
+    """
+
+    channels: tuple[str, ...]
+    estimates: tuple[str, ...]
+    generators: tuple[Matrix, ...]
+    corrections: tuple[Correction, ...]
+    timers: dict[str, list[tuple[float, float]]]
+    triggers: dict[str, Trigger]
+    outputs: Matrix  # one row per channel: what it measures of the plant's state, or zeros
+    held: dict[int, int] = field(default_factory=dict)  # channel → position in z
+    markers: tuple[int, ...] = ()
+    locations: Locations | None = None
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    optional: frozenset[str] = frozenset()
+
+    @cached_property
+    def _motions(self) -> list[Motion]:
+        return [Motion(generator) for generator in self.generators]
+
+    def start(self, estimate: Vector) -> State:
+        z = np.zeros(len(self.generators[0]))
+        z[: len(self.estimates)] = np.resize(estimate, len(self.estimates))
+        return State(z)
+
+    def guess(self, row: Vector) -> Vector:
+        return least_squares_state(self.outputs, row)
+
+    def flow(self, state: State, duration: float) -> State:
+        motion = self._motions[self.locations.generator[state.location] if self.locations else 0]
+        return State(motion(state.z, duration), state.since + duration, state.location)
+
+    def present(self, row: Vector) -> list[bool]:
+        values = row.tolist()
+        present = [value == value for value in values]
+        for channel in self.markers:
+            present[channel] = present[channel] and values[channel] != 0
+        return present
+
+    def update(self, state: State, row: Vector) -> State:
+        present, z, location = self.present(row), state.z.copy(), state.location
+        for channel, position in self.held.items():
+            if present[channel]:
+                z[position] = row[channel]
+        before = np.concatenate([z, row])
+        for item in self.corrections:
+            if item.above < state.since <= item.up_to and item.trigger.fires(present):
+                z[item.rows] += item.matrix.dot(before[item.columns])
+        if self.locations and present[self.locations.channel]:
+            location = self.locations.table[location][int(row[self.locations.channel])]
+        fired = any(trigger.fires(present) for trigger in self.triggers.values())
+        return State(z, 0.0 if fired else state.since, location)
+
+    def events(self, row: Vector) -> list[str]:
+        present = self.present(row)
+        return [name for name, trigger in self.triggers.items() if trigger.fires(present)]
+
+    def estimate(self, state: State) -> Vector:
+        return state.z[: len(self.estimates)]
+
+
+def least_squares_state(outputs: Matrix, row: Vector) -> Vector:
+    """The smallest state that explains the measured entries of a row."""
+    known = ~np.isnan(row) & outputs.any(axis=1)
+    return np.linalg.lstsq(outputs[known], row[known], rcond=None)[0] if known.any() else np.zeros(outputs.shape[1])
