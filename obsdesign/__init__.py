@@ -1,0 +1,51 @@
+"""Observer gains with checkable proofs, for linear plants with irregular measurements.
+
+Names are imported on first use, so that the command line starts quickly.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api.designing import design as design
+    from .api.diagnosing import diagnose as diagnose
+    from .api.limiting import limit as limit
+    from .api.loading import init as init
+    from .api.loading import load as load
+    from .api.result import Result as Result
+    from .api.simulating import simulate as simulate
+    from .api.verifying import verify as verify
+    from .errors import InputError as InputError
+    from .files.documents import GainFile as GainFile
+    from .kinds.sporadic.spec import Sporadic as Sporadic
+    from .model.outcome import Verdict as Verdict
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "design": "api.designing",
+    "verify": "api.verifying",
+    "limit": "api.limiting",
+    "diagnose": "api.diagnosing",
+    "simulate": "api.simulating",
+    "load": "api.loading",
+    "init": "api.loading",
+    "Result": "api.result",
+    "GainFile": "files.documents",
+    "Verdict": "model.outcome",
+    "InputError": "errors",
+    "Sporadic": "kinds.sporadic.spec",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,164 @@
+"""The one judge. Every `proven` comes from here, on the numbers exactly as a gain file holds them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..errors import InputError
+from ..kinds.base import Kind, Proposal, Refutation
+from ..model.outcome import Guarantee, Verdict
+from ..numerics.linear import rounded
+from ..numerics.search import Aim, GiveUp, Search
+from ..proof.arithmetic import FLOAT, Arithmetic, Unproven
+from ..simulation.schedules import Trial
+from .result import Result
+
+AnyKind = Kind[Any, Any, Any]
+NUMERICAL = (np.linalg.LinAlgError, ArithmeticError, ValueError)
+
+
+def checked(
+    kind: AnyKind, spec: Any, gains: Any, certificate: Any, rate: float, arithmetic: Arithmetic = FLOAT
+) -> Guarantee:
+    """The kind's check, with any numerical breakdown counted as a failure to prove."""
+    try:
+        return kind.check(spec, gains, certificate, rate, arithmetic)
+    except NUMERICAL as error:
+        raise Unproven(f"the check left the range of floating point ({error})", rounding=True) from None
+
+
+def witness(find: Callable[[], Refutation | None]) -> Refutation | None:
+    """A search for a witness; one that breaks down numerically has found none."""
+    try:
+        return find()
+    except InputError:
+        raise
+    except NUMERICAL:
+        return None
+
+
+def trial_duration(kind: AnyKind, spec: Any, rate: float) -> float:
+    scale = kind.time_scale(spec)
+    return float(np.clip(4 / rate if rate > 0 else math.inf, 8 * scale, 40 * scale))
+
+
+def resimulate(kind: AnyKind, spec: Any, gains: Any, guarantee: Guarantee) -> int:
+    """Runs plant and observer against the envelope, and returns the number of runs."""
+    if kind.verdict(spec, gains) is not Verdict.PROVEN:
+        return 0
+    n, copies = len(kind.state_names(spec)), len(kind.agent_names(spec)) or 1
+    rng, duration = np.random.default_rng(0), trial_duration(kind, spec, guarantee.decay_rate)
+    schedules = ("worst", "random", "ends", "random")
+    for seed, schedule in enumerate(schedules):
+        try:
+            cycle = kind.worst_timing(spec, gains) if schedule == "worst" else None
+            state = rng.standard_normal(n) if seed == 3 else np.zeros(n)
+            trial = Trial(duration, schedule, cycle, seed, True, state, rng.standard_normal(n * copies), points=60)
+            arc = kind.simulate(spec, gains, trial)[0]
+        except NUMERICAL as error:
+            raise Unproven(f"the certificate passed, but the simulation broke down ({error})") from None
+        time = arc.leaves(guarantee.decay_rate, guarantee.overshoot, guarantee.figures().get("error_bound", 0.0))
+        if time is not None:
+            raise Unproven(
+                f"the certificate passed, but a run on a {schedule} schedule left its envelope at t = {time:.5g}"
+            )
+    return len(schedules)
+
+
+def accepted(kind: AnyKind, spec: Any, proposal: Proposal[Any, Any], guarantee: Guarantee, runs: int) -> Result:
+    verdict = kind.verdict(spec, proposal.gains)
+    claim = f"|e(t)| <= {guarantee.overshoot:g} exp(-{guarantee.decay_rate:g} t) |e(0)|"
+    if (floor := guarantee.figures().get("error_bound")) is not None:
+        claim += f" + {floor:g}"
+    scope = (
+        "for every timing the spec allows" if verdict is Verdict.PROVEN else "held on the runs sampled; it is no proof"
+    )
+    return Result(
+        verdict,
+        f"{claim} {scope}.",
+        spec.replace(gains=None).read_from(spec.source),
+        proposal.gains,
+        proposal.certificate,
+        guarantee,
+        details={"simulations": runs} | kind.details(spec, proposal.gains, guarantee),
+        provenance={"version": __version__, "proposed_by": proposal.proposed_by},
+    )
+
+
+def refuted(spec: Any, gains: Any, refutation: Refutation) -> Result:
+    return Result(Verdict.REFUTED, refutation.reason, spec, gains, counterexample=refutation.counterexample)
+
+
+@dataclass
+class Hearing:
+    """Judges proposals one after another, and remembers how near they came."""
+
+    kind: AnyKind
+    spec: Any
+    search: Search
+    best_rate: float = -math.inf
+    objection: str = ""
+
+    def first_valid(self, proposals: Callable[[], Iterator[Proposal[Any, Any]]], aim: Aim) -> Result | None:
+        try:
+            for proposal in proposals():
+                if (result := self._judge(proposal, aim)) is not None:
+                    return result
+        except GiveUp as error:
+            self.objection = str(error)
+        except NUMERICAL as error:
+            self.objection = f"the search left the range of floating point ({error})"
+        return None
+
+    def _judge(self, proposal: Proposal[Any, Any], aim: Aim) -> Result | None:
+        if not proposal.rate >= aim.rate or proposal.rate <= 0:
+            self.best_rate = max(self.best_rate, proposal.rate)
+            return None
+        kind, spec = self.kind, self.spec
+        gains = spec.replace(gains=proposal.gains.as_dict()).gains
+        certificate = kind.certificate_type.parse(proposal.certificate.as_dict())
+        cuts = (0.0005, 0.005, 0.03, 0.15) if aim.fastest else (0.005, 0.05)
+        rates = [max(rounded(proposal.rate * (1 - cut), 4, up=False), aim.rate) for cut in cuts]
+        ladder = [*rates, aim.rate or rounded(rates[-1] / 4, 4, up=False)] if aim.polish else [aim.rate]
+        for rate in dict.fromkeys(ladder):
+            self.search.report(f"proving rate {rate:.4g}")
+            try:
+                guarantee = checked(kind, spec, gains, certificate, rate).published()
+                runs = resimulate(kind, spec, gains, guarantee) if aim.polish else 0
+            except Unproven as failure:
+                self.objection = f"the last proposal failed its check: {failure}"
+                if self.search.expired and rate != ladder[0]:
+                    break
+            else:
+                return accepted(kind, spec, Proposal(gains, certificate, rate, proposal.proposed_by), guarantee, runs)
+        return None
+
+    def undecided(self, rate: float, gains: Any = None) -> Result:
+        search, wanted = self.search, f" for a rate of {rate:.4g}" if rate else ""
+        parts = [
+            f"the time limit ended the search{wanted}"
+            if search.expired
+            else f"found no certificate{wanted} and no counterexample"
+        ]
+        if math.isfinite(self.best_rate):
+            parts.append(f"the best rate reached was {self.best_rate:.4g}")
+        parts += [text for text in (self.objection, *search.troubles) if text]
+        advice = self.kind.what_to_relax + (", or raise --time-limit" if search.expired else "")
+        details = {"best_rate": self.best_rate if math.isfinite(self.best_rate) else None}
+        return Result(Verdict.UNDECIDED, f"{'; '.join(parts)}. {advice}.", self.spec, gains, details=details)
+
+
+def start_search(solver: str | None, time_limit: float | None, progress: Callable[[str], None] | None) -> Search:
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"the time limit is {time_limit}, but must be a number of seconds above 0.")
+    if solver is not None:
+        from ..numerics.solver import solver_name
+
+        solver = solver_name(solver)
+    return Search.start(solver, time_limit, progress)

@@ -1,0 +1,59 @@
+"""Reading files, and taking whatever a command is given."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError
+from ..files.documents import GainFile, parse_spec, read
+from ..kinds import kind_named
+from ..model.spec import Spec
+from .result import Result
+
+Source = Spec | GainFile | Result | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load(path: Path | str) -> Any:
+    """The spec or the `GainFile` in a YAML or JSON file."""
+    return read(path)
+
+
+def init(kind: str) -> str:
+    """A commented spec of this kind to start from."""
+    return kind_named(kind).starter()
+
+
+def resolve(source: Source) -> Any:
+    """A spec, or a `GainFile`."""
+    if isinstance(source, Result):
+        if source.certificate is not None and source.guarantee is not None:
+            return source.gain_file()
+        return source.spec.replace(gains=source.gains)
+    if isinstance(source, Spec | GainFile):
+        return source
+    if isinstance(source, Mapping):
+        return parse_spec(dict(source))
+    if isinstance(source, str | os.PathLike):
+        return read(Path(source))
+    raise InputError(f"expected a spec, a gain file, a result or a path, not a {type(source).__name__}.")
+
+
+def spec_and_gains(source: Source) -> tuple[Any, Any]:
+    item = resolve(source)
+    return (item.spec, item.gains) if isinstance(item, GainFile) else (item, item.gains)
+
+
+@contextlib.contextmanager
+def quiet_numerics() -> Iterator[None]:
+    """Overflow is expected and handled where it happens. One BLAS thread is faster at these sizes, and repeatable."""
+    with np.errstate(all="ignore"), warnings.catch_warnings(), threadpool_limits(1):
+        warnings.simplefilter("ignore", RuntimeWarning)
+        yield

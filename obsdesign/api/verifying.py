@@ -1,0 +1,64 @@
+"""`verify`. For a gain file it imports no solver and no design code."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from ..errors import InputError
+from ..files.documents import GainFile
+from ..kinds import kind_named
+from ..kinds.base import Proposal
+from ..model.outcome import Verdict
+from ..numerics.search import Aim, Search
+from ..proof.arithmetic import Unproven
+from .judge import Hearing, accepted, checked, refuted, resimulate, start_search, witness
+from .loading import Source, quiet_numerics, resolve
+from .result import Result
+
+
+@quiet_numerics()
+def verify(
+    source: Source,
+    *,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Checks a gain file's certificate and re-simulates; for a spec with gains, seeks a certificate or a witness."""
+    item = resolve(source)
+    if isinstance(item, GainFile):
+        return _stored(item)
+    if item.gains is None:
+        file = str(source) if item.source and not isinstance(source, type(item) | Result) else None
+        message = "the spec has no gains to verify. Add `gains:`, or run `obsdesign design` on it."
+        raise InputError(message, file=file, line=1 if file else None, key=("gains",))
+    return _own_gains(item, start_search(solver, time_limit, progress))
+
+
+def _stored(file: GainFile) -> Result:
+    spec, claimed, kind = file.spec, file.guarantee, kind_named(file.spec.kind)
+    gains = spec.replace(gains=file.gains).gains
+    try:
+        if claimed.decay_rate < spec.required_rate:
+            raise Unproven(f"it claims a rate of {claimed.decay_rate:g}, short of the goal of {spec.required_rate:g}")
+        if shortfall := checked(kind, spec, gains, file.certificate, claimed.decay_rate).shortfall(claimed):
+            raise Unproven(shortfall)
+        runs = resimulate(kind, spec, gains, claimed)
+    except Unproven as failure:
+        rate = max(claimed.decay_rate, spec.required_rate)
+        if found := witness(lambda: kind.refute(spec, gains, rate)) or witness(lambda: kind.obstruction(spec, rate)):
+            return refuted(spec, gains, found)
+        reason = f"the gain file does not prove its claim: {failure}. Design again from its spec."
+        return Result(Verdict.UNDECIDED, reason, spec, gains)
+    result = accepted(kind, spec, Proposal(gains, file.certificate, claimed.decay_rate, ""), claimed, runs)
+    return replace(result, provenance=file.provenance)
+
+
+def _own_gains(spec: Any, search: Search) -> Result:
+    kind, gains, rate = kind_named(spec.kind), spec.gains, spec.required_rate
+    if found := witness(lambda: kind.obstruction(spec, rate)) or witness(lambda: kind.refute(spec, gains, rate)):
+        return refuted(spec, gains, found)
+    hearing, aim = Hearing(kind, spec, search), Aim(rate, fastest=True)
+    return hearing.first_valid(lambda: kind.certify(spec, gains, aim, search), aim) or hearing.undecided(rate, gains)

@@ -1,0 +1,133 @@
+"""What all commands share: options, progress, and how results and errors are shown."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import json
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..errors import InputError, dotted
+
+if TYPE_CHECKING:
+    from ..api.result import Result
+
+PATH = click.Path(path_type=Path, readable=False)
+_COLOURS = {"proven": "green", "checked": "cyan", "refuted": "red", "undecided": "yellow"}
+Handler = Callable[..., Any]
+
+
+class Command(click.Command):
+    """With --json, even a mistake in the arguments is answered by one JSON object."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        as_json = "--json" in args
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError as error:
+            if as_json:
+                click.echo(json.dumps({"verdict": "invalid", "reason": error.format_message()}))
+            raise
+
+
+def command(function: Handler) -> click.Command:
+    """Makes a command of a function that returns a result; adds --json, and the exit code."""
+
+    @click.command(cls=Command, name=function.__name__)
+    @click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+    @functools.wraps(function)
+    def wrapper(as_json: bool, **arguments: Any) -> None:
+        try:
+            result = function(**arguments)
+        except InputError as error:
+            _refuse(error, as_json)
+        except MemoryError:
+            _refuse(InputError("the problem does not fit in memory. Reduce the model."), as_json)
+        except KeyboardInterrupt:
+            click.echo("interrupted; no file was left half written.", err=True)
+            sys.exit(130)
+        click.echo(json.dumps(result.as_dict()) if as_json else _encodable(as_text(result)))
+        sys.exit(result.exit_code)
+
+    return wrapper
+
+
+def _refuse(error: InputError, as_json: bool) -> None:
+    if as_json:
+        place = {"file": error.file, "line": error.line, "key": dotted(error.key) or None}
+        click.echo(json.dumps({"verdict": "invalid", "reason": str(error), **place}))
+    click.echo(str(error), err=True)
+    sys.exit(2)
+
+
+def _encodable(text: str) -> str:
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "replace").decode(encoding)
+
+
+def search_options(function: Handler) -> Handler:
+    function = click.option("--solver", help="clarabel (default), scs, or another SDP solver that cvxpy has.")(function)
+    return click.option("--time-limit", type=float, metavar="SECONDS", help="End the search (default 600).")(function)
+
+
+def protect(output: Path | None, *inputs: Path) -> None:
+    """Refuses an output that would take the place of an input."""
+    for path in inputs:
+        if output is not None and output.exists() and path.exists() and os.path.samefile(output, path):
+            raise InputError("is also an input, and would be overwritten. Name another output.", file=str(output))
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str], None] | None]:
+    """A progress line on a terminal. A report that ends in `done/total` also moves a bar."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True) as display:
+        task = display.add_task("", total=None)
+
+        def report(text: str) -> None:
+            done, total = map(int, count.groups()) if (count := re.search(r"(\d+)/(\d+)$", text)) else (None, None)
+            display.update(task, description=text, completed=done, total=total)
+
+        yield report
+
+
+def as_text(result: Result) -> str:
+    if not hasattr(result, "notes"):
+        return str(result)
+    verdict = click.style(f"{result.verdict}: ", fg=_COLOURS[result.verdict], bold=True) if result.verdict else ""
+    lines = [verdict + result.reason]
+    if result.guarantee is not None:
+        figures = {key: x for key, x in result.guarantee.figures().items() if key not in ("decay_rate", "overshoot")}
+        lines += [f"  assuming that {assumption}" for assumption in result.guarantee.assumptions]
+        lines += _entries({**figures, **result.gains.as_dict()})
+        lines += _entries({"proposed by": result.provenance.get("proposed_by")})
+    published = result.details.get("published") or (result.limit and result.limit.published)
+    if published:
+        lines += ["  the paper's closed-form conditions (no verdict rests on them):", *_entries(published, "    ")]
+    return "\n".join(lines + [f"  {note}" for note in result.notes])
+
+
+def _entries(values: dict[str, Any], indent: str = "  ") -> list[str]:
+    shown = ((key, _brief(value)) for key, value in values.items() if value is not None)
+    return [f"{indent}{key}: {text if len(text) < 400 else '(too long to show; see --json)'}" for key, text in shown]
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_brief(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_brief, value)) + "]"
+    return f"{value:.5g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,124 @@
+"""The commands that design and judge."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import obsdesign
+
+from ..errors import InputError
+from .common import PATH, command, progress, protect, search_options
+
+if TYPE_CHECKING:
+    from ..api.result import Result
+
+
+def _written(result: Result, **paths: Path | None) -> Result:
+    named = {key: str(path) for key, path in paths.items() if path is not None}
+    notes = (*result.notes, *(f"wrote {path}" for path in named.values()))
+    return dataclasses.replace(result, details={**result.details, **named}, notes=notes)
+
+
+def _saved(result: Result, output: Path | None) -> Result:
+    if result.exit_code or output is None:
+        return result
+    result.save(output)
+    return _written(result, output=output)
+
+
+@command
+@click.argument("spec", type=PATH)
+@click.option("-o", "--output", type=PATH, help="The gain file [default: SPEC's name with .gains.yaml, here].")
+@search_options
+def design(spec: Path, output: Path | None, **options: Any) -> Result:
+    """Design gains for SPEC, verify them and write the gain file."""
+    problem = obsdesign.load(spec)
+    output = output or Path(f"{spec.stem.removesuffix('.gains')}.gains.yaml")
+    if not isinstance(problem, obsdesign.GainFile):
+        protect(output, spec)
+    if not output.resolve().parent.is_dir():
+        raise InputError("cannot be written: its folder does not exist. Create it first.", file=str(output))
+    with progress() as report:
+        return _saved(obsdesign.design(problem, progress=report, **options), output)
+
+
+@command
+@click.argument("file", type=PATH)
+@click.option("-o", "--output", type=PATH, help="Write the proven gains to this gain file.")
+@search_options
+def verify(file: Path, output: Path | None, **options: Any) -> Result:
+    """Check a gain file, or judge the gains in a spec."""
+    if output is not None and not isinstance(obsdesign.load(file), obsdesign.GainFile):
+        protect(output, file)
+    with progress() as report:
+        return _saved(obsdesign.verify(file, progress=report, **options), output)
+
+
+@command
+@click.argument("file", type=PATH)
+@search_options
+def limit(file: Path, **options: Any) -> Result:
+    """Bracket the longest admissible gap, or the shortest dwell."""
+    with progress() as report:
+        return obsdesign.limit(file, progress=report, **options)
+
+
+@command
+@click.argument("spec", type=PATH)
+@click.option("--graphviz", type=PATH, help="Write the graph or the location observer to this DOT file.")
+def diagnose(spec: Path, graphviz: Path | None) -> Result:
+    """Say what the sensors can and cannot see."""
+    protect(graphviz, spec)
+    return _written(obsdesign.diagnose(spec, graphviz=graphviz), graphviz=graphviz)
+
+
+@command
+@click.argument("file", type=PATH)
+@click.option("-o", "--output", type=PATH, help="Write the trajectories to this CSV file.")
+@click.option("--plot", type=PATH, help="Draw them in this PNG, SVG or PDF file.")
+@click.option("--duration", type=float, help="In the plant's time unit.")
+@click.option("--schedule", help="random, shortest, longest, ends or worst.")
+@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--runs", type=int, default=1, show_default=True, help="Monte Carlo runs.")
+def simulate(file: Path, output: Path | None, plot: Path | None, **options: Any) -> Result:
+    """Run plant and observer, for a gain file or a spec."""
+    if plot is None and output is not None and output.suffix.lower() in (".png", ".svg", ".pdf"):
+        output, plot = None, output
+    protect(output, file)
+    protect(plot, file)
+    with progress() as report:
+        result = obsdesign.simulate(file, output=output, plot=plot, progress=report, **options)
+    return _written(result, output=output, plot=plot) if result.arcs else result
+
+
+@dataclasses.dataclass(frozen=True)
+class Text:
+    """The output of a command that gives no verdict."""
+
+    text: str
+    content: dict[str, Any]
+    exit_code: int = 0
+
+    def __str__(self) -> str:
+        return self.text.rstrip("\n")
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.content
+
+
+@command
+@click.argument("kind")
+def init(kind: str) -> Text:
+    """Print a commented starter spec.
+
+    KIND is sporadic, sampled-network, intermittent-network, hybrid or switched.
+    """
+    text = obsdesign.init(kind)
+    return Text(text, {"verdict": None, "reason": f"a starter spec of the kind {kind}.", "spec": text})
+
+
+COMMANDS = (design, verify, limit, diagnose, simulate, init)

@@ -1,0 +1,1 @@
+"""Reading and writing: specs, gain files, matrix files, logs and tables."""

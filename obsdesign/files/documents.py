@@ -1,0 +1,129 @@
+"""Specs and gain files."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..errors import InputError
+from ..kinds import kind_named
+from ..model.outcome import Guarantee
+from ..model.section import FrozenDict, Section, canonical_key
+from ..model.spec import Spec
+from .text import write_text
+from .yaml_reader import Document, read_document
+
+FORMAT = "obsdesign-gains/1"
+
+
+@dataclass(frozen=True)
+class GainFile:
+    """The content of a gain file. It is a claim: `verify` says whether it holds."""
+
+    spec: Any
+    gains: Any
+    certificate: Any
+    guarantee: Guarantee
+    provenance: dict[str, Any] = field(default_factory=FrozenDict)
+    path: Path | None = None
+
+    def as_dict(self, folder: Path | None = None) -> dict[str, Any]:
+        """With `folder`, the provenance names the spec's file relative to it."""
+        provenance = dict(self.provenance)
+        if self.spec.source is not None and folder is not None:
+            provenance["source"] = _relative(self.spec.source, folder)
+        return {
+            "format": FORMAT,
+            "kind": self.spec.kind,
+            "spec": {key: value for key, value in self.spec.as_dict().items() if key != "gains" and value != {}},
+            "update_law": kind_named(self.spec.kind).update_law(self.spec, self.gains),
+            "gains": self.gains.as_dict(),
+            "certificate": self.certificate.as_dict(),
+            "guarantee": self.guarantee.as_dict(),
+            "provenance": provenance,
+        }
+
+    def save(self, path: Path | str) -> None:
+        path = Path(path)
+        content = self.as_dict(path.parent)
+        if path.suffix.lower() == ".json":
+            write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+        else:
+            write_text(path, to_yaml(content))
+
+
+def _relative(source: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(source, os.path.realpath(folder))).as_posix()
+    except ValueError:  # another drive
+        return source.as_posix()
+
+
+def to_yaml(content: Any) -> str:
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    return yaml.dump(content, Dumper=dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+
+
+class _Envelope(Section):
+    format: str
+    kind: str
+    spec: dict[str, Any]
+    update_law: str = ""
+    gains: dict[str, Any]
+    certificate: dict[str, Any]
+    guarantee: dict[str, Any]
+    provenance: dict[str, Any] = {}  # noqa: RUF012
+
+
+def read(path: Path | str) -> Spec | GainFile:
+    document = read_document(Path(path))
+    keys = set(map(canonical_key, document.data))
+    try:
+        if keys & {"format", "certificate"}:
+            return _gain_file(document)
+        return parse_spec(document.data).read_from(document.path.resolve())
+    except InputError as error:
+        raise document.place(error) from None
+
+
+def parse_spec(data: dict[str, Any], at: tuple[str, ...] = ()) -> Spec:
+    named = [value for key, value in data.items() if canonical_key(key) == "kind"]
+    try:
+        kind = kind_named(named[0] if named else None)
+    except InputError as error:
+        raise InputError(error.message, key=(*at, *error.key)) from None
+    spec: Spec = kind.spec_type.parse(data, at)
+    return spec
+
+
+def _gain_file(document: Document) -> GainFile:
+    version = next((value for key, value in document.data.items() if canonical_key(key) == "format"), FORMAT)
+    if version != FORMAT:
+        raise InputError(
+            f"format is `{version!s:.60}`, an unknown format version; this release reads {FORMAT}. Upgrade obsdesign.",
+            key=("format",),
+        )
+    envelope = _Envelope.parse(document.data)
+    kind = kind_named(envelope.kind)
+    spec: Any = parse_spec({"kind": kind.name, **envelope.spec}, ("spec",))
+    if spec.kind != kind.name:
+        raise InputError(f"spec.kind is {spec.kind}, but kind is {kind.name}. Design again.", key=("spec", "kind"))
+    if spec.gains is not None:
+        raise InputError(
+            "spec.gains has no place in a gain file. Keep only the top-level gains.", key=("spec", "gains")
+        )
+    source = envelope.provenance.get("source")
+    named = isinstance(source, str) and "\0" not in source
+    return GainFile(
+        spec.read_from(Path(os.path.normpath(document.path.resolve().parent / str(source))) if named else None),
+        spec.replace(gains=envelope.gains).gains,
+        kind.certificate_type.parse(envelope.certificate, ("certificate",)),
+        kind.guarantee_type.parse(envelope.guarantee, ("guarantee",)),
+        FrozenDict(envelope.provenance),
+        document.path,
+    )

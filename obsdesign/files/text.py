@@ -1,0 +1,101 @@
+"""Text files in any common encoding, and writes that are all or nothing."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import os
+import secrets
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from .. import limits
+from ..errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def encoding_of(head: bytes) -> str:
+    """The encoding of a file that starts with these bytes: by its mark, else UTF-8, else Windows-1252."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[offset:200:2].count(0) > len(head[:200]) / 4:
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    if isinstance(error, FileNotFoundError):
+        return InputError("no such file. Check the name and the folder.", file=str(path))
+    if isinstance(error, IsADirectoryError):
+        return InputError("is a folder. Name a file in it.", file=str(path))
+    return InputError(f"cannot be read: {error.strerror or error}.", file=str(path))
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(
+            f"is larger than the limit of {limits.FILE_BYTES >> 20} MB. Is it the right file?", file=str(path)
+        )
+    return data
+
+
+def read_text(path: Path) -> str:
+    data = read_bytes(path)
+    with contextlib.suppress(UnicodeDecodeError):
+        text = data.decode(encoding_of(data))
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError("is not a text file. Save it as UTF-8 text.", file=str(path))
+
+
+@contextlib.contextmanager
+def replacing(path: Path | str, *, binary: bool = False) -> Iterator[IO[Any]]:
+    """A stream whose content takes the place of `path` only once the block has ended well."""
+    keys: dict[str, Any] = {} if binary else {"encoding": "utf-8", "newline": ""}
+    suffix, temporary = "b" if binary else "", None
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device is written, not replaced
+            with open(path, "w" + suffix, **keys) as stream:
+                yield stream
+            return
+        target = Path(os.path.realpath(path))
+        temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+        with temporary.open("x" + suffix, **keys) as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+        os.replace(temporary, target)
+    except OSError as error:
+        fix = "Create its folder first." if isinstance(error, FileNotFoundError) else "Nothing was changed."
+        raise InputError(f"cannot be written: {error.strerror or error}. {fix}", file=str(path)) from None
+    finally:
+        if temporary is not None:
+            with contextlib.suppress(OSError):
+                temporary.unlink()
+
+
+def write_text(path: Path | str, text: str) -> None:
+    with replacing(path) as stream:
+        stream.write(text)

@@ -1,0 +1,175 @@
+"""What a kind provides. Everything outside `kinds/` goes through this interface."""
+
+from __future__ import annotations
+
+import abc
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from importlib import resources
+from typing import Any, ClassVar, Generic, TypeVar
+
+from ..model.outcome import Counterexample, Guarantee, Verdict
+from ..model.section import Section
+from ..model.spec import Spec
+from ..numerics.observability import HiddenMode
+from ..numerics.search import Aim, Search
+from ..proof.arithmetic import Arithmetic
+from ..proof.bracket import Axis
+from ..proof.cycles import Cycle, breaking_cycle, slowest_cycle
+from ..proof.gapmap import GapMap
+from ..simulation.arc import Arc
+from ..simulation.online import Observer
+from ..simulation.schedules import Trial
+
+S = TypeVar("S", bound=Spec)
+G = TypeVar("G", bound=Section)
+C = TypeVar("C", bound=Section)
+
+
+@dataclass(frozen=True)
+class Proposal(Generic[G, C]):
+    """Gains and a certificate that should prove about `rate`. Only the judge says whether they do."""
+
+    gains: G
+    certificate: C
+    rate: float
+    proposed_by: str
+
+
+@dataclass(frozen=True)
+class Refutation:
+    reason: str
+    counterexample: Counterexample | None
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    lines: list[str]
+    facts: dict[str, Any] = field(default_factory=dict)
+
+
+class Kind(abc.ABC, Generic[S, G, C]):
+    name: ClassVar[str]
+    spec_type: type[S]
+    gains_type: type[G]
+    certificate_type: type[C]
+    guarantee_type: type[Guarantee] = Guarantee
+    what_to_relax = "Lower goal.decay_rate, narrow timing.interval or add a sensor"
+
+    def starter(self) -> str:
+        return resources.files(type(self).__module__).joinpath("starter.yaml").read_text(encoding="utf-8")
+
+    @abc.abstractmethod
+    def update_law(self, spec: S, gains: G) -> str: ...
+
+    @abc.abstractmethod
+    def time_scale(self, spec: S) -> float:
+        """The longest gap, or what stands in for it."""
+
+    @abc.abstractmethod
+    def state_names(self, spec: S) -> tuple[str, ...]: ...
+
+    def agent_names(self, spec: S) -> tuple[str, ...]:
+        return ()
+
+    def default_rate(self, spec: S) -> float:
+        return 0.1 / self.time_scale(spec)
+
+    @abc.abstractmethod
+    def obstruction(self, spec: S, rate: float) -> Refutation | None:
+        """A reason why no gains at all reach the rate."""
+
+    @abc.abstractmethod
+    def propose(self, spec: S, aim: Aim, search: Search) -> Iterator[Proposal[G, C]]:
+        """Designs, best first. Import design code in here, so that verifying never loads it."""
+
+    @abc.abstractmethod
+    def certify(self, spec: S, gains: G, aim: Aim, search: Search) -> Iterator[Proposal[G, C]]:
+        """Certificates for the user's own gains, best first."""
+
+    @abc.abstractmethod
+    def check(self, spec: S, gains: G, certificate: C, rate: float, arithmetic: Arithmetic) -> Guarantee:
+        """What the certificate guarantees at this rate. Raises `Unproven` if it does not hold."""
+
+    def verdict(self, spec: S, gains: G) -> Verdict:
+        """What a passed check amounts to."""
+        return Verdict.PROVEN
+
+    def gap_maps(self, spec: S, gains: G) -> list[GapMap]:
+        """The error from event to event, where the kind has such a map; the default searches use it."""
+        return []
+
+    def worst_timing(self, spec: S, gains: G) -> Counterexample | None:
+        """The slowest timing found, whether or not it breaks anything."""
+        maps = self.gap_maps(spec, gains)
+        return _as_counterexample(slowest_cycle(maps)) if maps else None
+
+    def refute(self, spec: S, gains: G, rate: float) -> Refutation | None:
+        """A timing along which these gains surely miss the rate."""
+        maps = self.gap_maps(spec, gains)
+        if not maps or (cycle := breaking_cycle(maps, rate)) is None:
+            return None
+        shown = ", ".join(f"{gap:.5g}" for gap in cycle.gaps)
+        timing = f"at a constant gap of {shown}" if len(cycle.gaps) == 1 else f"when the gaps ({shown}) repeat"
+        return broken_by(timing, _as_counterexample(cycle), rate)
+
+    def limit_axis(self, spec: S) -> Axis:
+        low, high = spec.timing.interval  # type: ignore[attr-defined]
+        return Axis("longest gap", high if math.isfinite(high) else self.time_scale(spec), low)
+
+    def at_limit(self, spec: S, value: float) -> S:
+        return spec.replace(interval=(spec.timing.interval[0], value))  # type: ignore[attr-defined]
+
+    def published_bounds(self, spec: S, gains: G | None) -> dict[str, Any] | None:
+        """The paper's closed-form figures, shown beside ours. No verdict rests on them."""
+        return None
+
+    def details(self, spec: S, gains: G, guarantee: Guarantee) -> dict[str, Any]:
+        """Further keys for an accepted result."""
+        return {}
+
+    @abc.abstractmethod
+    def diagnose(self, spec: S) -> Diagnosis: ...
+
+    @abc.abstractmethod
+    def observer(self, spec: S, gains: G) -> Observer: ...
+
+    @abc.abstractmethod
+    def simulate(self, spec: S, gains: G, trial: Trial) -> list[Arc]:
+        """Runs plant and observer; more than one arc where the scenario compares observers."""
+
+    def graphviz(self, spec: S, gains: G | None) -> str | None:
+        """The graph or automaton in the DOT language."""
+        return None
+
+
+def _as_counterexample(cycle: Cycle) -> Counterexample:
+    return Counterexample(gaps=cycle.gaps, decay_rate=cycle.decay_rate)
+
+
+def broken_by(timing: str, counterexample: Counterexample, rate: float) -> Refutation:
+    found = counterexample.decay_rate
+    if found < 0:
+        factor = math.exp(min(700.0, -found * (counterexample.period or sum(counterexample.gaps))))
+        effect = f"grows {factor:.{4 if factor > 1.01 else 8}g}-fold each time round"
+    else:
+        effect = f"decays at a rate of {found:.4g}, short of {rate:.4g}"
+    return Refutation(
+        f"{timing} the error {effect}. Redesign the gains, or see `limit` for what they bear.", counterexample
+    )
+
+
+def hidden_witness(mode: HiddenMode, names: tuple[str, ...], gap: float, **keys: Any) -> Counterexample:
+    return Counterexample(
+        gaps=(mode.gap or gap,),
+        decay_rate=mode.decay_rate,
+        states=tuple(names[i] for i in mode.states),
+        eigenvalue=(mode.eigenvalue.real, mode.eigenvalue.imag),
+        direction=tuple(mode.direction.tolist()),
+        **keys,
+    )
+
+
+def too_slow(mode: HiddenMode, rate: float) -> str:
+    return "does not decay" if mode.decay_rate <= 0 else f"decays at {mode.decay_rate:.4g}, short of {rate:.4g}"

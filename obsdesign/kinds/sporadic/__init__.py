@@ -1,0 +1,85 @@
+"""`sporadic`: Guarro, Ferrante and Sanfelice's observer for samples that are irregular, late or lost."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ...numerics.observability import HiddenMode, ModeTest
+from ...numerics.search import Aim, Search
+from ...proof.gapmap import GapMap
+from ..base import Diagnosis, Kind, Proposal, Refutation, hidden_witness, too_slow
+from . import certificate, observer, simulate
+from .spec import Certificate, Gains, Sporadic, SporadicGuarantee
+
+
+class SporadicKind(Kind[Sporadic, Gains, Certificate]):
+    name = "sporadic"
+    spec_type, gains_type, certificate_type, guarantee_type = Sporadic, Gains, Certificate, SporadicGuarantee
+    check = staticmethod(certificate.check)
+    observer = staticmethod(observer.observer)
+    simulate = staticmethod(simulate.simulate)
+
+    def update_law(self, spec: Sporadic, gains: Gains) -> str:
+        drive, direct = (" + B u" * (spec.plant.B is not None)), " - D u" * (spec.plant.D is not None)
+        law = f"between samples xhat' = A xhat{drive}; at a sample xhat+ = xhat + L (y - C xhat{direct})"
+        if gains.by_gap:
+            law += ", with the first L of by_gap whose up_to is not below the gap just ended, else the last"
+        late = "; a late sample is applied at its time stamp, and the estimate is run forward again"
+        return law + late * (spec.timing.max_delay > 0)
+
+    def time_scale(self, spec: Sporadic) -> float:
+        return spec.timing.longest
+
+    def state_names(self, spec: Sporadic) -> tuple[str, ...]:
+        return spec.plant.state_names
+
+    def default_rate(self, spec: Sporadic) -> float:
+        return 0.0 if spec.noise else super().default_rate(spec)
+
+    def propose(self, spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+        from .design import propose
+
+        return propose(spec, aim, search)
+
+    def certify(self, spec: Sporadic, gains: Gains, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+        from .design import certify
+
+        return certify(spec, gains, aim, search)
+
+    def gap_maps(self, spec: Sporadic, gains: Gains) -> list[GapMap]:
+        return certificate.gap_maps(spec, gains, spec.timing.gaps)
+
+    def obstruction(self, spec: Sporadic, rate: float) -> Refutation | None:
+        test, names = ModeTest(spec.plant.A, spec.plant.C, spec.timing.longest, rate), spec.plant.state_names
+        for mode in test.unobservable() or test.blind_gaps(spec.timing.gaps, most=1):
+            if mode.gap is None:
+                reason = f"the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}. Measure it."
+            else:
+                reason = f"{_blind(mode, names)}. Keep that gap out of timing.interval, or measure it."
+            return Refutation(reason, hidden_witness(mode, names, spec.timing.longest))
+        return None
+
+    def diagnose(self, spec: Sporadic) -> Diagnosis:
+        names, timing = spec.plant.state_names, spec.timing
+        test = ModeTest(spec.plant.A, spec.plant.C, timing.longest)
+        hidden, inside = test.unobservable(), test.blind_gaps(timing.gaps)
+        beyond = [
+            mode for mode in test.blind_gaps([(timing.longest, 1e3 * timing.longest)], 2) if mode.gap != timing.longest
+        ][:1]
+        lines = [f"the outputs cannot see {mode.describe(names)}" for mode in hidden] or ["every state is observable"]
+        lines += [_blind(mode, names) for mode in inside] or ["no gap in the interval is blind"]
+        lines += [f"beyond the interval, {_blind(mode, names)}" for mode in beyond]
+        facts = {
+            "observable": not hidden,
+            "unobservable_modes": [mode.as_dict(names) for mode in hidden],
+            "blind_gaps": [mode.as_dict(names) for mode in inside],
+            "next_blind_gap": beyond[0].gap if beyond else None,
+        }
+        return Diagnosis(lines, facts)
+
+
+def _blind(mode: HiddenMode, names: tuple[str, ...]) -> str:
+    return f"at a gap of {mode.gap:.5g} the samples cannot see {mode.describe(names)}"
+
+
+KIND = SporadicKind()

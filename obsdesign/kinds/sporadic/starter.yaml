@@ -1,0 +1,20 @@
+# A linear plant x' = A x + B u whose output y = C x + D u is sampled at irregular times.
+kind: sporadic
+plant:
+  A: [[0, 1], [-1, 0]]
+  C: [[1, 0]]
+  states: [position, velocity]
+  # B: [[0], [1]]          # known inputs
+timing:
+  interval: [0.2, 1.0]     # shortest and longest gap between samples; one number if periodic
+  max_delay: 0.2           # longest delivery delay
+  # max_dropouts: 1        # most samples lost in a row
+goal:
+  decay_rate: 0.5          # |error| shrinks like exp(-0.5 t); or `fastest`
+# noise:                   # least error covariance instead
+#   process: [[0, 0], [0, 0.1]]
+#   measurement: [[0.01]]
+# relaxation: adaptive     # or polytopic, or grid
+# gain_steps: 4            # a gain that depends on the gap just ended
+# gains:                   # your own gain, for `verify` and `limit`
+#   L: [[1.0], [0.6]]

@@ -1,0 +1,103 @@
+"""The first-order proposer: L-BFGS on a smoothed maximum of log σ(R M(v) R⁻¹) / v. A step costs n³."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..numerics.linear import Matrix, Vector
+from ..numerics.minimise import minimise, soft_maximum
+from ..numerics.search import Aim, Search
+from ..proof.cycles import Step
+from .problem import FASTEST, Point, Problem, whitening
+
+NAME = "first-order descent"
+WORST_CONDITION = 1e6
+
+
+def descend(problem: Problem, start: Point, aim: Aim, search: Search, steps: list[Step], rounds: int) -> list[Point]:
+    """Ever better points, until the aim is met or progress stops. Worst gaps are added to `steps`."""
+    history, point, sharpness, stalls = [start], start, 10.0, 0
+    goal = FASTEST / problem.longest if aim.fastest else aim.rate * 1.02 + 1e-5 / problem.longest
+    for _ in range(rounds):
+        best = history[-1].rate
+        if best >= goal or search.expired:
+            break
+        search.report(f"descent: rate {best:.4g}")
+        level = max(aim.rate, best) if aim.fastest else aim.rate
+        enough = -math.inf if aim.fastest else -0.1 * aim.rate * problem.longest - 1e-3
+        moved, gain = _round(problem, point, steps, level, sharpness, enough, search)
+        if not moved.condition < WORST_CONDITION:
+            break
+        point = moved
+        on_samples = _sampled_rate(problem, point, steps)
+        rate, worst = problem.scan(point, on_samples - 0.003 * abs(on_samples))
+        fresh = [step for step in worst if step not in steps]
+        steps += fresh
+        if rate > best:
+            history.append(replace(point, rate=rate, proposed_by=NAME))
+        if gain < 0.1 / sharpness and not (fresh and rate < on_samples - 0.3 / sharpness / problem.longest):
+            scale = max(abs(rate), aim.rate, 1e-3 / problem.longest) * problem.longest
+            stalls += sharpness * scale > 1500
+            sharpness *= 1 if stalls else 3
+            if stalls >= 2:
+                break
+    return history
+
+
+def _sampled_rate(problem: Problem, point: Point, steps: Sequence[Step]) -> float:
+    inverse, rates = np.linalg.inv(point.R), []
+    for step in steps:
+        X, U, V = problem.terms(step)
+        M = X - (point.L if U is None else U @ point.L) @ V
+        size = float(np.linalg.norm(point.R @ M @ inverse, 2))
+        rates.append(-math.log(max(size, 1e-300)) / max(step[1], 1e-6 * problem.longest))
+    return min(rates)
+
+
+def _round(
+    problem: Problem, point: Point, steps: Sequence[Step], rate: float, sharpness: float, enough: float, search: Search
+) -> tuple[Point, float]:
+    """Up to a hundred steps in the coordinates where the point's P is the identity; and what they gained."""
+    n, p, inverse = problem.n, problem.p, np.linalg.inv(point.R)
+    terms = [problem.terms(step) for step in steps]
+    X = np.array([point.R @ (X - (point.L if U is None else U @ point.L) @ V) @ inverse for X, U, V in terms])
+    S = whitening([V @ inverse for _, _, V in terms])
+    V = np.array([S @ V @ inverse for _, _, V in terms])
+    U = None if problem.convex else np.array([point.R @ U @ inverse for _, U, _ in terms]) / problem.longest
+    weights = problem.longest / np.array([problem.weight(step) for step in steps])
+    cost = _cost(X, U, V, weights, rate * np.array([gap for _, gap in steps]), sharpness, enough)
+    origin = np.concatenate([np.eye(n).ravel(), np.zeros(n * p)])
+    x, gain = minimise(cost, origin, 100 if n <= 60 else 40, search)
+    R, L = x[: n * n].reshape(n, n) @ point.R, inverse @ x[n * n :].reshape(n, p) @ S
+    return Point(point.L + (L if U is None else L / problem.longest), R / np.abs(R).max()), gain
+
+
+def _cost(
+    X: Matrix, U: Matrix | None, V: Matrix, weights: Vector, shifts: Vector, sharpness: float, enough: float
+) -> Callable[[Vector], tuple[float, Vector, bool]]:
+    n, p = X.shape[1], V.shape[1]
+    stiffness = 1e-2 / sharpness / n
+
+    def cost(x: Vector) -> tuple[float, Vector, bool]:
+        R, L = x[: n * n].reshape(n, n), x[n * n :].reshape(n, p)
+        inverse = np.linalg.inv(R)
+        N = R @ (X - (L if U is None else U @ L) @ V) @ inverse
+        squares, vectors = np.linalg.eigh(N.swapaxes(1, 2) @ N)
+        squares = np.maximum(squares, 1e-14 * squares[:, -1:] + 1e-300)
+        values = (np.log(squares) / 2 + shifts[:, None]) * weights[:, None]
+        value, shares = soft_maximum(values, sharpness)
+        inner = (vectors * (shares * weights[:, None] / squares)[:, None, :]) @ vectors.swapaxes(1, 2)
+        G = N @ inner
+        by_R = (G @ N.swapaxes(1, 2) - N.swapaxes(1, 2) @ G).sum(axis=0)
+        pulled = R.T @ (G @ (V @ inverse).swapaxes(1, 2))
+        by_L = -(pulled if U is None else U.swapaxes(1, 2) @ pulled).sum(axis=0)
+        # A weak spring on R and R⁻¹ keeps P from degenerating for no gain.
+        value += stiffness * (np.sum(R * R) + np.sum(inverse * inverse) - 2 * n) / 2
+        by_R = (by_R - stiffness * inverse.T @ inverse) @ inverse.T + stiffness * R
+        return value, np.concatenate([by_R.ravel(), by_L.ravel()]), bool(values.max() < enough)
+
+    return cost
