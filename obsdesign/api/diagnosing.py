@@ -28,9 +28,9 @@ def diagnose(source: Source, *, graphviz: Path | str | None = None) -> Result:
     except NUMERICAL:
         raise InputError("the plant's numbers are beyond the range of floating point. Change units.") from None
     if graphviz is not None:
-        if (text := kind.graphviz(spec, gains)) is None:
+        if (drawing := kind.drawing(spec, gains)) is None:
             raise InputError(f"a {kind.name} spec has no graph to draw. Leave --graphviz out.")
-        write_text(graphviz, text)
+        write_text(graphviz, drawing.as_graphviz())
     obstruction = witness(lambda: kind.obstruction(spec, spec.required_rate))
     result = (
         refuted(spec, None, obstruction) if obstruction else Result(None, "nothing found rules out a design.", spec)

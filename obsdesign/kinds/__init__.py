@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 KINDS = {
     "sporadic": "sporadic",
+    "sampled-network": "sampled_network",
 }
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any, ClassVar, Generic, TypeVar
 
+from ..model.drawing import Drawing
 from ..model.outcome import Counterexample, Guarantee, Verdict
 from ..model.section import Section
 from ..model.spec import Spec
@@ -139,8 +140,8 @@ class Kind(abc.ABC, Generic[S, G, C]):
     def simulate(self, spec: S, gains: G, trial: Trial) -> list[Arc]:
         """Runs plant and observer; more than one arc where the scenario compares observers."""
 
-    def graphviz(self, spec: S, gains: G | None) -> str | None:
-        """The graph or automaton in the DOT language."""
+    def drawing(self, spec: S, gains: G | None) -> Drawing | None:
+        """The graph or the automaton."""
         return None
 
 

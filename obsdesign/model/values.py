@@ -150,7 +150,7 @@ def interval(value: Any, *, infinite: bool = False) -> tuple[float, float]:
     return low, high
 
 
-def _name(value: Any) -> str:
+def name(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Integral) or not str(value).strip():
         raise ValueError("must be a name: some text or a whole number")
     return str(value)
@@ -159,11 +159,11 @@ def _name(value: Any) -> str:
 def _names(value: Any) -> tuple[str, ...]:
     if isinstance(value, str):
         value = value.split(",") if "," in value else value.split()
-        value = [name.strip() for name in value]
+        value = [part.strip() for part in value]
     if not isinstance(value, list | tuple | np.ndarray):
         raise ValueError("must be a list of names, such as [position, velocity]")
-    names = tuple(map(_name, value))
-    if twice := [name for name in set(names) if names.count(name) > 1]:
+    names = tuple(map(name, value))
+    if twice := [entry for entry in set(names) if names.count(entry) > 1]:
         raise ValueError(f"has `{min(twice)}` twice. Give each its own name")
     return names
 
@@ -215,6 +215,6 @@ Rows = Annotated[Matrix, PlainValidator(lambda x: matrix(x)), _AS_LIST, _ARRAY]
 Columns = Annotated[Matrix, PlainValidator(lambda x: matrix(x, flat_is_column=True)), _AS_LIST, _ARRAY]
 Square = Annotated[Matrix, PlainValidator(_square), _AS_LIST, _ARRAY]
 Numbers = Annotated[Matrix, PlainValidator(lambda x: frozen(matrix(entries(x))[0])), _AS_LIST, _ARRAY]
-Name = Annotated[str, PlainValidator(_name), _schema("string", "integer", "boolean")]
+Name = Annotated[str, PlainValidator(name), _schema("string", "integer", "boolean")]
 Names = Annotated[tuple[str, ...], PlainValidator(_names), PlainSerializer(list), _schema("array", "string")]
 Keyword = BeforeValidator(lambda x: x.strip().lower().replace("_", "-") if isinstance(x, str) else x)

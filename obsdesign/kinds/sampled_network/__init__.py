@@ -1,0 +1,64 @@
+"""`sampled-network`: Wang, Pan and Guay's distributed observer with a common irregular sampling."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from ...model.outcome import Guarantee
+from ...numerics.search import Aim, GiveUp, Search
+from ...proof.gapmap import GapMap
+from ..base import Proposal
+from ..network import NetworkKind
+from . import certificate, dynamics, observer, simulate
+from .spec import Certificate, Gains, SampledNetwork, TrackingGuarantee
+
+
+class SampledNetworkKind(NetworkKind[SampledNetwork, Gains, Certificate]):
+    name = "sampled-network"
+    spec_type, gains_type, certificate_type, guarantee_type = SampledNetwork, Gains, Certificate, TrackingGuarantee
+    check = staticmethod(certificate.check)
+    observer = staticmethod(observer.observer)
+    simulate = staticmethod(simulate.simulate)
+
+    def update_law(self, spec: SampledNetwork, gains: Gains) -> str:
+        law = (
+            "xhat_i' = A xhat_i + L_i (y_i - C_i xhat_i)(t_k) + gamma M_i sum_j a_ij (xhat_j - xhat_i)(t_k), "
+            "with t_k the latest sample, and no correction before the first"
+        )
+        return law + "; each follower has u_i = K_xi xi_i + K_x xhat_i" * bool(gains.feedback)
+
+    def time_scale(self, spec: SampledNetwork) -> float:
+        return spec.timing.longest
+
+    def common_gaps(self, spec: SampledNetwork) -> list[tuple[float, float]]:
+        return spec.timing.gaps
+
+    def propose(self, spec: SampledNetwork, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+        from .design import propose
+
+        return propose(spec, aim, search)
+
+    def certify(
+        self, spec: SampledNetwork, gains: Gains, aim: Aim, search: Search
+    ) -> Iterator[Proposal[Gains, Certificate]]:
+        from .design import certify
+
+        return certify(spec, gains, aim, search)
+
+    def gap_maps(self, spec: SampledNetwork, gains: Gains) -> list[GapMap]:
+        return dynamics.gap_maps(spec, gains)
+
+    def published_bounds(self, spec: SampledNetwork, gains: Gains | None) -> dict[str, Any]:
+        from . import paper
+
+        try:
+            return paper.bounds(spec, gains or paper.design(spec, spec.required_rate or 1e-3 / spec.timing.longest))
+        except GiveUp as error:
+            return {"refused": str(error)}
+
+    def details(self, spec: SampledNetwork, gains: Gains, guarantee: Guarantee) -> dict[str, Any]:
+        return {"published": self.published_bounds(spec, gains)} if spec.method == "paper" else {}
+
+
+KIND = SampledNetworkKind()
