@@ -8,7 +8,8 @@ import numpy as np
 
 from ..numerics.linear import Matrix
 from .arithmetic import Arithmetic, Metric
-from .gapmap import GapMap
+from .gapmap import GapMap, flow_map
+from .interval import peak
 
 _MOST_CELLS = 2000
 
@@ -39,14 +40,25 @@ def covariance_factor(
     A, K = metric.similar(gap_map.generator), metric.similar(gap_map.left)
     W, added = metric.R @ W @ metric.R.T, metric.R @ added @ metric.R.T
     D = A + A.T + W
-    bend, width = arithmetic.norm(A @ D + D @ A.T), arithmetic.lift(gap_map.high) - arithmetic.lift(gap_map.low)
+    X, width = A @ D + D @ A.T, arithmetic.lift(gap_map.high) - arithmetic.lift(gap_map.low)
+    flow, noise = flow_and_noise(A, W, arithmetic.lift(gap_map.low), arithmetic)
+    bend = arithmetic.norm(X)
+    if arithmetic.upper(width) ** 2 * bend > 8e-3 * room * _MOST_CELLS**2:
+        # A stiff plant: its fast modes have died out by the shortest gap, and bend nothing after it.
+        later = peak(flow_map(A, 0.0, math.nextafter(arithmetic.upper(width), math.inf), K), arithmetic, 0.5)
+        left = arithmetic.norm(flow @ X @ flow.T) + 8 * arithmetic.eps * len(A) * bend * arithmetic.norm(flow) ** 2
+        bend = min(bend, later * later * left)
     needed = arithmetic.upper(width) * math.sqrt(bend / (8e-3 * room))
     cells = math.ceil(min(max(needed, 1), _MOST_CELLS))
-    flow, noise = flow_and_noise(A, W, arithmetic.lift(gap_map.low), arithmetic)
     step, more = flow_and_noise(A, W, width / cells, arithmetic)
     spreads = (flow @ flow.T + noise)[None]
     while len(spreads) <= cells:  # doubling keeps the chain of products short
         spreads = np.concatenate([spreads, step @ spreads[: cells + 1 - len(spreads)] @ step.T + more])
         step, more = step @ step, more + step @ more @ step.T
     largest = arithmetic.norms(K @ spreads @ K.T + added).max() + (arithmetic.upper(width) / cells) ** 2 / 8 * bend
+    if arithmetic.eps:
+        steps = metric.condition + (arithmetic.norm(A) * gap_map.high + cells)
+        largest += 8 * arithmetic.eps * len(A) * steps * arithmetic.norm(K) ** 2 * arithmetic.norms(spreads).max()
+    if not math.isfinite(largest):
+        return math.inf
     return float(1 + max(0.0, largest * (1 + 1e-9) - 1) / room)

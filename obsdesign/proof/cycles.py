@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from ..numerics.linear import EPS, Matrix, norm
+from ..numerics.linear import EPS, Flow, Matrix, norm, spectral_radius
 from .gapmap import GapMap
 
 Step = tuple[int, float]  # which map, and the gap
@@ -125,4 +125,40 @@ def breaking_cycle(maps: Sequence[GapMap], rate: float) -> Cycle | None:
     """A cycle along which the error surely decays more slowly than `rate`."""
     cycle = slowest_cycle(maps)
     factors = [maps[index](gap) for index, gap in cycle.steps]
-    return cycle if cycle.decay_rate < rate and surely_slower(factors, sum(cycle.gaps), rate) else None
+    slower = cycle.decay_rate < rate and surely_slower(factors, sum(cycle.gaps), rate)
+    return cycle if slower and _survives_rounding(maps, cycle, rate) else None
+
+
+def _survives_rounding(maps: Sequence[GapMap], cycle: Cycle, rate: float) -> bool:
+    """Whether the cycle stays too slow when each M(v) is off by what computing it may have cost.
+
+    `surely_slower` takes its factors as exact. They are not: the exponential of a stiff or nearly defective
+    generator loses digits, and a gain that cancels a fast-growing mode leaves rounding errors of that mode's size.
+    """
+    rng, duration = np.random.default_rng(0), sum(cycle.gaps)
+
+    def shaken(index: int, gap: float) -> Matrix:
+        left, G, right = maps[index].left, maps[index].generator, maps[index].right
+        flow = Flow(G * (1 + 16 * EPS * rng.standard_normal(G.shape)))(gap)
+        speed = np.linalg.norm(scipy.linalg.matrix_balance(G, permute=False)[0], 1)
+        error = 16 * EPS * (len(G) + speed * gap) * (np.abs(left) @ np.abs(flow) @ np.abs(right))
+        return left @ flow @ right + error * rng.standard_normal(error.shape)
+
+    radius, radii = math.exp(-cycle.decay_rate * duration), []
+    for _ in range(6):
+        factors = {step: shaken(*step) for step in dict.fromkeys(cycle.steps)}
+        radii.append(spectral_radius(product([factors[step] for step in cycle.steps])))
+    return radius - 2 * max(abs(other - radius) for other in radii) > math.exp(-rate * duration)
+
+
+def surely_slow_mode(A: Matrix, eigenvalue: complex, rate: float) -> bool:
+    """Whether this computed eigenvalue of A shows a mode that misses `rate`, or does not decay at all.
+
+    A mode that decays at exactly the rate meets it. Rounding scatters a defective eigenvalue, and the
+    scatter must not pass for a slow mode.
+    """
+    if eigenvalue.real == 0:
+        return True
+    shakes = 16 * EPS * np.random.default_rng(0).standard_normal((6, *A.shape))
+    scatter = np.abs(np.linalg.eigvals(A * (1 + shakes)) - eigenvalue).min(axis=1).max()
+    return bool(eigenvalue.real - 3 * scatter > -rate * (1 - 1e-9))

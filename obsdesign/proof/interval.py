@@ -142,7 +142,7 @@ def prove_contraction(
 
 def _prove_below(bisection: _Bisection, ceiling: float, margin: float) -> None:
     gap_map, arithmetic = bisection.map, bisection.arithmetic
-    through_one = gap_map.from_identity and gap_map.low == 0
+    through_one = gap_map.from_identity and gap_map.low == 0 and ceiling >= 1
 
     def still_open(cells: _Cells) -> Vector:
         origin = (cells.index == 0) & through_one
@@ -179,11 +179,25 @@ def _rounding_margin(gap_map: GapMap, bisection: _Bisection, metric: Metric) -> 
     half = arithmetic.expm(bisection.G * (gap_map.high / 2))
     early = arithmetic.expm(bisection.G * (gap_map.low / 2)) if gap_map.low else half
     sizes = arithmetic.norms(np.array([half, half @ half, early, early @ early]))
-    flow = max(1.0, sizes[0] * sizes[0], sizes[1], sizes[2] * sizes[2], sizes[3])
+    transient = _transient(bisection)
+    integral = transient @ 0.5 ** np.arange(2, len(transient) + 2)
+    flow = max(1.0, sizes[0] * sizes[0], sizes[1], sizes[2] * sizes[2], sizes[3], integral)
     whitened = max(1.0, arithmetic.norm(bisection.map.left)) * max(1.0, bisection.right_norm)
     exponential = whitened * gap_map.high * (metric.condition * speed + bisection.speed)
     error = metric.condition**2 + flow * (metric.condition * left * bisection.right_norm + exponential + 8 * whitened)
-    return float(4 * arithmetic.eps * math.sqrt(n) * error)
+    return float(4 * arithmetic.eps * math.sqrt(n) * (error + whitened * transient.max(initial=0.0) ** 2))
+
+
+def _transient(bisection: _Bisection) -> Vector:
+    """‖exp(G s)‖ at a quarter, an eighth, ... of the longest gap: a hump that has died away still magnifies errors."""
+    high = bisection.map.high
+    levels = math.frexp(bisection.speed * high)[1]
+    if levels < 2 or bisection.log_norm * high < 4:
+        return np.zeros(0)
+    flows = [bisection.arithmetic.expm(bisection.G * math.ldexp(high, -levels))]
+    for _ in range(levels - 2):
+        flows.append(flows[-1] @ flows[-1])
+    return bisection.arithmetic.norms(np.array(flows[::-1]))
 
 
 def peak(gap_map: GapMap, arithmetic: Arithmetic, tolerance: float = PEAK_TOLERANCE) -> float:
@@ -209,7 +223,9 @@ def peak(gap_map: GapMap, arithmetic: Arithmetic, tolerance: float = PEAK_TOLERA
         return ~done
 
     unfinished = bisection.refine(still_open)
-    return float(max([settled, *(bounds(cells).max() for cells in unfinished)]) * _SLACK)
+    rounding = 8 * arithmetic.eps * math.sqrt(len(bisection.G)) * (1 + bisection.speed * gap_map.high)
+    bound = float(max([settled, *(bounds(cells).max() for cells in unfinished)]) * (_SLACK + rounding))
+    return math.inf if math.isnan(bound) else bound
 
 
 def overshoot(first: Sequence[GapMap], between: GapMap, metric: Metric, rate: float, arithmetic: Arithmetic) -> float:
@@ -223,4 +239,4 @@ def overshoot(first: Sequence[GapMap], between: GapMap, metric: Metric, rate: fl
         entry = gap_map.shifted(rate, arithmetic).inside(metric).between(metric.R, None)
         entering = max(entering, peak(entry.transposed(), arithmetic))
     leaving = between.shifted(rate, arithmetic).inside(metric).between(None, metric.inverse)
-    return entering * peak(leaving, arithmetic) * _SLACK
+    return entering * peak(leaving, arithmetic) * (_SLACK + 8 * arithmetic.eps * len(metric.R) * metric.condition)

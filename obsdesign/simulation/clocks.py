@@ -25,6 +25,10 @@ class ClockModel(Section):
     drift: Number = 0.0
     sync: Synchronisation | None = None
 
+    def model_post_init(self, _: object) -> None:
+        if self.drift <= -1:
+            raise Invalid("drift", f"is {self.drift:g}, so the clock would not run forwards. Give a value above -1")
+
 
 def exchange_correction(t1: float, t2: float, t3: float, t4: float) -> float:
     """What to add to the sender's clock: it sent at t1 and heard back at t4; the receiver stamped t2 and t3."""

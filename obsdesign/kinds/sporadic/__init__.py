@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 from ...numerics.observability import HiddenMode, ModeTest
 from ...numerics.search import Aim, Search
+from ...proof.cycles import surely_slow_mode
 from ...proof.gapmap import GapMap
 from ..base import Diagnosis, Kind, Proposal, Refutation, hidden_witness, too_slow
 from . import certificate, observer, simulate
@@ -47,11 +49,14 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
         return certify(spec, gains, aim, search)
 
     def gap_maps(self, spec: Sporadic, gains: Gains) -> list[GapMap]:
-        return certificate.gap_maps(spec, gains, spec.timing.gaps)
+        return certificate.witness_maps(spec, gains)
 
     def obstruction(self, spec: Sporadic, rate: float) -> Refutation | None:
         test, names = ModeTest(spec.plant.A, spec.plant.C, spec.timing.longest, rate), spec.plant.state_names
-        for mode in test.unobservable() or test.blind_gaps(spec.timing.gaps, most=1):
+        searches = test.unobservable, lambda: test.blind_gaps(spec.timing.gaps)
+        for mode in itertools.chain.from_iterable(search() for search in searches):
+            if not surely_slow_mode(spec.plant.A, mode.eigenvalue, rate):
+                continue
             if mode.gap is None:
                 reason = f"the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}. Measure it."
             else:

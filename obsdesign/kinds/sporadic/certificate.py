@@ -14,6 +14,8 @@ from ...proof.gapmap import GapMap, flow_map
 from ...proof.interval import overshoot, peak, prove_contraction
 from .spec import Certificate, Gains, Sporadic, SporadicGuarantee
 
+_EDGE = 1e-9
+
 
 def gap_maps(spec: Sporadic, gains: Gains, gaps: Sequence[Range], arithmetic: Arithmetic = FLOAT) -> list[GapMap]:
     lift, identity = arithmetic.lift, np.eye(len(spec.plant.A))
@@ -22,6 +24,22 @@ def gap_maps(spec: Sporadic, gains: Gains, gaps: Sequence[Range], arithmetic: Ar
         flow_map(A, low, high, arithmetic.minus_product(lift(identity), lift(L), C))
         for low, high, L in overlaps(gains.ranges, gaps)
     ]
+
+
+def witness_maps(spec: Sporadic, gains: Gains) -> list[GapMap]:
+    """The gap maps, kept clear of the edges between steps, so that a witness meets the gain it was found with.
+
+    The proof covers an edge with the gains on both sides. The observer uses only the one below.
+    """
+    A, C, maps = spec.plant.A, spec.plant.C, []
+    for (above, up_to), L in gains.ranges:
+        for low, high in spec.timing.gaps:
+            if above < high and low <= up_to:
+                end = min(high, max(low, above, up_to * (1 - _EDGE)))
+                start = min(max(low, above * (1 + _EDGE)), end)
+                if above < start:
+                    maps.append(flow_map(A, start, end, FLOAT.minus_product(np.eye(len(A)), L, C)))
+    return maps
 
 
 def check(
@@ -43,15 +61,20 @@ def check(
 def _overtaking(
     spec: Sporadic, gains: Gains, metric: Metric, rate: float, blind: float, arithmetic: Arithmetic
 ) -> float:
-    """What the samples that overtake a late one can do to the error before it arrives."""
-    everywhere = [gap_map.on(0.0, blind) for gap_map in gap_maps(spec, gains, [(0.0, math.inf)], arithmetic)]
-    whitened = (m.shifted(rate, arithmetic).inside(metric).between(metric.R, metric.inverse) for m in everywhere)
-    factor, shortest = max(peak(gap_map, arithmetic) for gap_map in whitened), spec.timing.interval[0]
-    if factor <= 1:
-        return 1.0
-    if shortest == 0 or (count := spec.timing.max_delay / shortest * (1 + 1e-12)) * math.log(factor) > 300:
+    """What the samples that overtake a late one can do to the error before it arrives.
+
+    They come within `blind` of the last sample with none missing before it. A gap between them that the
+    certificate covers does no harm; the others are longer than the first range of gaps, so there are few.
+    """
+    timing = spec.timing
+    shortest, covered = timing.gaps[0]
+    beyond = gap_maps(spec, gains, [(covered, blind)], arithmetic)
+    whitened = (m.shifted(rate, arithmetic).inside(metric).between(metric.R, metric.inverse) for m in beyond)
+    factor = max(1.0, *(peak(gap_map, arithmetic) for gap_map in whitened))
+    count = math.floor(min(blind / covered, timing.max_delay / shortest if shortest else math.inf) * (1 + 1e-12))
+    if count * math.log(factor) > 300:
         raise Unproven("too many samples can overtake a late one to bound the overshoot; shorten timing.max_delay")
-    return float(factor ** math.floor(count) * (1 + 1e-12))
+    return float(factor**count * (1 + 1e-12))
 
 
 def _error_variance(spec: Sporadic, gains: Gains, metric: Metric, rate: float, arithmetic: Arithmetic) -> float | None:

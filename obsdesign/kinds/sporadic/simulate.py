@@ -20,6 +20,7 @@ from .spec import Gains, Sporadic, SporadicScenario
 
 _LABELS = {
     "compensating": "delay-compensating",
+    "undelayed": "no delay, true clock",
     "naive": "(A1) ignores the delay",
     "discarding": "(A2) drops late samples",
 }
@@ -33,6 +34,8 @@ def simulate(spec: Sporadic, gains: Gains, trial: Trial) -> list[Arc]:
 
 class _Run:
     def __init__(self, spec: Sporadic, gains: Gains, trial: Trial, scenario: SporadicScenario, variant: str) -> None:
+        if variant == "undelayed":
+            scenario = scenario.model_copy(update={"delay": 0.0, "clock": None})
         self.spec, self.gains, self.trial, self.scenario, self.variant = spec, gains, trial, scenario, variant
         self.rng, self.observer = np.random.default_rng(trial.seed), observer(spec, gains)
         self.clock = Clock(scenario.clock or ClockModel(), trial.duration)
@@ -40,7 +43,8 @@ class _Run:
         self.noise = spec.noise.matrices(spec.plant) if spec.noise and scenario.noise else None
         self.x, estimate = trial.start(scenario, len(spec.plant.A))
         self.longest_delay = spec.timing.max_delay if scenario.delay is None else scenario.delay
-        self.replay = Replay(self.observer, self.observer.start(estimate), 0.0, self.longest_delay * 1.001)
+        history = self.longest_delay * 1.001 + (spec.timing.longest if scenario.clock else 0.0)
+        self.replay = Replay(self.observer, self.observer.start(estimate), 0.0, history)
 
     def _delay(self) -> float:
         fixed = self.scenario.delay is not None or self.trial.cycle is not None or self.trial.schedule != "random"
@@ -82,7 +86,7 @@ class _Run:
                 self._receive(now, *message)
                 recorder.jumps += 1
                 self._record(recorder, now)
-        covered = self.variant == "compensating" and self.scenario.clock is None and not self.noise
+        covered = self.variant in ("compensating", "undelayed") and self.scenario.clock is None and not self.noise
         return recorder.arc(
             plant.state_names,
             label=_LABELS[self.variant] if self.scenario.observers else "",
@@ -113,5 +117,5 @@ class _Run:
         """The paper's update (5), for a wrong clock that dates a sample before the history or in the future."""
         flow, state = Flow(self.observer.generators[0] * np.sign(age)), self.replay.state
         back = Flow(-self.observer.generators[0] * np.sign(age))(abs(age))
-        updated = self.observer.update(State(back @ state.z, state.since), row)
-        self.replay.overwrite(State(flow(abs(age)) @ updated.z))
+        updated = self.observer.update(State(back @ state.z, state.since - age), row)
+        self.replay.overwrite(State(flow(abs(age)) @ updated.z, age))

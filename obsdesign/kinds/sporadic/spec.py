@@ -106,7 +106,7 @@ class SporadicGuarantee(Guarantee):
 class SporadicScenario(Scenario):
     input: Formulas | None = None
     delay: Time | None = None
-    observers: tuple[Annotated[Literal["compensating", "naive", "discarding"], Keyword], ...] | None = None
+    observers: tuple[Annotated[Literal["compensating", "undelayed", "naive", "discarding"], Keyword], ...] | None = None
     clock: ClockModel | None = None
     noise: bool | None = None
 
