@@ -43,6 +43,8 @@ class Graph(Section):
     @classmethod
     def adapt(cls, data: Any) -> Any:
         if hasattr(data, "is_directed"):  # networkx
+            if any(data.number_of_edges(*ends) > 1 for ends in data.edges()):
+                raise ValueError("has parallel edges. Merge each set into one edge with a weight")
             return {"edges": list(data.edges(data="weight", default=1.0)), "directed": data.is_directed()}
         if isinstance(data, list | tuple):
             return {"edges": data}

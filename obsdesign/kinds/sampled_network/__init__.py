@@ -8,9 +8,10 @@ from typing import Any
 from ...model.outcome import Guarantee
 from ...numerics.search import Aim, GiveUp, Search
 from ...proof.gapmap import GapMap
-from ..base import Proposal
+from ..base import Proposal, Refutation
 from ..network import NetworkKind
 from . import certificate, dynamics, observer, simulate
+from .resonance import full_turn
 from .spec import Certificate, Gains, SampledNetwork, TrackingGuarantee
 
 
@@ -33,6 +34,9 @@ class SampledNetworkKind(NetworkKind[SampledNetwork, Gains, Certificate]):
 
     def common_gaps(self, spec: SampledNetwork) -> list[tuple[float, float]]:
         return spec.timing.gaps
+
+    def obstruction(self, spec: SampledNetwork, rate: float) -> Refutation | None:
+        return super().obstruction(spec, rate) or full_turn(spec)
 
     def propose(self, spec: SampledNetwork, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
         from .design import propose

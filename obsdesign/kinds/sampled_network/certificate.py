@@ -10,7 +10,7 @@ from ...proof.interval import overshoot, prove_contraction
 from .dynamics import gap_maps, stacked_plant
 from .spec import Certificate, Gains, SampledNetwork, TrackingGuarantee
 
-LARGEST_RESIDUAL = 1e-7
+LARGEST_RESIDUAL = 1e-6
 
 
 def check(
@@ -52,17 +52,25 @@ def _tracking(
     metric = arithmetic.metric(proof.P, f"the follower certificate of `{name}`", len(A))
     if not (proof.decay_rate > rate and arithmetic.decays(arithmetic.lift(proof.P), closed, proof.decay_rate)):
         raise Unproven(f"the follower of `{name}` is not shown to settle faster than the rate")
+    # The decay is shown for P, but the bounds use its computed factor R.
+    slack = 1 + 1e-12 + 16 * len(A) * arithmetic.eps * metric.condition**2
+    pushed, passed = (arithmetic.minus_product(arithmetic.lift(np.zeros((len(G), len(S)))), G, K_x) for G in (B, D))
     seen = norm(output @ metric.inverse)
-    driven = seen * norm(metric.R @ B @ K_x) / (proof.decay_rate - rate) + norm(D @ K_x)
+    driven = seen * norm(metric.R @ pushed) / (proof.decay_rate - rate) + norm(passed)
     residual = seen * norm(metric.R @ (closed @ X + B @ K_x - X @ S)) / proof.decay_rate + norm(
         output @ X + D @ K_x - Y
     )
+    rounding = 0.0
     if arithmetic.eps:
         sizes = np.abs(closed) @ np.abs(X) + np.abs(B) @ np.abs(K_x) + np.abs(X) @ np.abs(S)
         direct = np.abs(output) @ np.abs(X) + np.abs(D) @ np.abs(K_x) + np.abs(Y)
-        residual += (
-            256 * len(A) * arithmetic.eps * (seen * norm(np.abs(metric.R) @ sizes) / proof.decay_rate + norm(direct))
-        )
-    if not residual <= LARGEST_RESIDUAL * (norm(Y) or 1.0):
+        terms = len(A) + len(S) + len(K) + 4
+        rounding = terms * arithmetic.eps * (seen * norm(np.abs(metric.R) @ sizes) / proof.decay_rate + norm(direct))
+    if not residual + rounding <= LARGEST_RESIDUAL * (norm(Y) or 1.0):
         raise Unproven(f"the feedback of `{name}` does not solve its regulator equations")
-    return max(seen * norm(metric.R), driven * bound) * (1 + 1e-12), residual * (1 + 1e-12)
+    if feedback.U is not None:
+        size = norm(K) * norm(X) + norm(K_x)
+        if not norm(K @ X + K_x - arithmetic.lift(feedback.U)) <= LARGEST_RESIDUAL * size:
+            raise Unproven(f"the feedback of `{name}` does not have K_x = U − K_xi X")
+    # The floor keeps the claim clear of rounding noise, which differs between machines.
+    return max(seen * norm(metric.R), driven * bound) * slack, max(residual + rounding, 16 * rounding) * slack

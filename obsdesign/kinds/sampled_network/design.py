@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,19 +19,19 @@ from ...synthesis.routes import find_certificate, improve_gain
 from ..base import Proposal
 from ..network import network_scales
 from . import paper
-from .decomposition import Split, splits, unobserved_block
+from .decomposition import Split, modal_split, splits, stays_hidden, unobserved_block
 from .dynamics import gap_maps, held_maps, local_gains, projections
+from .overshoot import SMALL, tamed
 from .spec import Certificate, Gains, SampledNetwork
 from .tracking import follower_design
 
 Proposals = Iterator[Proposal[Gains, Certificate]]
 _NOTHING = Point(np.zeros((0, 0)), np.zeros((0, 0)), math.inf)
-_WHOLE = 60  # up to this many estimates, the whole P is searched if the blocks fall short
 
 
 def propose(spec: SampledNetwork, aim: Aim, search: Search) -> Proposals:
     for name in spec.followers:
-        follower_design(spec, name, None, aim.rate)
+        follower_design(spec, name, None, aim.rate, aim.rate)
     if spec.method == "paper":
         gains = paper.design(spec, aim.rate or 0.02 / spec.timing.longest)
         yield from (
@@ -39,16 +39,31 @@ def propose(spec: SampledNetwork, aim: Aim, search: Search) -> Proposals:
             for found in certify(spec, gains, aim, search)
         )
         return
+    choices = [_Consensus(spec, parts) for parts in _distinct_splits(spec)]
+    if len(choices) > 1:
+        ample = math.inf if aim.fastest else 3 * aim.rate or math.inf
+        choices.sort(key=lambda choice: -min(choice.spectral_rate(choice.best_gamma), ample))
+    for choice in choices:
+        if choice is choices[0] or not search.expired:
+            yield from _designs(spec, choice, aim, search)
+
+
+def _distinct_splits(spec: SampledNetwork) -> list[list[Split]]:
+    """Projections that are orthogonal in the user's units, in balanced units, or along the plant's modes."""
     scales = network_scales(spec, spec.timing.longest)
     plain, balanced = splits(spec), splits(spec, scales / np.exp(np.log(scales).mean()))
-    same = all(np.allclose(a.projection, b.projection, atol=1e-9) for a, b in zip(plain, balanced, strict=True))
-    for parts in [balanced] if same else [plain, balanced]:
-        yield from _designs(spec, parts, aim, search)
+
+    def same(first: list[Split], second: list[Split]) -> bool:
+        return all(np.allclose(a.projection, b.projection, atol=1e-9) for a, b in zip(first, second, strict=True))
+
+    found = [balanced] if same(plain, balanced) else [plain, balanced]
+    modal = [modal_split(spec.plant.A, part) for part in balanced]
+    return found if any(same(modal, parts) for parts in found) else [*found, modal]
 
 
-def _designs(spec: SampledNetwork, parts: list[Split], aim: Aim, search: Search) -> Proposals:
-    gamma, unobserved = _consensus_gain(spec, parts, aim, search)
-    wanted = 1.3 * unobserved.rate if aim.fastest else max(2 * aim.rate, 0.02 / spec.timing.longest)
+def _designs(spec: SampledNetwork, consensus: _Consensus, aim: Aim, search: Search) -> Proposals:
+    parts, (gamma, unobserved) = consensus.parts, consensus.certified_gain(aim, search)
+    wanted = 1.3 * unobserved.rate if aim.fastest else 2 * aim.rate or 0.02 / spec.timing.longest
     own_aim, L, observed = Aim(wanted) if 0 < wanted < math.inf else aim, {}, []
     solved: dict[bytes, Point] = {}
     for name, C, part in zip(spec.agents, spec.sensors, parts, strict=True):
@@ -58,7 +73,7 @@ def _designs(spec: SampledNetwork, parts: list[Split], aim: Aim, search: Search)
         if part.V_o.shape[1]:
             L[name] = part.V_o @ observed[-1].L
     gains = Gains(gamma=gamma, L=L, M={name: part.projection for name, part in zip(spec.agents, parts, strict=True)})
-    yield from _completed(spec, gains, _joined(spec, gains, parts, observed, unobserved, aim), aim, search)
+    yield from _from_blocks(spec, gains, _joined(spec, gains, parts, observed, unobserved, aim), aim, search)
 
 
 def _sizes(spec: SampledNetwork, bases: Sequence[Matrix]) -> Vector:
@@ -82,6 +97,10 @@ def _local_gain(spec: SampledNetwork, C: Matrix, part: Split, aim: Aim, search: 
         with_held_input(A, identity / longest),
     )
     pieces = [Piece(GapMap(left, generator, left.T, *gaps, True), C, into * longest) for gaps in spec.timing.gaps]
+    for L in _gentle_gains(A, C, sizes, 1.2 * aim.rate, longest) if aim.polish and not aim.fastest else ():
+        point = _first(find_certificate(held_maps(A, -L @ C, spec.timing.gaps), sizes, aim, search), len(A))
+        if point.rate > aim.rate:
+            return replace(point, L=L)
     seeds = []
     for speed in np.array([0.3, 0.1, 0.8, 0.02]) / longest:
         if found := riccati_gain(A * np.outer(1 / sizes, sizes), C * sizes, aim.rate, speed):
@@ -90,38 +109,53 @@ def _local_gain(spec: SampledNetwork, C: Matrix, part: Split, aim: Aim, search: 
     return _first(improve_gain(pieces, sizes, seeds, aim, search), len(A), len(C))
 
 
-def _consensus_gain(spec: SampledNetwork, parts: list[Split], aim: Aim, search: Search) -> tuple[float, Point]:
-    """γ from the spectra at a few constant gaps; then the first nearby value that has a certificate."""
-    A, coupling = unobserved_block(spec, parts)
-    if not len(A):
-        return 0.0, _NOTHING
-    longest, sizes = spec.timing.longest, _sizes(spec, [part.V_u for part in parts])
-    flow, size = Flow(with_held_input(A, coupling)), len(A)
-    gaps = np.linspace(spec.timing.interval[0] or longest / 100, longest, 5 if size <= _WHOLE else 2)
-    blocks = [(gap, *np.hsplit(flow(gap)[:size], 2)) for gap in gaps]
+def _gentle_gains(A: Matrix, C: Matrix, sizes: Vector, rate: float, longest: float) -> list[Matrix]:
+    """Of the Riccati gains that reach the rate at the longest gap, the two whose error peaks least."""
+    E, G = np.hsplit(Flow(with_held_input(A, np.eye(len(A))))(longest)[: len(A)], 2)
+    ranked = []
+    for speed, units in itertools.product(np.geomspace(rate or 0.01 / longest, 0.5 / longest, 6), (sizes**0, sizes)):
+        if found := riccati_gain(A * np.outer(1 / units, units), C * units, rate, speed):
+            L, covariance = units[:, None] * found[0], found[1] * np.outer(units, units)
+            if spectral_radius(E - G @ L @ C) < math.exp(-rate * longest):
+                # The factor prefers a low gain among those that peak about alike.
+                ranked.append((np.linalg.cond(covariance) * speed**0.5, L))
+    return [L for _, L in sorted(ranked, key=lambda pair: pair[0])[:2]]
 
-    def spectral_rate(gamma: float) -> float:
-        return min(-math.log(spectral_radius(E - gamma * G) + 1e-300) / gap for gap, E, G in blocks)
 
-    ceiling = 4 / longest / (spectral_radius(coupling) or math.inf)
-    best = _peak_of(spectral_rate, ceiling)
+class _Consensus:
+    """The choice of γ for given projections: by the spectra at a few constant gaps, then by certificates."""
 
-    @functools.cache
-    def certified(gamma: float, goal: Aim) -> Point:
-        search.report(f"consensus gain {gamma:.4g}")
-        return _first(find_certificate(held_maps(A, -gamma * coupling, spec.timing.gaps), sizes, goal, search), size)
+    def __init__(self, spec: SampledNetwork, parts: list[Split]) -> None:
+        self.spec, self.parts = spec, parts
+        self.A, self.coupling = unobserved_block(spec, parts, [part.projection for part in parts])
+        longest, size = spec.timing.longest, len(self.A)
+        self.blocks, self.best_gamma = [], 0.0
+        if size:
+            flow = Flow(with_held_input(self.A, self.coupling))
+            gaps = np.linspace(spec.timing.interval[0] or longest / 100, longest, 5 if size <= SMALL else 2)
+            self.blocks = [(gap, *np.hsplit(flow(gap)[:size], 2)) for gap in gaps]
+            self.best_gamma = _peak_of(self.spectral_rate, 4 / longest / (spectral_radius(self.coupling) or math.inf))
 
-    tried: list[float] = []
-    goal = aim if aim.fastest else replace(aim, rate=aim.rate * 1.05)
-    for gamma in dict.fromkeys(best * share for share in (0.85, 0.97, 0.6)):
-        if not tried or (spectral_rate(gamma) > aim.rate and not search.expired):
-            tried.append(gamma)
-            if spectral_rate(gamma) <= aim.rate and spectral_rate(best) > aim.rate:
-                tried[-1] = best
-            if certified(tried[-1], goal).rate > goal.rate and not aim.fastest:
+    def spectral_rate(self, gamma: float) -> float:
+        rates = (-math.log(spectral_radius(E - gamma * G) + 1e-300) / gap for gap, E, G in self.blocks)
+        return min(rates, default=math.inf)
+
+    def certified_gain(self, aim: Aim, search: Search) -> tuple[float, Point]:
+        if not len(self.A):
+            return 0.0, _NOTHING
+        sizes, best = _sizes(self.spec, [part.V_u for part in self.parts]), self.best_gamma
+        goal, tried = aim if aim.fastest else replace(aim, rate=aim.rate * 1.05), dict[float, Point]()
+        ample = max(20, len(self.parts)) * max(aim.rate, spectral_radius(self.A)) or math.inf
+        while aim.polish and not aim.fastest and best and self.spectral_rate(best / 2) > ample:
+            best /= 2  # short gaps bear a far larger γ than the rate has use for
+        promising = [x for x in (0.85 * best, 0.97 * best, 0.6 * best, best) if self.spectral_rate(x) > aim.rate]
+        for gamma in dict.fromkeys(promising[:3] or [best]):
+            search.report(f"consensus gain {gamma:.4g}")
+            maps = held_maps(self.A, -gamma * self.coupling, self.spec.timing.gaps)
+            tried[gamma] = _first(find_certificate(maps, sizes, goal, search), len(self.A))
+            if search.expired or (tried[gamma].rate > goal.rate and not aim.fastest):
                 break
-    gamma = max(tried, key=lambda gamma: certified(gamma, goal).rate)
-    return gamma, certified(gamma, goal)
+        return max(tried.items(), key=lambda pair: pair[1].rate)
 
 
 def _peak_of(value: Callable[[float], float], ceiling: float) -> float:
@@ -136,20 +170,23 @@ def certify(spec: SampledNetwork, gains: Gains, aim: Aim, search: Search) -> Pro
     gains = Gains(**{**dict(gains), "M": dict(zip(spec.agents, projections(spec, gains), strict=True))})
     parts, gaps, A = splits(spec), spec.timing.gaps, spec.plant.A
     solved: dict[bytes, Point] = {}
+    if not all(map(stays_hidden, parts, projections(spec, gains))):
+        yield from _completed(spec, gains, _whole(spec, gains, aim, search), aim, search)
+        return
 
     def block(A: Matrix, K: Matrix, bases: list[Matrix], goal: Aim) -> Point:
         if len(A) and (key := A.tobytes() + K.tobytes()) not in solved:
             solved[key] = _first(find_certificate(held_maps(A, K, gaps), _sizes(spec, bases), goal, search), len(A))
         return solved[A.tobytes() + K.tobytes()] if len(A) else _NOTHING
 
-    A_u, coupling = unobserved_block(spec, parts)
+    A_u, coupling = unobserved_block(spec, parts, projections(spec, gains))
     unobserved = block(A_u, -gains.gamma * coupling, [part.V_u for part in parts], aim)
     own_aim = Aim(1.3 * unobserved.rate) if aim.fastest and 0 < unobserved.rate < math.inf else aim
     observed = [
         block(part.W_o @ A @ part.V_o, -part.W_o @ L @ C @ part.V_o, [part.V_o], own_aim)
         for part, L, C in zip(parts, local_gains(spec, gains), spec.sensors, strict=True)
     ]
-    yield from _completed(spec, gains, _joined(spec, gains, parts, observed, unobserved, aim), aim, search)
+    yield from _from_blocks(spec, gains, _joined(spec, gains, parts, observed, unobserved, aim), aim, search)
 
 
 def _joined(
@@ -167,7 +204,7 @@ def _joined(
     if ceiling <= aim.rate or not (top.size and bottom.size):
         return [Point(none, np.vstack([top, bottom]), ceiling, name)]
     problem, points = Problem.analysis(gap_maps(spec, gains), np.ones(top.shape[1])), []
-    scales = np.tile(network_scales(spec, spec.timing.longest), len(parts))
+    scales = _stacked_scales(spec)
     weight = np.linalg.norm(bottom * scales, 2) / np.linalg.norm(top * scales, 2)
     enough = 0.97 * ceiling if aim.fastest else aim.rate + 0.3 * (ceiling - aim.rate)
     for _ in range(12):
@@ -178,25 +215,39 @@ def _joined(
     return sorted(points, key=lambda point: -point.rate)[:3]
 
 
-def _completed(spec: SampledNetwork, gains: Gains, points: list[Point], aim: Aim, search: Search) -> Proposals:
-    """Adds the followers to each norm, and falls back on a search over the whole P."""
+def _stacked_scales(spec: SampledNetwork) -> Vector:
+    return np.tile(network_scales(spec, spec.timing.longest), len(spec.agents))
 
-    def whole() -> Iterator[Point]:
-        if (
-            len(spec.agents) > 1
-            and len(points[0].R) <= _WHOLE
-            and points[0].rate > aim.rate - 0.05 / spec.timing.longest
-        ):
-            scales = np.tile(network_scales(spec, spec.timing.longest), len(spec.agents))
-            yield from find_certificate(gap_maps(spec, gains), scales, aim, search)
 
-    for point in itertools.chain(points, whole()):
-        given, rate = gains.feedback or {}, max(point.rate, aim.rate)
-        loops = {name: follower_design(spec, name, given.get(name), rate) for name in spec.followers}
-        feedback, proofs = ({name: loop[k] for name, loop in loops.items()} or None for k in (0, 1))
+def _whole(spec: SampledNetwork, gains: Gains, aim: Aim, search: Search) -> Iterator[Point]:
+    return find_certificate(gap_maps(spec, gains), _stacked_scales(spec), aim, search)
+
+
+def _from_blocks(spec: SampledNetwork, gains: Gains, points: list[Point], aim: Aim, search: Search) -> Proposals:
+    """The joined norms; then, for a small network that they came near, a search over the whole P."""
+    yield from _completed(spec, gains, points, aim, search)
+    if len(spec.agents) > 1 and len(points[0].R) <= SMALL and points[0].rate > aim.rate - 0.05 / spec.timing.longest:
+        yield from _completed(spec, gains, _whole(spec, gains, aim, search), aim, search)
+
+
+def _completed(spec: SampledNetwork, gains: Gains, points: Iterable[Point], aim: Aim, search: Search) -> Proposals:
+    """Lowers the overshoot of the first norm, and adds the followers to each."""
+
+    def norms() -> Iterator[Point]:
+        for k, point in enumerate(points):
+            if k == 0 and aim.polish and point.rate > aim.rate:
+                yield tamed(gap_maps(spec, gains), _stacked_scales(spec), point, aim, search)
+            yield point
+
+    for point in norms():
+        given, rate = gains.feedback or {}, max(point.rate, aim.rate) if aim.fastest else aim.rate
+        loops = {name: follower_design(spec, name, given.get(name), rate, aim.rate) for name in spec.followers}
+        feedback = {name: loop for name, (loop, _) in loops.items()} or None
+        proofs = {name: proof for name, (_, proof) in loops.items()} or None
+        settled = [max(0.8 * proof.decay_rate, min(aim.rate, 0.999 * proof.decay_rate)) for _, proof in loops.values()]
         yield Proposal(
             Gains(**{**dict(gains), "feedback": feedback}),
             Certificate(P=point.P, followers=proofs),
-            min([point.rate, *(0.9 * proof.decay_rate for _, proof in loops.values())]),
+            min([point.rate, *settled]),
             point.proposed_by,
         )

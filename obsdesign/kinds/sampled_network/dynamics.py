@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
+from ...numerics.graphs import laplacian
 from ...numerics.linear import Matrix, block_diagonal, with_held_input
 from ...numerics.observability import unobservable_subspace
 from ...proof.arithmetic import FLOAT, Arithmetic
@@ -36,15 +38,29 @@ def local_gains(spec: SampledNetwork, gains: Gains) -> list[Matrix]:
 
 def consensus(adjacency: Matrix, M: Sequence[Matrix]) -> Matrix:
     """diag(Mᵢ) (ℒ ⊗ I)."""
-    laplacian = np.diag(adjacency.sum(axis=1)) - adjacency
-    return np.vstack([np.kron(row[None], projection) for row, projection in zip(laplacian, M, strict=True)])
+    return np.vstack([np.kron(row[None], projection) for row, projection in zip(laplacian(adjacency), M, strict=True)])
 
 
 def feedback_matrix(spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic = FLOAT) -> Matrix:
     lift, zero = arithmetic.lift, np.zeros(spec.plant.A.shape)
     pairs = zip(local_gains(spec, gains), spec.sensors, strict=True)
     own = block_diagonal(*(arithmetic.minus_product(lift(zero), lift(L), lift(C)) for L, C in pairs))
-    return own - consensus(lift(spec.adjacency), list(map(lift, projections(spec, gains)))) * lift(gains.gamma)
+    K = own - consensus(lift(spec.adjacency), list(map(lift, projections(spec, gains)))) * lift(gains.gamma)
+    if arithmetic.eps:
+        _recompute(K, np.abs(K) < np.abs(own) / 4, spec, gains)
+    return K
+
+
+def _recompute(K: Matrix, cancelled: Matrix, spec: SampledNetwork, gains: Gains) -> None:
+    """Forms exactly the entries in which Lᵢ Cᵢ and γ Mᵢ cancel, where rounding would go unseen by any margin."""
+    if not cancelled.any():
+        return
+    n, L, C, M = len(spec.plant.A), local_gains(spec, gains), spec.sensors, projections(spec, gains)
+    pull = [Fraction(gains.gamma) * sum(map(Fraction, row[row != 0])) for row in spec.adjacency]
+    for row, column in zip(*np.nonzero(cancelled), strict=True):
+        i, r, c = row // n, row % n, column % n
+        injected = sum(Fraction(a) * Fraction(b) for a, b in zip(L[i][r], C[i][:, c], strict=True))
+        K[row, column] = float(-injected - pull[i] * Fraction(M[i][r, c]))
 
 
 def held_maps(A: Matrix, K: Matrix, gaps: Sequence[tuple[float, float]]) -> list[GapMap]:
