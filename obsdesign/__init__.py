@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .api.verifying import verify as verify
     from .errors import InputError as InputError
     from .files.documents import GainFile as GainFile
+    from .kinds.intermittent_network.spec import IntermittentNetwork as IntermittentNetwork
     from .kinds.sampled_network.spec import SampledNetwork as SampledNetwork
     from .kinds.sporadic.spec import Sporadic as Sporadic
     from .model.outcome import Verdict as Verdict
@@ -38,6 +39,7 @@ _HOMES = {
     "Verdict": "model.outcome",
     "InputError": "errors",
     "SampledNetwork": "kinds.sampled_network.spec",
+    "IntermittentNetwork": "kinds.intermittent_network.spec",
     "Sporadic": "kinds.sporadic.spec",
 }
 __all__ = list(_HOMES)

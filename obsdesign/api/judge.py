@@ -126,7 +126,7 @@ class Hearing:
         cuts = (0.0005, 0.005, 0.03, 0.15) if aim.fastest else (0.005, 0.05)
         rates = [max(rounded(proposal.rate * (1 - cut), 4, up=False), aim.rate) for cut in cuts]
         ladder = [*rates, aim.rate or rounded(rates[-1] / 4, 4, up=False)] if aim.polish else [aim.rate]
-        for rate in dict.fromkeys(ladder):
+        for rate in [proposal.rate] if proposal.exact else dict.fromkeys(ladder):
             self.search.report(f"proving rate {rate:.4g}")
             try:
                 guarantee = checked(kind, spec, gains, certificate, rate).published()

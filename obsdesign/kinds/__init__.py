@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 KINDS = {
     "sporadic": "sporadic",
     "sampled-network": "sampled_network",
+    "intermittent-network": "intermittent_network",
 }
 
 

@@ -30,12 +30,16 @@ C = TypeVar("C", bound=Section)
 
 @dataclass(frozen=True)
 class Proposal(Generic[G, C]):
-    """Gains and a certificate that should prove about `rate`. Only the judge says whether they do."""
+    """Gains and a certificate that should prove about `rate`. Only the judge says whether they do.
+
+    An `exact` certificate is made for this very rate, and need not hold at a lower one.
+    """
 
     gains: G
     certificate: C
     rate: float
     proposed_by: str
+    exact: bool = False
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ def _formulas(value: Any) -> tuple[str, ...]:
     return tuple(map(str, value if isinstance(value, list | tuple | np.ndarray) else [value]))
 
 
+Dropouts = Annotated[Count, AfterValidator(_dropouts)]
 Rate = Annotated[float | Literal["fastest"], PlainValidator(_rate), WithJsonSchema({"type": ["number", "string"]})]
 Formulas = Annotated[
     tuple[str, ...], PlainValidator(_formulas), WithJsonSchema({"type": ["array", "number", "string"]})
@@ -55,7 +56,7 @@ class Goal(Section):
 
 class Timing(Section):
     interval: Interval
-    max_dropouts: Annotated[Count, AfterValidator(_dropouts)] = 0
+    max_dropouts: Dropouts = 0
 
     @property
     def gaps(self) -> list[tuple[float, float]]:

@@ -111,13 +111,23 @@ class LinearObserver:
             present[channel] = present[channel] and values[channel] != 0
         return present
 
+    @cached_property
+    def _by_channel(self) -> dict[int | None, list[Correction]]:
+        groups: dict[int | None, list[Correction]] = {}
+        for item in self.corrections:
+            groups.setdefault(item.trigger.needs[0] if item.trigger.needs else None, []).append(item)
+        return groups
+
+    def _candidates(self, present: list[bool]) -> list[Correction]:
+        return [item for key, group in self._by_channel.items() if key is None or present[key] for item in group]
+
     def update(self, state: State, row: Vector) -> State:
         present, z, location = self.present(row), state.z.copy(), state.location
         for channel, position in self.held.items():
             if present[channel]:
                 z[position] = row[channel]
         before = np.concatenate([z, row])
-        for item in self.corrections:
+        for item in self._candidates(present):
             if item.above < state.since <= item.up_to and item.trigger.fires(present):
                 z[item.rows] += item.matrix.dot(before[item.columns])
         if self.locations and present[self.locations.channel]:

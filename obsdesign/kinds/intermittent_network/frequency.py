@@ -1,0 +1,171 @@
+"""Gains by descent in the frequency domain, which keeps the graph's sparsity.
+
+From θ to θ' the loop is G(s) = H + α − (s − α − H) 𝒦 (s − α − A − 𝒦)⁻¹. The Riccati form has a solution when
+the loop is stable and the load ‖(D G D⁻¹ + u²)(ω² + u⁴)^(−1/2)‖ is below 1 at every frequency.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...numerics.continuous import riccati_gain
+from ...numerics.linear import Matrix, Vector, abscissa, block_diagonal
+from ...numerics.minimise import minimise, soft_maximum
+from ...numerics.observability import complement, unobservable_subspace
+from ...numerics.search import Search
+from ...proof.cycles import climb
+from .balanced import Balanced, Setting
+
+DESCENT_SIZE = 60  # beyond this many estimates only a few common parameters are tuned
+
+
+def _frequencies(closed: Matrix, rate: float, count: int) -> Vector:
+    poles = np.linalg.eigvals(closed) + rate
+    poles = poles[poles.imag >= 0]
+    sharp = poles[np.argsort(np.abs(poles.real) / np.abs(poles))][: count // 3]
+    near = poles[np.argsort(-poles.real)][: count // 6 + 1]
+    spread = np.geomspace(max(np.abs(near.real).min() / 2, 1e-3), 4 * max(1.0, np.abs(poles).max()), count // 2)
+    shoulders = [near.imag + sign * 0.7 * near.real for sign in (1, -1) if count > 12]
+    return np.unique(np.abs(np.concatenate([[0.0, 1e4], spread, sharp.imag, near.imag, *shoulders])).round(6))
+
+
+class Load:
+    """The load of one network at a rate, and its descent."""
+
+    def __init__(self, network: Balanced, rate: float, slack: float = 0.0) -> None:
+        self.network, self.rate = network, rate
+        self.omega = np.repeat(network.omegas(slack), network.n)
+
+    def _parts(self, setting: Setting, frequencies: Vector) -> tuple[Matrix, ...]:
+        system, s = self.network.loop(setting), (1j * frequencies - self.rate)[:, None, None]
+        identity, h = np.eye(len(system.A)), np.diag(system.H)[:, None]
+        resolvent = np.linalg.inv(s * identity - system.A - system.K)
+        moved, D = system.K @ resolvent, block_diagonal(*setting.D)
+        inverse, sigma = np.linalg.inv(D), np.repeat(setting.u**2, self.network.n)
+        scaled = D @ (system.H + self.rate * identity - (s - h) * moved) @ inverse
+        columns = 1 / np.hypot(self.omega, sigma)
+        return (scaled + np.diag(sigma)) * columns, scaled, columns, sigma, D, inverse, moved, resolvent, s - h
+
+    def peak(self, setting: Setting) -> float:
+        """Sampled; above 100, and rising with the abscissa, if the loop is too slow for the rate."""
+        closed = self.network.A + self.network.loop(setting).K
+        if (excess := abscissa(closed) + self.rate) >= 0:
+            return 100 + excess
+        frequencies = _frequencies(closed, self.rate, 60 if len(closed) <= DESCENT_SIZE else 6)
+        N = self._parts(setting, frequencies)[0]
+        return min(99.0, math.sqrt(np.linalg.eigvalsh(N.conj().swapaxes(1, 2) @ N).max()))
+
+    def _cost(self, setting: Setting, frequencies: Vector, sharpness: float) -> tuple[float, Setting, float]:
+        """The smoothed logarithm of the load, its gradient, and the largest sample."""
+        network, n = self.network, self.network.n
+        N, scaled, columns, sigma, D, inverse, moved, resolvent, ahead = self._parts(setting, frequencies)
+        squares, vectors = np.linalg.eigh(N.conj().swapaxes(1, 2) @ N)
+        squares = np.maximum(squares, 1e-12)
+        value, shares = soft_maximum(np.log(squares) / 2, sharpness)
+        # d(value) = Re Σ trace(back · dN)
+        back = (vectors * (shares / squares)[:, None, :]) @ (N @ vectors).conj().swapaxes(1, 2)
+        by_scaled = columns[:, None] * back
+        by_G = inverse @ by_scaled @ D
+        by_D = (inverse @ (scaled @ by_scaled - by_scaled @ scaled).sum(axis=0).real).T
+        through = (by_G * ahead.swapaxes(1, 2)) @ (np.eye(len(D)) + moved)
+        by_loop = -(resolvent @ through).sum(axis=0).real.T
+        by_h = (np.einsum("fii->i", by_G) + np.einsum("fij,fji->i", moved, by_G)).real
+        by_sigma = np.einsum("fii->i", by_scaled).real - sigma * columns**2 * np.einsum("fij,fji->i", back, N).real
+        gradient = Setting(
+            -by_loop @ network.C.T,
+            -float(np.sum(by_loop * network.laplacian)),
+            by_h.reshape(-1, n).sum(axis=1),
+            np.array([by_D[i : i + n, i : i + n] for i in range(0, len(D), n)]),
+            2 * setting.u * by_sigma.reshape(-1, n).sum(axis=1),
+        )
+        return value, gradient, math.sqrt(squares.max())
+
+    def descend(self, setting: Setting, sharpness: float, enough: float, search: Search, *, gains: bool) -> Setting:
+        """One round of L-BFGS on the multipliers and, with `gains`, on the gains."""
+        network, start = self.network, replace(setting, u=np.maximum(np.abs(setting.u), 0.05))
+        frequencies = _frequencies(network.A + network.loop(start).K, self.rate, 30)
+
+        def packed(item: Setting) -> Vector:
+            own = [item.K[network.mask], [item.gamma], item.h] if gains else []
+            return np.concatenate([item.D.ravel(), item.u, *own])
+
+        def unpacked(x: Vector) -> Setting:
+            D, u, entries, gamma, h = np.split(x, np.cumsum([start.D.size, network.count, network.mask.sum(), 1]))
+            if not gains:
+                return replace(start, D=D.reshape(start.D.shape), u=u)
+            K = np.zeros(start.K.shape)
+            K[network.mask] = entries
+            return Setting(K, float(gamma[0]), h, D.reshape(start.D.shape), u)
+
+        origin = packed(start)
+
+        def cost(x: Vector) -> tuple[float, Vector, bool]:
+            item = unpacked(x)
+            if gains and abscissa(network.A + network.loop(item).K) >= -self.rate:
+                return math.nan, x, False
+            value, gradient, largest = self._cost(item, frequencies, sharpness)
+            # A weak spring to the start keeps the poles near the frequencies that were picked for them.
+            spring = 0.05 / math.sqrt(sharpness) / network.count * (x - origin)
+            return value + spring @ (x - origin) / 2, packed(gradient) + spring, largest < enough
+
+        return unpacked(minimise(cost, origin, 30, search)[0])
+
+
+def lighten(
+    network: Balanced, setting: Setting, rate: float, enough: float, search: Search, *, gains: bool = True
+) -> Setting:
+    """Descends until the load is below `enough` or stalls. A loop too slow for the rate is first pushed faster."""
+    load, sharpness, stalls = Load(network, rate), 10.0, 0
+    best, lowest = setting, load.peak(setting)
+    for _ in range(40 if len(network.A) <= DESCENT_SIZE and (gains or lowest < 100) else 0):
+        if lowest < enough or stalls >= 4 or search.expired:
+            break
+        search.report(f"descent: load {lowest:.4g}, to be brought below 1")
+        decay = -abscissa(network.A + network.loop(setting).K)
+        level = rate if decay > rate * 1.01 or not gains else decay - 0.02 - 0.05 * abs(decay)
+        setting = Load(network, level).descend(setting, sharpness, 0.97 * enough * (level == rate), search, gains=gains)
+        peak = load.peak(setting)
+        if peak > lowest - (0.002 if peak >= 100 else 0.004 * lowest + 0.03 * max(lowest - 1, 0)):
+            stalls, sharpness = stalls + 1, min(sharpness * 3, 500.0)
+        if peak < lowest:
+            best, lowest = setting, peak
+    return best
+
+
+def seeds(network: Balanced, rate: float, search: Search) -> Iterator[Setting]:
+    """Riccati gains, of each agent alone and of the network as one, with a few common parameters tuned."""
+    load, A, n = Load(network, rate), network.plant, network.n
+    seen = {C.tobytes(): complement(unobservable_subspace(A, C, 1.0, np.ones(n))) for C in network.sensors}
+    omega = network.omegas(0.0)
+
+    def gain(C: Matrix, V: Matrix, speed: float) -> Matrix:
+        found = riccati_gain(V.T @ A @ V, C @ V, rate, speed) if V.shape[1] else None
+        return V @ found[0] if found else np.zeros(C.T.shape)
+
+    def alone(speed: float) -> Matrix:
+        own = {(C.tobytes(), w): C for C, w in zip(network.sensors, omega, strict=True)}
+        gains = {key: gain(C, seen[key[0]], speed * key[1]) for key, C in own.items()}
+        return block_diagonal(*(gains[C.tobytes(), w] for C, w in zip(network.sensors, omega, strict=True)))
+
+    def as_one(speed: float) -> Matrix:
+        C = np.vstack(network.sensors)
+        L = gain(C, complement(unobservable_subspace(A, C, 1.0, np.ones(n))), speed * omega.min())
+        return np.tile(L, (network.count, 1)) * network.mask * (network.count * n / network.mask.sum(axis=0)) ** 0.5
+
+    def tuned(family: int) -> Setting:
+        def made(x: list[float]) -> Setting:
+            return network.plain((alone, as_one)[family](math.exp(x[0])) * x[1], x[2] * omega.min(), x[3] * omega)
+
+        values, bounds = [math.log(0.25), 1.0, 0.7, 0.0], [(-5.0, 0.0), (0.05, 2.0), (0.0, 2.0), (-1.5, 0.5)]
+        for _ in range(1 if len(network.A) <= DESCENT_SIZE else 8):
+            if load.peak(made(values)) < 0.95 or search.expired:
+                break
+            search.report("tuning the common gains")
+            values = climb(values, bounds, lambda x: load.peak(made(x)), 4 if len(network.A) <= DESCENT_SIZE else 1)[0]
+        return made(values)
+
+    return map(tuned, (0, 1))
