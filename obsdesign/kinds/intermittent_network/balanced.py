@@ -12,7 +12,7 @@ from ...numerics.linear import Matrix, Vector, block_diagonal, symmetric
 from ...numerics.scaling import rescaled, row_sizes
 from ..network import network_scales
 from .dynamics import Loop, output_gains
-from .spec import Certificate, Gains, IntermittentNetwork
+from .spec import Certificate, Form, Gains, IntermittentNetwork
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,6 @@ class Balanced:
         return Certificate(form="corners", P=self._whole(P), Q=self._named(Q, 2), delta=delta / self.time)
 
     def wirtinger_certificate(
-        self, form: str, P: Matrix, R: Sequence[Matrix], S: Sequence[Matrix] | None, slack: float
+        self, form: Form, P: Matrix, R: Sequence[Matrix], S: Sequence[Matrix] | None, slack: float
     ) -> Certificate:
         return Certificate(form=form, P=self._whole(P), R=self._named(R, 3), S=self._named(S, 2), slack=slack)

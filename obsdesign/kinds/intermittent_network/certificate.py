@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ...numerics.graphs import laplacian
 from ...numerics.linear import Matrix, block_diagonal
 from ...proof.arithmetic import Arithmetic, Unproven
 from .dynamics import Loop, loop, output_gains
@@ -31,15 +32,22 @@ def check(
     prove = _corners if certificate.form == "corners" else _wirtinger
     weights = prove(spec, certificate, F, sizes, arithmetic)
     inverse = arithmetic.norm(metric.inverse) * (1 + 8 * len(P) * arithmetic.eps * metric.condition**2) * _SLACK
-    start = arithmetic.norm(P + system.K.T @ block_diagonal(*weights) @ system.K)
+    start = _largest_value(block_diagonal(P, *weights), np.vstack([lift(np.eye(len(P))), system.K]), arithmetic)
     noise = _noise_gains(spec, gains, weights, rate, arithmetic)
     return NoiseGuarantee.of(rate, inverse * math.sqrt(start), **{key: inverse * gain for key, gain in noise.items()})
 
 
+def _largest_value(W: Matrix, M: Matrix, arithmetic: Arithmetic) -> float:
+    """A bound on ‖Mᵀ W M‖ that allows for cancellation, as where M points along the flat directions of W."""
+    bound = arithmetic.norm(M.T @ W @ M)
+    if arithmetic.eps:
+        bound += 4 * len(W) * arithmetic.eps * arithmetic.norm(np.abs(M).T @ np.abs(W) @ np.abs(M))
+    return bound
+
+
 def _term_sizes(spec: IntermittentNetwork, gains: Gains, system: Loop, rate: float) -> Matrix:
     """Entry by entry, the sizes of what is summed to form the generator."""
-    adjacency = spec.adjacency
-    K = np.abs(system.K) + abs(gains.gamma) * np.kron(np.diag(adjacency.sum(axis=1)), np.eye(len(spec.plant.A)))
+    K = np.abs(system.K) + abs(gains.gamma) * np.kron(np.abs(laplacian(spec.adjacency)), np.eye(len(spec.plant.A)))
     closed, H, identity = np.abs(system.A) + K, np.abs(system.H), np.eye(len(K))
     return np.block([[closed + rate * identity, identity], [K @ closed + H @ K, H + K + rate * identity]])
 
@@ -80,8 +88,8 @@ def _wirtinger(
     spec: IntermittentNetwork, certificate: Certificate, F: Matrix, sizes: Matrix, arithmetic: Arithmetic
 ) -> list[Matrix]:
     """Wᵢ = Sᵢ + ω cot(ω (s + εT)) Rᵢ at a time s after an event, with ω = π / (2T (1 + ε)) and the slack ε."""
-    if certificate.slack is None or certificate.slack < 1e-9:
-        raise Unproven("a Wirtinger certificate needs a slack of at least 1e-9")
+    if certificate.slack is None or not 1e-9 <= certificate.slack <= 1e3:
+        raise Unproven("a Wirtinger certificate needs a slack from 1e-9 to 1000")
     lift, R, half = arithmetic.lift, _blocks(spec, certificate.R, "R", arithmetic), len(F) // 2
     S = [0 * block for block in R] if certificate.S is None else _blocks(spec, certificate.S, "S", arithmetic)
     slack = lift(certificate.slack)
@@ -107,16 +115,16 @@ def _noise_gains(
     rooms = [-math.expm1(-2 * rate * gaps[0][0]) for gaps in spec.gaps]
     if min(rooms) <= 0:
         return {}
-    lift, norm, n = arithmetic.lift, arithmetic.norm, len(spec.plant.A)
+    lift, n = arithmetic.lift, len(spec.plant.A)
     K, sensors, outputs, measured, heard = output_gains(spec, gains), spec.sensors, spec.output_slices, 0.0, 0.0
     for i, (W, room, row) in enumerate(zip(weights, rooms, spec.adjacency, strict=True)):
         own = K[i * n : (i + 1) * n]
         used = lift(own[:, own.any(axis=0)])
-        measured += norm(used.T @ W @ used) / room
+        measured += _largest_value(W, used, arithmetic) / room
         links = (
             lift(np.eye(n) * row[k]) * lift(gains.gamma)
             - (lift(own[:, outputs[k]]) @ lift(sensors[k]) if len(sensors[k]) else 0)
             for k in np.flatnonzero(row)
         )
-        heard += sum(math.sqrt(norm(link.T @ W @ link)) for link in links) ** 2 / room
+        heard += sum(math.sqrt(_largest_value(W, link, arithmetic)) for link in links) ** 2 / room
     return {"measurement_noise_gain": math.sqrt(measured), "communication_noise_gain": math.sqrt(heard)}

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from ...numerics.linear import abscissa, rounded
 from ...numerics.search import Aim, GiveUp, Search
 from ..base import Proposal
 from .balanced import Balanced, Setting
-from .frequency import DESCENT_SIZE, Load, lighten, seeds
+from .frequency import DESCENT_SIZE, FAMILIES, Load, lighten, seed
 from .riccati import riccati_certificate
 from .spec import Certificate, Gains, IntermittentNetwork
 
@@ -19,63 +21,106 @@ Finder = Callable[[float], Certificate | None]
 
 _PROGRAM_SIZE = 12  # estimates up to which the full Wirtinger LMI is quick
 _LARGEST_PROGRAM = 40
-_CORNER_AGENTS = 6
+_CORNER_WORK = 1.2e8  # corners × (rows of one inequality)⁴, which is what a solver's memory grows with
 _SLACKS = (0.2, 0.02, 0.0005)
 _DELTAS = (2.0, 3.0, 1.3, 4.5)
+_ANY_RATE = Aim(fastest=True)
+
+
+@dataclass(frozen=True)
+class _Form:
+    """One form of certificate. `variants` are tried in turn; `tighten` lowers the overshoot of what they found."""
+
+    name: str
+    variants: Sequence[Finder]
+    tighten: Callable[[float, Certificate], Certificate | None] | None = None
 
 
 def propose(spec: IntermittentNetwork, aim: Aim, search: Search) -> Proposals:
-    network = Balanced(spec)
-    rate = max(aim.rate * network.time, 1e-5)
-    if spec.method == "all-to-all":
-        from .programs import all_to_all
+    network, tried = Balanced(spec), list[Setting]()
+    name = "Corollary 3.13 of Li, Phillips and Sanfelice" if spec.method == "all-to-all" else "frequency-domain descent"
 
-        _expect_few_agents(network)
-        settings, name = all_to_all(network, rate * 1.01, search), "Corollary 3.13 of Li, Phillips and Sanfelice"
-    else:
-        settings, name = _descents(network, rate, aim, search), "descent in the frequency domain"
-    for setting in settings:
-        yield from (
-            replace(found, proposed_by=f"{name}; {found.proposed_by}")
-            for found in _certified(network, setting, network.gains(setting), aim, search)
-        )
-        if search.expired:
-            return
+    def designs(aim: Aim) -> Proposals:
+        for setting in _settings(network, aim, search):
+            tried.append(setting)
+            for found in _certified(network, setting, network.gains(setting), aim, search):
+                yield replace(found, proposed_by=f"{name}; {found.proposed_by}")
+            if search.expired:
+                return
 
-
-def _descents(network: Balanced, rate: float, aim: Aim, search: Search) -> Iterator[Setting]:
-    enough = 0.3 if network.spec.proof == "corners" else 0.8 if aim.polish else 0.99
-    for seed in seeds(network, max(rate, 0.01), search):
-        setting, level, stride = lighten(network, seed, rate, enough, search), rate, 0.1
-        while (
-            aim.fastest
-            and stride > 0.01 * level
-            and level < 10
-            and len(network.A) <= DESCENT_SIZE
-            and not search.expired
-        ):
-            faster = lighten(network, setting, level + stride, 0.985, search)
-            if Load(network, level + stride).peak(faster) < 0.998:
-                setting, level = faster, level + stride
-            elif (stride := stride / 3) < 1e-4:
-                break
-        yield setting
+    proposed = False
+    for proposal in designs(aim):
+        proposed = True
+        yield proposal
+    if aim.polish and not (proposed or search.expired):
+        if spec.required_rate and (nearest := next(designs(_ANY_RATE), None)):
+            yield nearest
+        elif tried:
+            raise GiveUp(_distance(network, tried, "the best gains found"))
+        else:
+            raise GiveUp("the inequality of Corollary 3.13 has no solution. Leave `method` out")
 
 
 def certify(spec: IntermittentNetwork, gains: Gains, aim: Aim, search: Search) -> Proposals:
     network = Balanced(spec)
-    return _certified(network, network.setting(gains), gains, aim, search)
+    setting, proposed = network.setting(gains), False
+    for proposal in _certified(network, setting, gains, aim, search):
+        proposed = True
+        yield proposal
+    if aim.polish and not (proposed or search.expired):
+        if aim.rate and (nearest := next(_certified(network, setting, gains, _ANY_RATE, search), None)):
+            yield nearest
+        else:
+            tuned = lighten(network, setting, 0.0, 0.95, search, gains=False)
+            raise GiveUp(_distance(network, [tuned], "these gains"))
 
 
-def _expect_few_agents(network: Balanced) -> None:
-    if network.count > _CORNER_AGENTS:
+def _distance(network: Balanced, settings: Sequence[Setting], whose: str) -> str:
+    """How far from any certificate. The load is about proportional to the longest gaps."""
+    load = min(map(Load(network, 0.0).peak, settings))
+    if load >= 99:
+        return f"{whose} have no margin of stability even if agents update without pause"
+    if load > 1:
+        return f"{whose} need gaps about {load:.3g} times shorter; `limit` finds the longest that can be proven"
+    return f"{whose} may suit another form of certificate, or a lower rate. See the key `proof`"
+
+
+def _settings(network: Balanced, aim: Aim, search: Search) -> Iterator[Setting]:
+    rate = max(aim.rate * network.time, 1e-5)
+    if network.spec.method == "all-to-all":
+        from .programs import all_to_all
+
+        _expect_few_corners(network, 3)
+        return all_to_all(network, rate * 1.01, search, fastest=aim.fastest)
+    return (_descended(network, family, rate, aim, search) for family in FAMILIES)
+
+
+def _descended(network: Balanced, family: str, rate: float, aim: Aim, search: Search) -> Setting:
+    """Condition (19) bears about half the gaps that the load allows, so its gains aim at half the load."""
+    most = 0.5 if network.spec.proof == "corners" else 1.0
+    enough = 0.3 if most < 1 else 0.8 if aim.polish else 0.99
+    setting = lighten(network, seed(network, family, max(rate, 0.01), search), rate, enough, search)
+    small = len(network.A) <= DESCENT_SIZE
+    level, stride, tolerance = (rate, 0.1, 0.01) if small else (rate, 0.03, 0.2)
+    while aim.fastest and stride > max(tolerance * level, 1e-4) and level < 10 and not search.expired:
+        start = setting if small else seed(network, family, level + stride, search)
+        faster = lighten(network, start, level + stride, 0.985 * most, search)
+        if Load(network, level + stride).peak(faster) < 0.998 * most:
+            setting, level = faster, level + stride
+        else:
+            stride /= 3
+    return setting
+
+
+def _expect_few_corners(network: Balanced, blocks: int) -> None:
+    if network.count + 4 * math.log2(blocks * len(network.A)) > math.log2(_CORNER_WORK):
         raise GiveUp(
-            f"the timer box of {network.count} agents has too many corners to solve for. Leave `proof` and `method` out"
+            f"the timer box of {network.count} agents of {network.n} states is too large to solve on every corner. "
+            "Leave `proof` and `method` out"
         )
 
 
-def _finders(network: Balanced, setting: Setting, aim: Aim, search: Search) -> Iterator[tuple[str, list[Finder]]]:
-    """Each form of certificate, with its variants from the most to the least comfortable."""
+def _forms(network: Balanced, setting: Setting, aim: Aim, search: Search) -> Iterator[_Form]:
     proof, size, slacks = network.spec.proof, len(network.A), _SLACKS if aim.polish else _SLACKS[-1:]
 
     @functools.cache
@@ -83,13 +128,11 @@ def _finders(network: Balanced, setting: Setting, aim: Aim, search: Search) -> I
         return lighten(network, setting, rate, 0.95, search, gains=False)
 
     def by_riccati(slack: float, rate: float) -> Certificate | None:
-        return (
-            riccati_certificate(network, tuned(rate), rate, slack)
-            if Load(network, rate, slack).peak(tuned(rate)) < 1
-            else None
-        )
+        if Load(network, rate, slack).peak(tuned(rate)) >= 1:
+            return None
+        return riccati_certificate(network, tuned(rate), rate, slack)
 
-    riccati = "Riccati equation", [functools.partial(by_riccati, slack) for slack in slacks]
+    riccati = _Form("Riccati equation", [functools.partial(by_riccati, slack) for slack in slacks])
     if proof == "riccati" or (proof == "auto" and size > _PROGRAM_SIZE):
         yield riccati
     if proof == "riccati" or (proof == "auto" and size > 2 * _PROGRAM_SIZE):
@@ -99,20 +142,25 @@ def _finders(network: Balanced, setting: Setting, aim: Aim, search: Search) -> I
     from ...numerics.solver import proposer
     from .programs import corners, wirtinger
 
+    def tighten(rate: float, found: Certificate) -> Certificate | None:
+        return wirtinger(network, setting, rate, found.slack or _SLACKS[0], search, least_overshoot=True)
+
     if proof != "corners":
-        yield (
-            proposer(search, "Wirtinger"),
-            [functools.partial(wirtinger, network, setting, slack=x, search=search) for x in slacks],
-        )
+        variants = [functools.partial(wirtinger, network, setting, slack=x, search=search) for x in slacks]
+        yield _Form(proposer(search, "Wirtinger"), variants, tighten if aim.polish else None)
     if proof == "auto" and size <= _PROGRAM_SIZE:
         yield riccati
-    if proof == "corners" or (proof == "auto" and network.count <= 3 and aim.polish):
-        _expect_few_agents(network)
+    if proof == "corners" or (proof == "auto" and network.count <= 3 and size <= _PROGRAM_SIZE and aim.polish):
+        _expect_few_corners(network, 2)
         deltas = [delta / network.longest.mean() for delta in _DELTAS]
-        yield (
-            proposer(search, "all corners"),
-            [functools.partial(corners, network, setting, delta=x, search=search) for x in deltas],
-        )
+        variants = [functools.partial(corners, network, setting, delta=x, search=search) for x in deltas]
+        yield _Form(proposer(search, "all corners"), variants)
+
+
+def _first(variants: Sequence[Finder], rate: float, time: float, search: Search) -> Certificate | None:
+    search.report(f"seeking a certificate for the rate {rate:.4g}")
+    running = itertools.takewhile(lambda _: not search.expired, variants)
+    return next(filter(None, (find(rate * time) for find in running)), None)
 
 
 def _certified(network: Balanced, setting: Setting, gains: Gains, aim: Aim, search: Search) -> Proposals:
@@ -122,22 +170,21 @@ def _certified(network: Balanced, setting: Setting, gains: Gains, aim: Aim, sear
     floor = aim.rate or rounded(1e-6 / time, 2, up=True)
     if ceiling <= floor:
         return
-    for name, variants in _finders(network, setting, aim, search):
-
-        def first(rate: float, variants: list[Finder]) -> Certificate | None:
-            search.report(f"seeking a certificate for the rate {rate:.4g}")
-            return next(filter(None, (find(rate * time) for find in variants if not search.expired)), None)
-
-        if (certificate := first(floor, variants)) is None:
+    for form in _forms(network, setting, aim, search):
+        if (certificate := _first(form.variants, floor, time, search)) is None:
             continue
         found, high = [(floor, certificate)], ceiling
         for _ in range(12 if aim.fastest else 0):
             if high - found[-1][0] < 0.02 * high:
                 break
             rate = rounded((found[-1][0] + high) / 2, 4, up=False)
-            if (certificate := first(rate, variants if "corners" in name else variants[:2])) is None:
+            # The smallest slack buys little rate for much overshoot, so it serves only where nothing else does.
+            variants = form.variants[:2] if (found[0][1].slack or 0.0) > _SLACKS[-1] else form.variants
+            if (certificate := _first(variants, rate, time, search)) is None:
                 high = rate
             else:
                 found.append((rate, certificate))
+        if form.tighten and (certificate := form.tighten(found[-1][0] * time, found[-1][1])):
+            found.append((found[-1][0], certificate))
         for rate, certificate in reversed(found):
-            yield Proposal(gains, certificate, rate, name, exact=True)
+            yield Proposal(gains, certificate, rate, form.name, exact=True)

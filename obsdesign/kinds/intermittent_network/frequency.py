@@ -7,7 +7,6 @@ the loop is stable and the load ‖(D G D⁻¹ + u²)(ω² + u⁴)^(−1/2)‖ i
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +20,7 @@ from ...proof.cycles import climb
 from .balanced import Balanced, Setting
 
 DESCENT_SIZE = 60  # beyond this many estimates only a few common parameters are tuned
+FAMILIES = ("alone", "as one")
 
 
 def _frequencies(closed: Matrix, rate: float, count: int) -> Vector:
@@ -59,7 +59,7 @@ class Load:
         N = self._parts(setting, frequencies)[0]
         return min(99.0, math.sqrt(np.linalg.eigvalsh(N.conj().swapaxes(1, 2) @ N).max()))
 
-    def _cost(self, setting: Setting, frequencies: Vector, sharpness: float) -> tuple[float, Setting, float]:
+    def cost(self, setting: Setting, frequencies: Vector, sharpness: float) -> tuple[float, Setting, float]:
         """The smoothed logarithm of the load, its gradient, and the largest sample."""
         network, n = self.network, self.network.n
         N, scaled, columns, sigma, D, inverse, moved, resolvent, ahead = self._parts(setting, frequencies)
@@ -107,7 +107,7 @@ class Load:
             item = unpacked(x)
             if gains and abscissa(network.A + network.loop(item).K) >= -self.rate:
                 return math.nan, x, False
-            value, gradient, largest = self._cost(item, frequencies, sharpness)
+            value, gradient, largest = self.cost(item, frequencies, sharpness)
             # A weak spring to the start keeps the poles near the frequencies that were picked for them.
             spring = 0.05 / math.sqrt(sharpness) / network.count * (x - origin)
             return value + spring @ (x - origin) / 2, packed(gradient) + spring, largest < enough
@@ -136,8 +136,8 @@ def lighten(
     return best
 
 
-def seeds(network: Balanced, rate: float, search: Search) -> Iterator[Setting]:
-    """Riccati gains, of each agent alone and of the network as one, with a few common parameters tuned."""
+def seed(network: Balanced, family: str, rate: float, search: Search) -> Setting:
+    """Riccati gains, of each agent alone or of the network as one, with a few common parameters tuned."""
     load, A, n = Load(network, rate), network.plant, network.n
     seen = {C.tobytes(): complement(unobservable_subspace(A, C, 1.0, np.ones(n))) for C in network.sensors}
     omega = network.omegas(0.0)
@@ -156,16 +156,14 @@ def seeds(network: Balanced, rate: float, search: Search) -> Iterator[Setting]:
         L = gain(C, complement(unobservable_subspace(A, C, 1.0, np.ones(n))), speed * omega.min())
         return np.tile(L, (network.count, 1)) * network.mask * (network.count * n / network.mask.sum(axis=0)) ** 0.5
 
-    def tuned(family: int) -> Setting:
-        def made(x: list[float]) -> Setting:
-            return network.plain((alone, as_one)[family](math.exp(x[0])) * x[1], x[2] * omega.min(), x[3] * omega)
+    def made(x: list[float]) -> Setting:
+        K = (alone if family == "alone" else as_one)(math.exp(x[0])) * x[1]
+        return network.plain(K, x[2] * omega.min(), x[3] * omega)
 
-        values, bounds = [math.log(0.25), 1.0, 0.7, 0.0], [(-5.0, 0.0), (0.05, 2.0), (0.0, 2.0), (-1.5, 0.5)]
-        for _ in range(1 if len(network.A) <= DESCENT_SIZE else 8):
-            if load.peak(made(values)) < 0.95 or search.expired:
-                break
-            search.report("tuning the common gains")
-            values = climb(values, bounds, lambda x: load.peak(made(x)), 4 if len(network.A) <= DESCENT_SIZE else 1)[0]
-        return made(values)
-
-    return map(tuned, (0, 1))
+    values, bounds = [math.log(0.25), 1.0, 0.7, 0.0], [(-5.0, 0.0), (0.05, 2.0), (0.0, 2.0), (-1.5, 0.5)]
+    for _ in range(1 if len(network.A) <= DESCENT_SIZE else 8):
+        if load.peak(made(values)) < 0.95 or search.expired:
+            break
+        search.report("tuning the common gains")
+        values = climb(values, bounds, lambda x: load.peak(made(x)), 4 if len(network.A) <= DESCENT_SIZE else 1)[0]
+    return made(values)

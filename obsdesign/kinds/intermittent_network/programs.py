@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from ...numerics.linear import Matrix
+from ...numerics.linear import block_diagonal
 from ...numerics.search import Search
 from ...numerics.solver import at_least, solve
 from .balanced import Balanced, Setting
@@ -35,18 +35,30 @@ def _normalised(variables: Sequence[cp.Variable], margin: cp.Variable) -> list[c
     return [total, *(at_least(variable, margin) for variable in variables)]  # type: ignore[list-item]
 
 
-def wirtinger(network: Balanced, setting: Setting, rate: float, slack: float, search: Search) -> Certificate | None:
-    size, margin = len(network.A), cp.Variable()
-    F = network.loop(setting).generator(rate * np.eye(size))
-    (P, R), S = _unknowns(network), _unknowns(network)[1]
-    allowance = _diagonal([np.zeros((size, size)), *(r * w**2 for r, w in zip(R, network.omegas(slack), strict=True))])
+def wirtinger(
+    network: Balanced, setting: Setting, rate: float, slack: float, search: Search, *, least_overshoot: bool = False
+) -> Certificate | None:
+    """The Wirtinger inequality with the widest margin or, where it is known to hold, the least overshoot."""
+    size, level, system, omegas = len(network.A), cp.Variable(), network.loop(setting), network.omegas(slack)
+    F = system.generator(rate * np.eye(size))
+    P, S = _unknowns(network)
+    # The unknowns are ω² Rᵢ, which are of one size however much the agents' timers differ.
+    allowed = _unknowns(network)[1]
+    R = [block / omega**2 for block, omega in zip(allowed, omegas, strict=True)]
+    allowance = _diagonal([np.zeros((size, size)), *allowed])
     inequality = allowance - 2 * _diagonal([P, *S]) @ F - F[size:].T @ _diagonal(R) @ F[size:]
-    solution = solve(cp.Maximize(margin), [at_least(inequality, margin), *_normalised([P, *R, *S], margin)], search)
+    if least_overshoot:
+        peaks = omegas / np.tan(np.pi * slack / (2 + 2 * slack))
+        start = P + system.K.T @ _diagonal([s + r * x for s, r, x in zip(S, R, peaks, strict=True)]) @ system.K
+        constraints = [at_least(M, 1e-5) for M in (inequality, *allowed, *S)]
+        solution = solve(cp.Minimize(level), [*constraints, at_least(P, 1.0), at_least(-start, -level)], search)
+    else:
+        constraints = [at_least(inequality, level), *_normalised([P, *allowed, *S], level)]
+        solution = solve(cp.Maximize(level), constraints, search)
     if not solution or solution.objective <= 1e-8:
         return None
-    return network.wirtinger_certificate(
-        "wirtinger", solution[P], [solution[r] for r in R], [solution[s] for s in S], slack
-    )
+    found = [solution[block] / omega**2 for block, omega in zip(allowed, omegas, strict=True)]
+    return network.wirtinger_certificate("wirtinger", solution[P], found, [solution[s] for s in S], slack)
 
 
 def _corner_weights(
@@ -85,26 +97,64 @@ def corners(
     )
 
 
-def all_to_all(network: Balanced, rate: float, search: Search) -> Iterator[Setting]:
-    """Corollary 3.13 with h = 0, on every corner: Finsler's lemma with one multiplier ℛ makes ℛᵀ K the unknown.
+class _Multipliers(NamedTuple):
+    """The scalars of Corollary 3.13 that enter bilinearly, with the longest gap as the unit of time."""
 
-    The vector is (e, θ, e', θ'), bound by e' = (A + 𝒦) e − θ and θ' = 𝒦 e'.
+    gamma: float
+    weight: float
+    lead: float
+    shrink: float = 1.0  # the share of the gaps that the inequality is posed for
+
+
+_DELTA = 2.5
+_MULTIPLIERS = (
+    _Multipliers(0.35, 12.0, 4.0),
+    _Multipliers(0.7, 5.0, 2.0),
+    _Multipliers(0.35, 12.0, 4.0, 0.5),
+    _Multipliers(0.7, 12.0, 2.0, 0.25),
+    _Multipliers(0.35, 30.0, 4.0, 0.1),
+    _Multipliers(0.1, 60.0, 12.0, 0.5),
+)
+
+
+def all_to_all(network: Balanced, rate: float, search: Search, *, fastest: bool) -> Iterator[Setting]:
+    """Gains from Corollary 3.13. Its inequality is cautious, so it is also posed for shorter gaps than the real ones.
+
+    That is sound because these gains only propose: their certificate is sought afterwards, for the real gaps.
     """
-    size = len(network.A)
-    e, theta, e_dot, theta_dot = np.vsplit(np.eye(4 * size), 4)
-    z, z_dot = np.vstack([e, theta]), np.vstack([e_dot, theta_dot])
-    for gamma, delta, weight, lead in itertools.product((0.2, 0.0), (2.0, 3.5), (1.0, 3.0), (0.5, 2.0)):
-        search.report(f"Corollary 3.13: gamma {gamma:g}, delta {delta:g}")
-        (P, Q), margin = _unknowns(network), cp.Variable()
-        multiplier, Y = cp.Variable((size, size)), cp.Variable(network.mask.shape)
-        W = -Y @ network.C - gamma * multiplier @ network.laplacian
-        bound = (e + lead * e_dot).T @ (multiplier @ (network.A @ e - theta - e_dot) + W @ e)
-        bound += weight * (theta + lead / 2 * theta_dot).T @ (W @ e_dot - multiplier @ theta_dot)
-        change: Matrix = z_dot + rate * z - np.vstack([0 * e, delta / 2 * theta])
-        constraints = [
-            at_least(-z.T @ _corner_weights(network, P, Q, delta, c) @ change - bound, margin)
-            for c in all_corners(network)
-        ]
-        solution = solve(cp.Maximize(margin), constraints + _normalised([P, *Q], margin), search)
-        if solution and solution.objective > 1e-8:
-            yield network.plain(np.linalg.solve(solution[multiplier], solution[Y]), gamma)
+    for multipliers in _MULTIPLIERS:
+        search.report(f"Corollary 3.13 with gamma {multipliers.gamma / network.time / network.degree:.3g}")
+        if (setting := _finsler(network, rate, multipliers, search)) is None:
+            continue
+        found, low, high = [setting], rate, multipliers.gamma
+        for _ in range(4 if fastest else 0):
+            if (setting := _finsler(network, middle := (low + high) / 2, multipliers, search)) is None:
+                high = middle
+            else:
+                found, low = [setting, *found], middle
+        yield from found
+
+
+def _finsler(network: Balanced, rate: float, multipliers: _Multipliers, search: Search) -> Setting | None:
+    """Condition (19) on every corner, with h = 0. Finsler's lemma with one multiplier ℛ makes ℛ K the unknown.
+
+    The vector is (e, θ, v), bound by v = e' − A e = 𝒦 e − θ. Taking Q in proportion to ℛ lets θ' = 𝒦 e' be
+    substituted, which saves a quarter of the rows.
+    """
+    gamma, weight, lead, shrink = multipliers
+    e, theta, v = np.vsplit(np.eye(3 * len(network.A)), 3)
+    (P, blocks), Y, margin = _unknowns(network), cp.Variable(network.mask.shape), cp.Variable()
+    R, e_dot = _diagonal(blocks), network.A @ e + v
+    RK = -Y @ network.C - gamma * R @ network.laplacian
+    common = e.T @ P @ (e_dot + rate * e) + (e + lead * v).T @ (RK @ e - R @ (theta + v))
+    staleness = RK @ e_dot + (rate - _DELTA / shrink / 2) * R @ theta
+    at_corners = []
+    for corner in all_corners(network):
+        weights = np.repeat(weight * shrink * np.exp(_DELTA * network.longest * (np.array(corner) - 0.5)), network.n)
+        at_corners.append(at_least(-common - (theta.T * weights) @ staleness, margin))
+    # Two corners prove nothing, but they rule out bad multipliers at a fraction of the cost.
+    for tested in [at_corners] if network.count <= 2 else [[at_corners[0], at_corners[-1]], at_corners]:
+        solution = solve(cp.Maximize(margin), tested + _normalised([P, *blocks], margin), search)
+        if not solution or solution.objective <= 1e-6:
+            return None
+    return network.plain(np.linalg.solve(block_diagonal(*(solution[block] for block in blocks)), solution[Y]), gamma)

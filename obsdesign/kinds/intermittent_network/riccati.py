@@ -23,7 +23,7 @@ def riccati_certificate(network: Balanced, setting: Setting, rate: float, slack:
         return None
     inverse, cross = np.linalg.inv(room), C.T @ (whole_S + whole_R @ D)
     drift, cost = A - inverse @ cross.T, C.T @ whole_R @ C + cross @ inverse @ cross.T
-    # The surplus on the diagonal makes the inequality strict; the more of it, the rounder P and the lower the overshoot.
+    # The surplus on the diagonal makes the inequality strict; more of it gives a rounder P and less overshoot.
     for share in (0.3, 0.03, 1e-3, 1e-5):
         surplus = share * min(decay, 1.0) ** 2 / norm(inverse)
         P = _smallest_solution(drift, inverse, cost + surplus * np.eye(size))

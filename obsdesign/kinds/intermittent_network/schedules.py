@@ -7,10 +7,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.linalg
 
 from ...model.outcome import Counterexample
-from ...numerics.linear import Flow, Matrix
-from ...proof.cycles import climb, cycle_rate, slowest_cycle, surely_slower
+from ...numerics.linear import EPS, Flow, Matrix
+from ...proof.cycles import breaking_cycle, climb, cycle_rate, slowest_cycle, surely_slower
 from ...proof.gapmap import GapMap
 from .dynamics import common_gaps, loop
 from .spec import Gains, IntermittentNetwork
@@ -31,15 +32,18 @@ class Schedules:
         left, right = np.hstack([identity, 0 * identity]), np.vstack([identity, self.K])
         self.lockstep = [GapMap(left, self.generator, right, *gaps) for gaps in common_gaps(spec)]
 
-    def in_lockstep(self) -> tuple[Counterexample, list[Matrix]] | None:
+    def in_lockstep(self, slower_than: float | None = None) -> Counterexample | None:
+        """The slowest cycle of common gaps; with `slower_than`, only if it surely misses that rate."""
         if not self.lockstep:
             return None
-        cycle = slowest_cycle(self.lockstep)
+        cycle = slowest_cycle(self.lockstep) if slower_than is None else breaking_cycle(self.lockstep, slower_than)
+        if cycle is None:
+            return None
         times = list(itertools.accumulate(cycle.gaps))
         found = self._witness([times] * len(self.gaps), times[-1], cycle.decay_rate)
-        return found.model_copy(update={"gaps": cycle.gaps}), [self.lockstep[i](gap) for i, gap in cycle.steps]
+        return found.model_copy(update={"gaps": cycle.gaps})
 
-    def staggered(self) -> tuple[Counterexample, list[Matrix]] | None:
+    def staggered(self, slower_than: float | None = None) -> Counterexample | None:
         """Random periods, event counts, phases and unevenness; then local refinement of the slowest."""
         count = len(self.gaps)
         if self.size > _STAGGERED_SIZE or count == 1:
@@ -62,15 +66,23 @@ class Schedules:
         best: tuple[float, list[int], list[float]] | None = None
         for value, counts, values in sorted(candidates)[: 3 if count <= 4 else 1]:
             if math.isfinite(value):
-                bounds = [(max(values[0] - longest / 2, values[0] / 2), values[0] + longest / 2)] + [
-                    (0.0, 1.0)
-                ] * 2 * count
+                periods = (max(values[0] - longest / 2, values[0] / 2), values[0] + longest / 2)
+                bounds = [periods, *[(0.0, 1.0)] * (2 * count)]
                 values, value = climb(values, bounds, lambda x, k=counts: rate(k, x), 6)  # type: ignore[misc]
                 best = (value, counts, values) if best is None or value < best[0] else best
         if best is None or (events := self._events(*best[1:])) is None:
             return None
         period = best[2][0]
-        return self._witness(events, period, best[0]), self._factors(events, period, flow)
+        if slower_than is not None and not (best[0] < slower_than and self._surely_slower(events, period, slower_than)):
+            return None
+        return self._witness(events, period, best[0])
+
+    def _surely_slower(self, events: Events, period: float, rate: float) -> bool:
+        """Also with the generator shaken, and with the rate cut by the digits that a stiff exponential loses."""
+        G, rng = self.generator, np.random.default_rng(0)
+        lost = 64 * EPS * float(np.linalg.norm(scipy.linalg.matrix_balance(G, permute=False)[0], 1))
+        flows = (Flow(G * (1 + shake * EPS * rng.standard_normal(G.shape))) for shake in (0, *[64] * 6))
+        return all(surely_slower(self._factors(events, period, flow), period, rate - lost) for flow in flows)
 
     def _events(self, counts: Sequence[int], values: Sequence[float]) -> Events | None:
         """`values` are the period, each agent's phase, and how far its gaps alternate about their mean."""
@@ -103,19 +115,14 @@ class Schedules:
 
 def slowest(spec: IntermittentNetwork, gains: Gains) -> Counterexample | None:
     search = Schedules(spec, gains)
-    found = [pair[0] for pair in (search.in_lockstep(), search.staggered()) if pair]
+    found = filter(None, (search.in_lockstep(), search.staggered()))
     return min(found, key=lambda witness: witness.decay_rate, default=None)
 
 
 def breaking(spec: IntermittentNetwork, gains: Gains, rate: float) -> tuple[str, Counterexample] | None:
     search = Schedules(spec, gains)
-    for find in (search.in_lockstep, search.staggered):
-        if (pair := find()) and pair[0].decay_rate < rate and surely_slower(pair[1], pair[0].period or 0.0, rate):
-            witness = pair[0]
-            if find == search.in_lockstep:
-                return (
-                    f"with all agents in lockstep at gaps ({', '.join(f'{gap:.5g}' for gap in witness.gaps)})",
-                    witness,
-                )
-            return f"on a staggered schedule of period {witness.period:.5g} (--json lists each agent's events)", witness
+    if witness := search.in_lockstep(rate):
+        return f"with all agents in lockstep at gaps ({', '.join(f'{gap:.5g}' for gap in witness.gaps)})", witness
+    if witness := search.staggered(rate):
+        return f"on a staggered schedule of period {witness.period:.5g} (--json lists each agent's events)", witness
     return None

@@ -23,13 +23,15 @@ def _timers(
 ) -> Iterator[list[float]]:
     """When each agent's timer runs out. Unless a cycle fixes them, the agents start out of phase."""
     cycle, forced = trial.cycle, scenario.clock_skew is not None or scenario.timer_error is not None
-    for name, interval, allowed in zip(spec.agents, spec.intervals, spec.gaps, strict=True):
+    # Random dropouts take the place of the bounded ones, which would otherwise be counted twice.
+    timing = spec.timing.model_copy(update={"max_dropouts": 0}) if scenario.dropout_rate else spec.timing
+    for name, interval in zip(spec.agents, spec.intervals, strict=True):
         if cycle is not None and cycle.events and cycle.period:
             own = cycle.events[name]
             times = (k * cycle.period + time for k in itertools.count() for time in own)
             yield list(itertools.islice(itertools.takewhile(lambda t: t <= trial.duration, times), trial.most_events))
             continue
-        gaps = trial.gaps([interval] if forced else allowed, rng)
+        gaps = trial.gaps([interval] if forced else timing.gaps(interval), rng)
         if forced:
             least = interval[1] / 100
             gaps = (
@@ -40,12 +42,8 @@ def _timers(
 
 def simulate(spec: IntermittentNetwork, gains: Gains, trial: Trial) -> list[Arc]:
     scenario = (None if trial.nominal else spec.simulation) or Disturbances()
-    agents, rng, n, count = (
-        observer(spec, gains),
-        np.random.default_rng(trial.seed),
-        len(spec.plant.A),
-        len(spec.agents),
-    )
+    agents, rng = observer(spec, gains), np.random.default_rng(trial.seed)
+    n, count = len(spec.plant.A), len(spec.agents)
     timers, firing, covered = list(_timers(spec, trial, scenario, rng)), defaultdict(list), True
     end = trial.end(*timers)
     if trial.nominal:  # a large network is watched for a shorter time

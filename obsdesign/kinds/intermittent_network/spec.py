@@ -15,6 +15,7 @@ from ...model.spec import Dropouts, Goal, Scenario, scaled_interval, with_dropou
 from ...model.values import Columns, Interval, Keyword, NotNegative, Number, Positive, SignedTime, Square, Time
 
 Gaps = list[tuple[float, float]]
+Form = Literal["corners", "wirtinger", "riccati"]
 
 
 def _below_one(value: float) -> float:
@@ -59,7 +60,7 @@ class Gains(Section):
 class Certificate(Section):
     """`corners` uses Q and delta. `wirtinger` and `riccati` use R and slack, and S where it is not zero."""
 
-    form: Annotated[Literal["corners", "wirtinger", "riccati"], Keyword]
+    form: Annotated[Form, Keyword]
     P: Square
     Q: Named[Square] | None = None
     delta: Positive | None = None
@@ -79,7 +80,7 @@ class NoiseGuarantee(Guarantee):
 
 
 class Disturbances(Scenario):
-    """Noises are standard deviations. `clock_skew` slows every timer to 1 − clock_skew; `timer_error` is added to it."""
+    """Noises are standard deviations. Every timer is set `timer_error` late and runs at the speed 1 − `clock_skew`."""
 
     measurement_noise: NotNegative = 0.0
     communication_noise: NotNegative = 0.0
@@ -138,10 +139,8 @@ class IntermittentNetwork(Network):
                 for sender, K in row.items():
                     key = ("gains", "K", receiver, sender)
                     if sender != receiver and not adjacency[names.index(receiver), names.index(sender)]:
-                        raise Invalid(
-                            key,
-                            f"is a gain on the edge [{sender}, {receiver}], which the graph lacks. Add the edge, or drop the gain",
-                        )
+                        edge = f"the edge [{sender}, {receiver}], which the graph lacks"
+                        raise Invalid(key, f"is a gain on {edge}. Add the edge, or drop the gain")
                     if sender != receiver and not self.share_measurements:
                         raise Invalid(
                             key, "uses a neighbour's measurement, but share_measurements is false. Drop the gain"
