@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from .api.verifying import verify as verify
     from .errors import InputError as InputError
     from .files.documents import GainFile as GainFile
+    from .kinds.hybrid.kalman import KalmanLike as KalmanLike
+    from .kinds.hybrid.spec import Hybrid as Hybrid
     from .kinds.intermittent_network.spec import IntermittentNetwork as IntermittentNetwork
     from .kinds.sampled_network.spec import SampledNetwork as SampledNetwork
     from .kinds.sporadic.spec import Sporadic as Sporadic
@@ -40,6 +42,8 @@ _HOMES = {
     "InputError": "errors",
     "SampledNetwork": "kinds.sampled_network.spec",
     "IntermittentNetwork": "kinds.intermittent_network.spec",
+    "Hybrid": "kinds.hybrid.spec",
+    "KalmanLike": "kinds.hybrid.kalman",
     "Sporadic": "kinds.sporadic.spec",
 }
 __all__ = list(_HOMES)

@@ -14,6 +14,7 @@ KINDS = {
     "sporadic": "sporadic",
     "sampled-network": "sampled_network",
     "intermittent-network": "intermittent_network",
+    "hybrid": "hybrid",
 }
 
 

@@ -5,15 +5,26 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
+from pydantic import AfterValidator
 
 from ..errors import KeyPath
 from ..numerics.linear import Matrix
 from .section import Invalid, Section, expect_shape
-from .values import Columns, PositiveTime
+from .values import Columns, Count, PositiveTime
 
 Range = tuple[float, float]
+
+
+def _few(count: int) -> int:
+    if not 1 <= count <= 64:
+        raise ValueError(f"is {count}, but must be from 1 to 64")
+    return count
+
+
+StepCount = Annotated[Count, AfterValidator(_few)]
 
 
 class GainStep(Section):

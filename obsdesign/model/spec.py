@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, PlainValidator, PrivateAttr, ValidationError, WithJsonSchema, model_validator
+from pydantic import (
+    AfterValidator,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
 
 from .. import limits
 from ..errors import InputError, KeyPath
@@ -46,7 +54,10 @@ def _formulas(value: Any) -> tuple[str, ...]:
 Dropouts = Annotated[Count, AfterValidator(_dropouts)]
 Rate = Annotated[float | Literal["fastest"], PlainValidator(_rate), WithJsonSchema({"type": ["number", "string"]})]
 Formulas = Annotated[
-    tuple[str, ...], PlainValidator(_formulas), WithJsonSchema({"type": ["array", "number", "string"]})
+    tuple[str, ...],
+    PlainValidator(_formulas),
+    PlainSerializer(list),
+    WithJsonSchema({"type": ["array", "number", "string"]}),
 ]
 
 

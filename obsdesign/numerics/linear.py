@@ -116,12 +116,13 @@ class Flow:
 
     def __init__(self, A: Matrix) -> None:
         self._n = len(A)
-        balanced, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
-        self._speed = float(np.linalg.norm(balanced, 1)) or 1.0
+        scale = scipy.linalg.matrix_balance(A, permute=False, separate=True)[1][0] if len(A) else np.ones(0)
+        balanced = A * np.outer(1 / scale, scale)
+        self._speed = float(np.abs(balanced).sum(axis=0).max(initial=0.0)) or 1.0
         terms = [np.eye(self._n)]
         for degree in self._DEGREES[1:]:
             terms.append(terms[-1] @ balanced / (self._speed * degree))
-        self._terms = (np.array(terms) * np.outer(scale, 1 / scale)).reshape(len(terms), -1)
+        self._terms = (np.array(terms) * np.outer(scale, 1 / scale)).reshape(len(terms), A.size)
 
     def __call__(self, duration: float) -> Matrix:
         fraction, squarings = math.frexp(self._speed * duration)

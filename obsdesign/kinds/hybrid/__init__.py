@@ -1,0 +1,147 @@
+"""`hybrid`: the observers of Tran, Bernard and Marconi for plants that flow and jump."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...model.outcome import Guarantee, Verdict
+from ...numerics.observability import ModeTest, quoted, revealed_states
+from ...numerics.search import Aim, Search
+from ...proof.arithmetic import Arithmetic, Unproven
+from ...proof.cycles import surely_slow_mode
+from ...proof.gapmap import GapMap
+from ...simulation.online import Observer
+from ..base import Diagnosis, Kind, Proposal, Refutation, hidden_witness, too_slow
+from . import decomposition, flow_jump, laws, sampling, simulate
+from .analysis import Decomposition, bases
+from .spec import Certificate, Gains, Hybrid
+
+_PROOFS = {"flow-jump": flow_jump.check, "decomposition": decomposition.check}
+_RICCATI = (
+    "xhat' = F xhat + u_c + (D_o + D_no S) inv(Pi) H' inv(Rc) (y_c - Hc xhat), where H = Hc D_o, F_o, F_no and F_n are "
+    "the blocks of F in the basis (D_o, D_no), d/dt Pi = -lambda Pi - F_o' Pi - Pi F_o + H' inv(Rc) H and "
+    "d/dt S = F_no + F_n S - S F_o; "
+)
+_LAWS = {
+    "flow-jump": "xhat' = F xhat + u_c + Lc (y_c - Hc xhat); at a jump xhat+ = J xhat + u_d + Ld (y_d - Hd xhat)",
+    "decomposition": _RICCATI
+    + "at a jump xhat+ = J xhat + u_d + D_no L_d_no(flow length) (y_d - Hd xhat), Pi = P0, S = K_no",
+    "kalman": "xhat' = F xhat + u_c + P Hc' inv(Rc) (y_c - Hc xhat), d/dt P = lambda P + F P + P F' - P Hc' inv(Rc) Hc P; at "
+    "a jump xhat+ = J (xhat + K (y_d - Hd xhat)) + u_d, P+ = J (I - K Hd) P J' / gamma + 1e-9 P0, K = P Hd' inv(Hd P Hd' + Rd)",
+    "kkl": _RICCATI
+    + "at a jump T+ = (gamma A T + B_d H_dno + B_o J_ono) inv(J_no), Pi = P0, S = inv(Te+) B_o, and (xhat, w)+ = "
+    "(J xhat + u_d, 0) + D_no inv(Te+) (B_d (y_d - Hd xhat) + gamma A G w), where Te = (T, G) completes T to a square",
+}
+
+
+class HybridKind(Kind[Hybrid, Gains, Certificate]):
+    name = "hybrid"
+    spec_type, gains_type, certificate_type = Hybrid, Gains, Certificate
+    what_to_relax = "Lower goal.decay_rate, narrow timing.interval, add an output or try another method"
+    simulate = staticmethod(simulate.simulate)
+
+    def update_law(self, spec: Hybrid, gains: Gains) -> str:
+        return _LAWS[spec.method_of(gains)]
+
+    def time_scale(self, spec: Hybrid) -> float:
+        return spec.time_scale
+
+    def state_names(self, spec: Hybrid) -> tuple[str, ...]:
+        return spec.plant.state_names
+
+    def propose(self, spec: Hybrid, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+        from .design import propose
+
+        return propose(spec, aim, search)
+
+    def certify(self, spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+        from .design import certify
+
+        return certify(spec, gains, aim, search)
+
+    def check(
+        self, spec: Hybrid, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
+    ) -> Guarantee:
+        if (prove := _PROOFS.get(spec.method_of(gains))) is None:
+            return sampling.check(spec, gains, rate)
+        if certificate.P is None:
+            raise Unproven("certificate.P is missing")
+        return prove(spec, gains, certificate.P, rate, arithmetic)
+
+    def verdict(self, spec: Hybrid, gains: Gains) -> Verdict:
+        return Verdict.PROVEN if spec.method_of(gains) in _PROOFS else Verdict.CHECKED
+
+    def details(self, spec: Hybrid, gains: Gains, guarantee: Guarantee) -> dict[str, Any]:
+        return {"method": spec.method_of(gains)}
+
+    def gap_maps(self, spec: Hybrid, gains: Gains) -> list[GapMap]:
+        method = spec.method_of(gains)
+        if method == "flow-jump":
+            return [flow_jump.gap_map(spec, gains)]
+        return decomposition.gap_maps(spec, gains) if method == "decomposition" else []
+
+    def observer(self, spec: Hybrid, gains: Gains) -> Observer:
+        return (
+            flow_jump.observer(spec, gains)
+            if spec.method_of(gains) == "flow-jump"
+            else laws.OnlineObserver(spec, gains)
+        )
+
+    def obstruction(self, spec: Hybrid, rate: float) -> Refutation | None:
+        plant, names = spec.plant, spec.plant.state_names
+        if math.isinf(spec.timing.interval[1]):
+            for mode in ModeTest(plant.F, plant.flow_output, spec.time_scale, rate).unobservable():
+                if not surely_slow_mode(plant.F, mode.eigenvalue, rate):
+                    continue
+                reason = (
+                    f"a flow may last for ever, and flows hide {mode.describe(names)}, which {too_slow(mode, rate)}."
+                )
+                return Refutation(f"{reason} Give a longest flow.", hidden_witness(mode, names, 1e3 * spec.time_scale))
+        for mode in Decomposition.of(spec).blind_lengths(*spec.sampled_interval, rate, most=1):
+            hidden = quoted([names[i] for i in mode.states])
+            reason = (
+                f"when flows last {mode.gap:.5g}, no output can see a motion of {hidden} that {too_slow(mode, rate)}."
+            )
+            return Refutation(
+                f"{reason} Keep that length out of timing.interval, or measure it.", hidden_witness(mode, names, 0.0)
+            )
+        return None
+
+    def diagnose(self, spec: Hybrid) -> Diagnosis:
+        parts, names, (low, high) = Decomposition.of(spec), spec.plant.state_names, spec.sampled_interval
+        outputs = parts.extended_output
+        stages = bases(spec)[1], parts.revealed_by(outputs[: len(spec.plant.jump_output)]), parts.revealed_by(outputs)
+        titles = {
+            "flows": "flows reveal",
+            "jump_output": "the jump output reveals",
+            "jump_map": "only the jump map shows",
+        }
+        lines, known, dimension, facts = [], set[int](), len(names), dict[str, Any]()
+        for (key, title), hidden in zip(titles.items(), stages, strict=True):
+            new, gained = [names[i] for i in revealed_states(hidden) if i not in known], dimension - hidden.shape[1]
+            known, dimension = set(revealed_states(hidden)), hidden.shape[1]
+            facts[f"revealed_by_{key}"] = {"dimension": gained, "states": new}
+            lines.append(
+                f"{title} {quoted(new) or 'nothing' if len(new) == gained else f'{gained} combinations of the states'}"
+            )
+        blind = parts.blind_lengths(low, high, 0.0)
+        beyond = [] if blind else parts.blind_lengths(high, 4 * high, 0.0, most=5)[:1]
+        lines += [f"{dimension} combinations of the states never show"] * bool(dimension)
+        lines += [
+            f"flows of length {mode.gap:.5g} are blind to {quoted([names[i] for i in mode.states])}" for mode in blind
+        ]
+        lines += ["the equivalent discrete system is detectable at every constant flow length"] * (not blind)
+        lines += [f"beyond the interval, flows of length {mode.gap:.5g} are blind" for mode in beyond]
+        facts |= {
+            "hidden_dimension": dimension,
+            "detectable": not blind,
+            "blind_lengths": [mode.as_dict(names) for mode in blind],
+        }
+        return Diagnosis(lines, facts | {"D_o": np.array(bases(spec)[0]), "D_no": stages[0]})
+
+
+KIND = HybridKind()

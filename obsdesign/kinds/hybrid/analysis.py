@@ -1,0 +1,139 @@
+"""The observability decomposition, and the equivalent discrete system (32) of what flows hide."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...model.spec import or_zeros
+from ...numerics.linear import Flow, Matrix, Vector
+from ...numerics.observability import HiddenMode, aligned_basis, complement, unobservable_subspace
+from ...numerics.scaling import unit_rows
+
+if TYPE_CHECKING:
+    from .spec import Gains, Hybrid
+
+_BLIND = 1e-11
+
+
+def bases(spec: Hybrid, gains: Gains | None = None) -> tuple[Matrix, Matrix]:
+    """D_o and D_no: the gains' own, or else orthonormal in the user's coordinates."""
+    n = len(spec.plant.F)
+    if gains is not None and (gains.D_o is not None or gains.D_no is not None):
+        return or_zeros(gains.D_o, n, 0), or_zeros(gains.D_no, n, 0)
+    hidden = unobservable_subspace(spec.plant.F, spec.plant.flow_output, spec.time_scale, spec.scales)
+    return complement(hidden), hidden
+
+
+def balanced_bases(spec: Hybrid) -> tuple[Matrix, Matrix]:
+    """Orthonormal in balanced coordinates."""
+    scales = spec.scales[:, None]
+    hidden = aligned_basis(bases(spec)[1] / scales)
+    return complement(hidden) * scales, hidden * scales
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """x = D_o z_o + D_no z_no. Flows reveal z_o; z_no shows through Hd, and through what J passes on to z_o."""
+
+    spec: Hybrid
+    D_o: Matrix
+    D_no: Matrix
+
+    @classmethod
+    def of(cls, spec: Hybrid, gains: Gains | None = None) -> Decomposition:
+        return cls(spec, *(balanced_bases(spec) if gains is None else bases(spec, gains)))
+
+    @cached_property
+    def V(self) -> list[Matrix]:
+        """V_o and V_no."""
+        return np.vsplit(np.linalg.inv(np.hstack([self.D_o, self.D_no])), [self.D_o.shape[1]])
+
+    @cached_property
+    def F_n(self) -> Matrix:
+        return self.V[1] @ self.spec.plant.F @ self.D_no
+
+    @cached_property
+    def flow(self) -> Flow:
+        return Flow(self.F_n)
+
+    @cached_property
+    def jump(self) -> tuple[Matrix, Matrix, Matrix]:
+        """J_no, H_d,no and J_ono, each without its factor exp(F_n τ)."""
+        plant = self.spec.plant
+        return self.V[1] @ plant.J @ self.D_no, plant.jump_output @ self.D_no, self.V[0] @ plant.J @ self.D_no
+
+    @cached_property
+    def extended_output(self) -> Matrix:
+        """H_d,ext, each row relative to the size it has on the whole state."""
+        plant, D = self.spec.plant, np.hstack([self.D_o, self.D_no])
+        rows = np.vstack([plant.jump_output @ D, self.V[0] @ plant.J @ D])
+        rows[len(plant.jump_output) :][
+            np.abs(rows[len(plant.jump_output) :]) < 1e-14 * np.abs(self.V[0]) @ np.abs(plant.J) @ np.abs(D)
+        ] = 0
+        return unit_rows(rows)[:, self.D_o.shape[1] :]
+
+    def gramian(self, gaps: Vector) -> float:
+        """The least singular value of what a run of flows shows of z_no, each step's block being of unit size."""
+        rows, moved = [np.zeros((len(self.F_n), len(self.F_n)))], np.eye(len(self.F_n))
+        for gap in gaps:
+            moved = self.flow(gap) @ moved
+            moved = moved / (np.linalg.norm(moved, 2) or 1.0)
+            rows.append(self.extended_output @ moved)
+            moved = self.jump[0] @ moved
+        return float(np.linalg.svd(np.vstack(rows), compute_uv=False)[-1])
+
+    def _blindness(self, gap: float, rate: float) -> tuple[float, complex, Vector]:
+        """The PBH test of (32) at one flow length: how well the slow modes are seen, and the worst one."""
+        step = self.flow(gap) @ self.jump[0]
+        best: tuple[float, complex, Vector] = (math.inf, 0j, np.zeros(0))
+        for value in np.linalg.eigvals(step) if np.isfinite(step).all() else ():
+            if abs(value) > 1e-8 and value.imag >= 0 and math.log(abs(value)) >= -rate * gap - 1e-12:
+                pencil = np.vstack([step / value - np.eye(len(step)), self.extended_output])
+                _, sizes, rows = np.linalg.svd(pencil)
+                if (size := sizes[-1] + 1e-15 * sizes[0]) < best[0]:
+                    best = float(size), complex(value), rows[-1].conj()
+        return best
+
+    def blind_lengths(self, low: float, high: float, rate: float, most: int = 10) -> list[HiddenMode]:
+        """Flow lengths that, repeated, hide a mode which decays no faster than `rate`."""
+        if not len(self.F_n):
+            return []
+        frequency = float(np.abs(np.linalg.eigvals(self.F_n).imag).max())
+        gaps = np.unique(np.linspace(low or high * 1e-3, high, int(np.clip(12 * frequency * (high - low), 40, 600))))
+        sizes = np.array([math.inf, *(self._blindness(gap, rate)[0] for gap in gaps), math.inf])
+        everywhere, found = bool((sizes[1:-1] < _BLIND).all()), list[HiddenMode]()
+        dips = np.flatnonzero((sizes[1:-1] <= sizes[:-2]) & (sizes[1:-1] <= sizes[2:]) & (sizes[1:-1] < 0.3))
+        for k in [len(gaps) - 1] if everywhere else sorted(dips[np.argsort(sizes[1:-1][dips])][: 2 * most]):
+            gap, reach = float(gaps[k]), (high - low) / len(gaps)
+            while sizes[k + 1] >= _BLIND and reach > 1e-16 * high:
+                reach /= 2
+                trials = (gap, max(gap - reach, gaps[0]), min(gap + reach, high))
+                gap = min(trials, key=lambda x: self._blindness(x, rate)[0])
+            size, value, vector = self._blindness(gap, rate)
+            if size < _BLIND and len(found) < most:
+                found.append(self._mode(gap, value, vector))
+        return found
+
+    def _mode(self, gap: float, value: complex, before_jump: Vector) -> HiddenMode:
+        direction = self.D_no @ self.jump[0] @ before_jump
+        direction = (direction / direction[np.abs(direction).argmax()]).real
+        balanced = np.abs(direction / self.spec.scales)
+        growth = math.log(abs(value))
+        eigenvalue = complex(growth if abs(growth) > 1e-12 else 0.0, np.angle(value)) / gap
+        return HiddenMode(
+            eigenvalue, direction, tuple(np.flatnonzero(balanced > 1e-6 * balanced.max()).tolist()), float(gap)
+        )
+
+    def revealed_by(self, rows: Matrix) -> Matrix:
+        """An orthonormal basis, in x, of what stays hidden if the jumps show `rows` of z_no, at a typical flow length."""
+        low, high = self.spec.sampled_interval
+        if not len(self.F_n):
+            return self.D_no
+        E = self.flow(low + 0.618 * (high - low))
+        rows = rows[np.abs(rows).max(axis=1, initial=0.0) > _BLIND]
+        return aligned_basis(self.D_no @ unobservable_subspace(E @ self.jump[0], rows, 1.0, np.ones(len(E))))

@@ -1,0 +1,95 @@
+"""Picks a method, and proposes the parameters of the observers that compute their gain online."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...numerics.linear import norm, rounded
+from ...numerics.scaling import row_sizes
+from ...numerics.search import Aim, GiveUp, Search
+from ..base import Proposal
+from . import design_decomposition, design_flow_jump
+from .analysis import Decomposition
+from .design_decomposition import flow_parameters, present
+from .laws import KKL
+from .spec import Certificate, Gains, Hybrid
+
+Proposals = Iterator[Proposal[Gains, Certificate]]
+_FILTER_POLE = 0.3
+
+
+def _sampled_rates(spec: Hybrid, aim: Aim) -> list[float]:
+    """`limit` asks for proofs, which these methods do not have."""
+    rates = [rounded(k / spec.time_scale, 3, up=False) for k in (2, 1, 0.5, 0.2, 0.05, 0.01)]
+    return [rate for rate in [*rates * aim.fastest, aim.rate] if rate >= aim.rate and rate > 0 and aim.polish]
+
+
+def _kalman(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
+    plant, scales, time = spec.plant, spec.scales, spec.time_scale
+    Rc, Rd = (np.diag(row_sizes(H * scales) ** 2) for H in (plant.flow_output, plant.jump_output))
+    weights = present(P0=np.diag(scales**2), Rc=Rc * time / 100, Rd=Rd / 100)
+    for rate, eagerness in itertools.product(_sampled_rates(spec, aim), (1.0, 4.0)):
+        gains = Gains(method="kalman", gamma=0.8, **{"lambda": 3 * rate + eagerness / time}, **weights)
+        yield Proposal(gains, Certificate(), rate, "forgetting factors from the rate", exact=True)
+
+
+def _kkl(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
+    parts, (low, high) = Decomposition.of(spec), spec.timing.interval
+    if not (size := len(parts.F_n)):
+        raise GiveUp("flows reveal every state, which leaves nothing for the KKL filter. Use `method: flow-jump`")
+    J_no, H_no, J_ono = parts.jump
+    shown = np.flatnonzero(np.abs(parts.extended_output).max(axis=1) > 1e-11)
+    if not np.linalg.cond(J_no) < 1e12 or not len(shown):
+        raise GiveUp(
+            "the KKL observer needs an invertible J_no and some sight of the hidden states. Try `method: decomposition`"
+        )
+    # One chain of delays for each output that shows something; γ keeps the sum that defines T convergent.
+    A = np.kron(np.eye(len(shown)), _FILTER_POLE * np.eye(size) + np.eye(size, k=-1))
+    rows = np.vstack([H_no, J_ono])
+    B_d, B_o = np.hsplit(np.kron(np.eye(len(rows))[shown] / row_sizes(rows), np.eye(size, 1)), [len(H_no)])
+    backwards = max(norm(np.linalg.inv(J_no @ parts.flow(gap))) for gap in np.linspace(low, high, 20))
+    for rate in _sampled_rates(spec, aim):
+        gamma = rounded(min(1 / backwards, math.exp(-2 * rate * high)), 3, up=False)
+        for parameters in itertools.islice(flow_parameters(spec, parts, rate), 3 * bool(parts.D_o.size), None, 2):
+            keys = {"method": "kkl", "gamma": gamma, "A": A, **present(B_d=B_d, B_o=B_o), **parameters}
+            observer = KKL(spec, Gains(**keys))
+            T = observer.T0
+            for _ in range(3 * size + 10):
+                T = observer.next_T(T, (low + high) / 2)
+            yield Proposal(Gains(**keys, T0=T), Certificate(), rate, "gamma and lambda from sampled flows", exact=True)
+            if search.expired:
+                return
+
+
+_DESIGNS = {
+    "flow-jump": design_flow_jump.propose,
+    "decomposition": design_decomposition.propose,
+    "kalman": _kalman,
+    "kkl": _kkl,
+}
+
+
+def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
+    """With no method given: the simplest first, and those with a proof before those without."""
+    if spec.method is not None or math.isinf(spec.timing.interval[1]):
+        yield from _DESIGNS[spec.method or "flow-jump"](spec, aim, search)
+        return
+    for design in _DESIGNS.values():
+        try:
+            yield from design(spec, aim, search) if not search.expired else ()
+        except (GiveUp, ArithmeticError, np.linalg.LinAlgError):
+            continue
+
+
+def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
+    method = spec.method_of(gains)
+    gains = gains.model_copy(update={"method": method})
+    if method == "flow-jump":
+        return design_flow_jump.certify(spec, gains, aim, search)
+    if method == "decomposition":
+        return design_decomposition.certify(spec, gains, aim, search)
+    return (Proposal(gains, Certificate(), rate, "the user", exact=True) for rate in _sampled_rates(spec, aim))

@@ -1,0 +1,123 @@
+"""Proposes constant gains Lc and Ld."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...numerics.continuous import riccati_gain
+from ...numerics.linear import Matrix, symmetric
+from ...numerics.scaling import rescaled, row_sizes
+from ...numerics.search import Aim, Search
+from ...proof.gapmap import flow_map
+from ...synthesis.problem import Piece
+from ...synthesis.rates import rising_rates
+from ...synthesis.routes import CONVEX_STATES, find_certificate, find_gain
+from ..base import Proposal
+from .analysis import Decomposition
+from .flow_jump import gap_map
+from .spec import Certificate, Gains, Hybrid
+
+Proposals = Iterator[Proposal[Gains, Certificate]]
+
+
+def _gains(Lc: Matrix, Ld: Matrix) -> Gains:
+    return Gains(method="flow-jump", Lc=Lc if Lc.size else None, Ld=Ld if Ld.size else None)
+
+
+def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
+    plant, (low, high) = spec.plant, spec.timing.interval
+    if (len(plant.flow_output) or math.isinf(high)) and len(plant.F) <= CONVEX_STATES:
+        yield from _by_lmis(spec, None, aim, search)
+    for Lc in _flow_gains(spec, aim.rate) if math.isfinite(high) else ():
+        M = gap_map(spec, _gains(Lc, np.zeros(0)))
+        if len(plant.jump_output):
+            piece = Piece(flow_map(M.generator, low, high, plant.J), plant.jump_output)
+            points = find_gain([piece], spec.scales, aim, search, spec.relaxation)
+        else:
+            points = find_certificate([M], spec.scales, aim, search)
+        yield from (
+            Proposal(_gains(Lc, point.L), Certificate(P=point.P), point.rate, point.proposed_by) for point in points
+        )
+
+
+def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
+    if math.isinf(spec.timing.interval[1]):
+        yield from _by_lmis(spec, gains, aim, search)
+    else:
+        for point in find_certificate([gap_map(spec, gains)], spec.scales, aim, search):
+            yield Proposal(gains, Certificate(P=point.P), point.rate, point.proposed_by)
+
+
+def _flow_gains(spec: Hybrid, rate: float) -> Iterator[Matrix]:
+    """Ever faster Riccati gains for what flows reveal."""
+    parts, plant = Decomposition.of(spec), spec.plant
+    if not parts.D_o.size:
+        yield np.zeros(plant.flow_output.T.shape)
+        return
+    A, C, short = (
+        parts.V[0] @ plant.F @ parts.D_o,
+        plant.flow_output @ parts.D_o,
+        spec.timing.interval[0] or spec.time_scale,
+    )
+    for speed in (1 / spec.time_scale, 3 / short, 12 / short):
+        if found := riccati_gain(A, C, rate + speed, speed):
+            yield parts.D_o @ found[0]
+
+
+def _by_lmis(spec: Hybrid, given: Gains | None, aim: Aim, search: Search) -> Proposals:
+    """He(P (F − Lc Hc)) ⪯ a_c P and (J − Ld Hd)ᵀ P (J − Ld Hd) ⪯ exp(a_d) P, with (a_c + 2α) v + a_d < 0 at both ends."""
+    import cvxpy as cp
+
+    from ...numerics.solver import at_least, proposer, solve
+
+    plant, scales, time, (low, high), n = (
+        spec.plant,
+        spec.scales,
+        spec.time_scale,
+        spec.timing.interval,
+        len(spec.plant.F),
+    )
+    M = gap_map(spec, given or Gains())
+    F, J = rescaled(M.generator, scales) * time, rescaled(M.left, scales)
+    outputs = [H * scales if given is None else H[:0] for H in (plant.flow_output, plant.jump_output)]
+    Hc, Hd = (np.vstack([H / row_sizes(H)[:, None], np.zeros((1, n))]) for H in outputs)
+
+    def attempt(rate: float, surplus: float) -> tuple[Gains, Certificate] | None:
+        """`surplus` is a_c + 2α in units of the time scale."""
+        a_c, a_d = surplus - 2 * rate * time, -surplus * (high if surplus > 0 else low) / time
+        P, Yc, Yd, margin = (
+            cp.Variable((n, n), symmetric=True),
+            cp.Variable(Hc.T.shape),
+            cp.Variable(Hd.T.shape),
+            cp.Variable(),
+        )
+        after, speed = (P @ J - Yd @ Hd) * math.exp(min(-a_d / 2, 20.0)), 1 + abs(a_c)
+        constraints = [
+            at_least((a_c * P - 2 * (P @ F - Yc @ Hc)) / speed, margin),
+            at_least(P, margin),
+            cp.trace(P) == n,
+        ]
+        neutral = M.from_identity and surplus < 0 and (len(Hd) == 1 or low == 0)
+        constraints.append(Yd == 0 if neutral else at_least(cp.bmat([[P, after.T], [after, P]]), margin))
+        effort = cp.norm(Yc, "fro") / speed + cp.norm(Yd, "fro")
+        best = solve(cp.Maximize(margin), [*constraints, effort <= 1e3], search)
+        if not best or best.objective < 1e-7:
+            return None
+        if aim.polish and given is None:
+            best = solve(cp.Minimize(effort), [*constraints, margin == best.objective / 2], search) or best
+        Lc, Ld = (
+            scales[:, None] * np.linalg.solve(best[P], best[Y])[:, :-1] / row_sizes(H)
+            for Y, H in zip((Yc, Yd), outputs, strict=True)
+        )
+        gains = given or _gains(Lc / time, 0 * Ld if neutral else Ld)
+        return gains, Certificate(P=symmetric(best[P]) / np.outer(scales, scales))
+
+    def find(rate: float) -> tuple[Gains, Certificate] | None:
+        surpluses = [-0.01, -0.5, -2.0, -6.0, -20.0][: 5 if low else 1] + [0.3, 1.5, 5.0] * math.isfinite(high)
+        return next(filter(None, (attempt(rate, surplus) for surplus in surpluses)), None)
+
+    for rate, (gains, certificate) in rising_rates(find, aim, time, search):
+        yield Proposal(gains, certificate, rate, proposer(search, "flow-jump LMIs"), exact=True)

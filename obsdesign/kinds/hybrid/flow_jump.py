@@ -1,0 +1,79 @@
+"""Constant gains: the gap map is (J − Ld Hd) exp((F − Lc Hc) v)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...model.outcome import Guarantee
+from ...model.spec import or_zeros
+from ...numerics.linear import Matrix
+from ...proof.arithmetic import FLOAT, Arithmetic, Unproven
+from ...proof.gapmap import GapMap
+from ...proof.interval import overshoot, prove_contraction
+from ...simulation.linear import LinearObserver, Trigger, correction
+from .spec import Gains, Hybrid
+
+
+def constant_gains(spec: Hybrid, gains: Gains) -> tuple[Matrix, Matrix]:
+    plant = spec.plant
+    return or_zeros(gains.Lc, *plant.flow_output.T.shape), or_zeros(gains.Ld, *plant.jump_output.T.shape)
+
+
+def gap_map(spec: Hybrid, gains: Gains, arithmetic: Arithmetic = FLOAT) -> GapMap:
+    plant, lift, (Lc, Ld) = spec.plant, arithmetic.lift, constant_gains(spec, gains)
+    identity = np.eye(len(plant.F))
+    return GapMap(
+        arithmetic.minus_product(lift(plant.J), lift(Ld), lift(plant.jump_output)),
+        arithmetic.minus_product(lift(plant.F), lift(Lc), lift(plant.flow_output)),
+        identity,
+        *spec.sampled_interval,
+        from_identity=np.array_equal(plant.J, identity) and not Ld.any(),
+    )
+
+
+def check(spec: Hybrid, gains: Gains, P: Matrix, rate: float, arithmetic: Arithmetic) -> Guarantee:
+    M, (low, high) = gap_map(spec, gains, arithmetic), spec.timing.interval
+    metric = arithmetic.metric(P, "certificate.P", len(M.left))
+    if math.isfinite(high):
+        prove_contraction([M], metric, rate, arithmetic)
+        flowing = GapMap(M.right, M.generator, M.right, 0.0, high)
+        return Guarantee.of(rate, overshoot([M.on(0.0, high)], flowing, metric, rate, arithmetic))
+    # Flows only shrink the error, so the shortest one is the worst.
+    if not arithmetic.decays(arithmetic.lift(P), M.generator, rate):
+        raise Unproven("with no longest flow, flows alone must contract at the rate")
+    if not M.from_identity:
+        prove_contraction([M.on(low, low)], metric, rate, arithmetic)
+    first_jump = max(1.0, arithmetic.norm(metric.similar(M.left)))
+    return Guarantee.of(rate, first_jump * arithmetic.norm(metric.R) * arithmetic.norm(metric.inverse) * (1 + 1e-9))
+
+
+def observer(spec: Hybrid, gains: Gains) -> LinearObserver:
+    """z = (x̂, y_c, u_c); the last two are held from row to row."""
+    plant, (Lc, Ld) = spec.plant, constant_gains(spec, gains)
+    (pc, n), pd, identity = plant.flow_output.shape, len(plant.jump_output), np.eye(len(plant.F))
+    size, marker, own = 2 * n + pc, pc + pd, np.arange(n)
+    generator = np.vstack([np.hstack([plant.F - Lc @ plant.flow_output, Lc, identity]), np.zeros((n + pc, size))])
+    jump = Trigger(any_of=tuple(range(pc, marker + 1)))
+    corrections = [correction(jump, own, (own, plant.J - identity))]
+    for k in range(pd):
+        corrections.append(
+            correction(
+                Trigger((pc + k,)), own, (own, -Ld[:, [k]] @ plant.jump_output[[k]]), ([size + pc + k], Ld[:, [k]])
+            )
+        )
+    for i, channel in enumerate(range(marker + 1 + n, marker + 1 + 2 * n)):
+        corrections.append(correction(Trigger((channel,), jump.any_of), own[[i]], ([size + channel], np.ones((1, 1)))))
+    return LinearObserver(
+        channels=plant.channels,
+        estimates=plant.state_names,
+        generators=(generator,),
+        corrections=tuple(corrections),
+        timers={"jump": [spec.timing.interval]},
+        triggers={"jump": jump},
+        outputs=np.vstack([plant.flow_output, plant.jump_output, np.zeros((2 * n + 1, n))]),
+        held={c: n + c for c in range(pc)} | {marker + 1 + i: n + pc + i for i in range(n)},
+        markers=(marker,),
+        optional=frozenset(plant.channels[marker + (pd == 0) :]),
+    )

@@ -1,0 +1,104 @@
+"""The hybrid Kalman-like observer (16) of Tran, Bernard and Marconi, for matrices that may vary in time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...numerics.integration import integrate
+from ...numerics.linear import Matrix, Vector, symmetric
+
+Varying = Any  # an array, or a function of the time that returns one
+_FLOOR = 1e-9  # of P0, added at jumps: a singular J would leave P singular for ever
+
+
+def _at(value: Varying, time: float) -> Matrix:
+    return np.asarray(value(time) if callable(value) else value, dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class KalmanLike:
+    """Flows: x̂' = F x̂ + u_c + P Hcᵀ Rc⁻¹ (y_c − Hc x̂) and P' = λ P + F P + P Fᵀ − P Hcᵀ Rc⁻¹ Hc P.
+
+    Jumps: x̂⁺ = J x̂ + u_d + J K (y_d − Hd x̂) and P⁺ = J (I − K Hd) P Jᵀ / γ, with K = P Hdᵀ (Hd P Hdᵀ + Rd)⁻¹.
+    Matrices and signals are arrays or functions of the time. `forgetting` is λ. Absent weights are identities.
+    """
+
+    F: Varying
+    J: Varying
+    Hc: Varying = None
+    Hd: Varying = None
+    forgetting: float = 0.0
+    gamma: float = 1.0
+    P0: Matrix | None = None
+    Rc: Varying = None
+    Rd: Varying = None
+
+    def __post_init__(self) -> None:
+        if self.forgetting < 0 or not 0 < self.gamma <= 1:
+            raise InputError("the Kalman-like observer needs lambda >= 0 and gamma in (0, 1].")
+
+    def _output(self, H: Varying, R: Varying, time: float, n: int) -> tuple[Matrix, Matrix]:
+        output = np.zeros((0, n)) if H is None else np.atleast_2d(_at(H, time))
+        if output.shape[1] != n:
+            raise InputError(f"an output matrix has {output.shape[1]} columns for {n} states. It needs one per state.")
+        return output, np.eye(len(output)) if R is None else np.atleast_2d(_at(R, time))
+
+    def start(self, estimate: Vector) -> tuple[Vector, Matrix]:
+        return np.array(estimate, dtype=float), np.eye(len(estimate)) if self.P0 is None else np.array(self.P0)
+
+    def derivative(
+        self, time: float, estimate: Vector, P: Matrix, y_c: Vector, u_c: Vector | float
+    ) -> tuple[Vector, Matrix]:
+        F, (H, R) = _at(self.F, time), self._output(self.Hc, self.Rc, time, len(P))
+        gain, moved = np.linalg.solve(R, H @ P).T, F @ P
+        return F @ estimate + u_c + gain @ (y_c - H @ estimate), symmetric(
+            self.forgetting * P + 2 * moved - gain @ H @ P
+        )
+
+    def flow(
+        self, state: tuple[Vector, Matrix], start: float, end: float, y_c: Varying = (), u_c: Varying = 0.0
+    ) -> tuple[Vector, Matrix]:
+        """The state (x̂, P) at the time `end`."""
+        n, sizes = len(state[0]), np.sqrt(np.diag(state[1]))
+
+        def change(time: float, z: Vector) -> Vector:
+            return np.append(*self.derivative(time, z[:n], z[n:].reshape(n, n), _at(y_c, time), _at(u_c, time)))
+
+        z = integrate(change, np.append(*state), start, end, 1e-11 * np.append(sizes, np.outer(sizes, sizes))).end
+        return z[:n], symmetric(z[n:].reshape(n, n))
+
+    def jump(
+        self, state: tuple[Vector, Matrix], time: float, y_d: Varying = (), u_d: Varying = 0.0
+    ) -> tuple[Vector, Matrix]:
+        """NaN entries of y_d count as not measured."""
+        (estimate, P), J, y = state, _at(self.J, time), np.atleast_1d(_at(y_d, time))
+        H, R = self._output(self.Hd, self.Rd, time, len(P))
+        known = ~np.isnan(y)
+        H, R = H[known], R[np.ix_(known, known)]
+        K = np.linalg.solve(H @ P @ H.T + R, H @ P).T
+        kept = np.eye(len(P)) - K @ H
+        P = J @ (kept @ P @ kept.T + K @ R @ K.T) @ J.T / self.gamma + _FLOOR * self.start(estimate)[1]
+        return J @ (estimate + K @ (y[known] - H @ estimate)) + _at(u_d, time), symmetric(P)
+
+    def gramian(self, start: float, jumps: Sequence[float], end: float) -> Matrix:
+        """The observability Gramian of the state at `start`. Convergence needs it positive definite on every such window."""
+        n = len(_at(self.F, start))
+
+        def change(time: float, z: Vector) -> Vector:
+            transition = z[: n * n].reshape(n, n)
+            seen = self._output(self.Hc, None, time, n)[0] @ transition
+            return np.append(_at(self.F, time) @ transition, seen.T @ seen)
+
+        transition, total = np.eye(n), np.zeros((n, n))
+        for k, (first, last) in enumerate(pairwise([start, *jumps, end])):
+            transition, total = integrate(change, np.append(transition, total), first, last, 1e-12).end.reshape(2, n, n)
+            if k < len(jumps):
+                seen = self._output(self.Hd, None, last, n)[0] @ transition
+                transition, total = _at(self.J, last) @ transition, total + seen.T @ seen
+        return symmetric(total)

@@ -1,0 +1,214 @@
+"""The observers as differential equations with jumps. `simulate` and `run` both step these."""
+
+from __future__ import annotations
+
+import abc
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...model.spec import or_zeros
+from ...numerics.integration import IntegrationFailed, integrate
+from ...numerics.linear import Flow, Matrix, Vector, block_diagonal
+from ...simulation.linear import State, least_squares_state
+from . import flow_jump
+from .decomposition import Blocks
+from .kalman import KalmanLike
+from .spec import Gains, Hybrid
+
+
+class Law(abc.ABC):
+    """z flows, and starts with the estimate; `memory` changes at jumps only."""
+
+    def __init__(self, spec: Hybrid) -> None:
+        self.plant, self.n, self.scales = spec.plant, len(spec.plant.F), spec.scales
+
+    @abc.abstractmethod
+    def start(self, estimate: Vector) -> tuple[Vector, Any]: ...
+
+    @abc.abstractmethod
+    def derivative(self, z: Vector, y_c: Vector, u_c: Vector) -> Vector: ...
+
+    @abc.abstractmethod
+    def jump(self, z: Vector, memory: Any, length: float, y_d: Vector, u_d: Vector) -> tuple[Vector, Any]: ...
+
+    def tolerance(self, z: Vector, size: float) -> Vector:
+        """Absolute tolerances for z, when the balanced states are of this size."""
+        return 1e-13 * np.append(size * self.scales, np.full(len(z) - self.n, 100.0))
+
+    def innovation(self, y_d: Vector, estimate: Vector) -> Vector:
+        return np.nan_to_num(y_d - self.plant.jump_output @ estimate)
+
+
+class Constant(Law):
+    """The linear observer, with its held inputs replaced by the present ones."""
+
+    def __init__(self, spec: Hybrid, gains: Gains) -> None:
+        super().__init__(spec)
+        self.observer = flow_jump.observer(spec, gains)
+
+    def start(self, estimate: Vector) -> tuple[Vector, Any]:
+        return estimate, None
+
+    def derivative(self, z: Vector, y_c: Vector, u_c: Vector) -> Vector:
+        return self.observer.generators[0][: self.n] @ np.concatenate([z, y_c, u_c])
+
+    def jump(self, z: Vector, memory: Any, length: float, y_d: Vector, u_d: Vector) -> tuple[Vector, Any]:
+        row = np.concatenate([np.full(len(self.plant.flow_output), np.nan), y_d, [1.0], np.full(self.n, np.nan), u_d])
+        return self.observer.estimate(self.observer.update(State(self.observer.start(z).z, length), row)), None
+
+
+class Kalman(Law):
+    def __init__(self, spec: Hybrid, gains: Gains) -> None:
+        super().__init__(spec)
+        plant, weights = spec.plant, (gains.P0, gains.Rc, gains.Rd)
+        self.filter = KalmanLike(
+            plant.F, plant.J, plant.Hc, plant.Hd, gains.forgetting or 0.0, gains.gamma or 1.0, *weights
+        )
+
+    def start(self, estimate: Vector) -> tuple[Vector, Any]:
+        return np.append(*self.filter.start(estimate)), None
+
+    def _parts(self, z: Vector) -> tuple[Vector, Matrix]:
+        return z[: self.n], z[self.n :].reshape(self.n, self.n)
+
+    def derivative(self, z: Vector, y_c: Vector, u_c: Vector) -> Vector:
+        return np.append(*self.filter.derivative(0.0, *self._parts(z), y_c, u_c))
+
+    def jump(self, z: Vector, memory: Any, length: float, y_d: Vector, u_d: Vector) -> tuple[Vector, Any]:
+        return np.append(*self.filter.jump(self._parts(z), 0.0, y_d, u_d)), None
+
+    def tolerance(self, z: Vector, size: float) -> Vector:
+        return 1e-13 * np.append(size * self.scales, 100 * np.outer(self.scales, self.scales))
+
+
+class Decomposed(Law):
+    """(43), with z = (x̂, ω̂, Π, S). Only the KKL observer has the extra states ω̂, which stand still like z_no."""
+
+    def __init__(self, spec: Hybrid, gains: Gains, extra: int = 0) -> None:
+        super().__init__(spec)
+        blocks = self.blocks = Blocks(spec, gains)
+        self.F_n = block_diagonal(blocks.F_n, np.zeros((extra, extra)))
+        self.F_no = np.vstack([blocks.F_no, np.zeros((extra, blocks.seen))])
+        self.D_o = np.vstack([blocks.D_o, np.zeros((extra, blocks.seen))])
+        self.D_no, self.size = block_diagonal(blocks.D_no, np.eye(extra)), self.n + extra
+        self.Hc, self.source = self.plant.flow_output, blocks.H.T @ blocks.H
+        self.half, self.back = blocks.F_o + blocks.forgetting / 2 * np.eye(blocks.seen), blocks.H.T @ blocks.weight
+
+    def reset(self, estimates: Vector, K: Matrix) -> Vector:
+        return np.concatenate([estimates, np.eye(self.blocks.seen).ravel(), K.ravel()])
+
+    def start(self, estimate: Vector) -> tuple[Vector, Any]:
+        return self.reset(estimate, self.blocks.K), None
+
+    def derivative(self, z: Vector, y_c: Vector, u_c: Vector) -> Vector:
+        o, estimate = self.blocks.seen, z[: self.n]
+        information, S = (
+            z[self.size : self.size + o * o].reshape(o, o),
+            z[self.size + o * o :].reshape(len(self.F_n), o),
+        )
+        seen = np.linalg.solve(information, self.back @ (y_c - self.Hc @ estimate))
+        change, fading = self.D_o @ seen + self.D_no @ (S @ seen), information @ self.half
+        change[: self.n] += self.plant.F @ estimate + u_c
+        turning = self.F_no + self.F_n @ S - S @ self.blocks.F_o
+        return np.concatenate([change, (self.source - fading - fading.T).ravel(), turning.ravel()])
+
+    def jump(self, z: Vector, memory: Any, length: float, y_d: Vector, u_d: Vector) -> tuple[Vector, Any]:
+        L = next(L for (above, up_to), L in self.blocks.jump_gains if above < length <= up_to)
+        estimate = z[: self.n]
+        return self.start(self.plant.J @ estimate + u_d + self.D_no @ L @ self.innovation(y_d, estimate))
+
+    def tolerance(self, z: Vector, size: float) -> Vector:
+        return 1e-13 * np.concatenate(
+            [size * self.scales, np.full(self.size - self.n, size), np.full(len(z) - self.size, 100.0)]
+        )
+
+
+class KKL(Decomposed):
+    """(76). The memory is T, with η = T z_no − B_o z_o following the filter η⁺ = γ A η + (known terms)."""
+
+    def __init__(self, spec: Hybrid, gains: Gains) -> None:
+        self.A = (gains.gamma or 1.0) * np.asarray(gains.A)
+        unseen, size = Blocks(spec, gains).unseen, len(self.A)
+        super().__init__(spec, gains, size - unseen)
+        blocks, self.hidden_flow = self.blocks, Flow(self.blocks.F_n)
+        self.B_d, self.B_o = (
+            or_zeros(gains.B_d, size, len(blocks.Hd)),
+            or_zeros(gains.B_o, size, blocks.seen) @ blocks.unit,
+        )
+        self.shown = (self.B_d @ blocks.Hd + self.B_o @ blocks.V_o @ blocks.J) @ blocks.D_no
+        self.J_no = blocks.V_no @ blocks.J @ blocks.D_no
+        self.T0 = or_zeros(gains.T0, size, unseen)
+
+    def next_T(self, T: Matrix, length: float) -> Matrix:
+        E = self.hidden_flow(length)
+        return (self.A @ T + self.shown @ E) @ np.linalg.pinv(self.J_no @ E, rcond=1e-13)
+
+    @staticmethod
+    def _completion(T: Matrix) -> Matrix:
+        """Γ(T)."""
+        return np.linalg.qr(T, mode="complete")[0][:, T.shape[1] :]
+
+    def _inverse(self, T: Matrix) -> Matrix:
+        """(T Γ)⁻¹, without the directions that T does not yet hold."""
+        return np.vstack([np.linalg.pinv(T, rcond=1e-9), self._completion(T).T])
+
+    def start(self, estimate: Vector) -> tuple[Vector, Any]:
+        return self.reset(np.append(estimate, np.zeros(self.size - self.n)), self._inverse(self.T0) @ self.B_o), self.T0
+
+    def jump(self, z: Vector, memory: Any, length: float, y_d: Vector, u_d: Vector) -> tuple[Vector, Any]:
+        estimate, T = z[: self.n], self.next_T(memory, length)
+        surprise = self.B_d @ self.innovation(y_d, estimate) + self.A @ self._completion(memory) @ z[self.n : self.size]
+        after = self.D_no @ self._inverse(T) @ surprise
+        after[: self.n] += self.plant.J @ estimate + u_d
+        return self.reset(after, self._inverse(T) @ self.B_o), T
+
+
+def law(spec: Hybrid, gains: Gains) -> Law:
+    laws: dict[str, Any] = {"flow-jump": Constant, "decomposition": Decomposed, "kalman": Kalman, "kkl": KKL}
+    made: Law = laws[spec.method_of(gains)](spec, gains)
+    return made
+
+
+class _Online(NamedTuple):
+    z: Vector
+    memory: Any
+    held: Vector  # y_c and u_c
+    since: float = 0.0
+
+
+class OnlineObserver:
+    """A law on rows of data. y_c and u_c are held from row to row; a row with `jump` or any y_d is a jump."""
+
+    def __init__(self, spec: Hybrid, gains: Gains) -> None:
+        self.law, shape = law(spec, gains), flow_jump.observer(spec, Gains())
+        self.channels, self.estimates, self.timers = shape.channels, shape.estimates, shape.timers
+        self.labels, self.optional, self.events = shape.labels, shape.optional, shape.events
+        self._outputs, self._held, self._pc = shape.outputs, list(shape.held), len(spec.plant.flow_output)
+
+    def start(self, estimate: Vector) -> _Online:
+        y_c = self.law.plant.flow_output @ estimate
+        return _Online(*self.law.start(np.array(estimate, dtype=float)), np.append(y_c, np.zeros(self.law.n)))
+
+    def guess(self, row: Vector) -> Vector:
+        return least_squares_state(self._outputs, row)
+
+    def flow(self, state: _Online, duration: float) -> _Online:
+        y_c, u_c = state.held[: self._pc], state.held[self._pc :]
+        tolerance = self.law.tolerance(state.z, np.abs(state.z[: self.law.n] / self.law.scales).max() or 1.0)
+        try:
+            z = integrate(lambda _, z: self.law.derivative(z, y_c, u_c), state.z, 0.0, duration, tolerance).end
+        except (IntegrationFailed, np.linalg.LinAlgError):
+            raise InputError("the observer's equations could not be integrated. Is a flow far too long?") from None
+        return state._replace(z=z, since=state.since + duration)
+
+    def update(self, state: _Online, row: Vector) -> _Online:
+        state = state._replace(held=np.where(np.isnan(row[self._held]), state.held, row[self._held]))
+        if not self.events(row):
+            return state
+        y_d, u_d = row[self._pc : -2 * self.law.n - 1], np.nan_to_num(row[-self.law.n :])
+        return _Online(*self.law.jump(state.z, state.memory, state.since, y_d, u_d), state.held)
+
+    def estimate(self, state: _Online) -> Vector:
+        return state.z[: self.law.n]

@@ -1,0 +1,64 @@
+"""The check of `kalman` and `kkl`: the theorem's conditions where sampled, and simulations. It is no proof."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.outcome import Guarantee
+from ...numerics.linear import Matrix, spectral_radius
+from ...proof.arithmetic import Unproven
+from ...simulation.arc import Stop
+from ...simulation.schedules import Trial
+from .analysis import Decomposition
+from .laws import KKL
+from .simulate import NOMINAL_JUMPS, simulate
+from .spec import Gains, Hybrid
+
+_CONSTANT, _RANDOM = 41, 40
+_SCHEDULES = ("shortest", "longest", "ends", "random")
+_WEAKEST = 1e-7
+
+
+def sequences(spec: Hybrid, length: int) -> Matrix:
+    """Runs of flow lengths: constant ones on a grid, and random ones."""
+    low, high = spec.timing.interval
+    constant = np.outer(np.linspace(low or high / 50, high, _CONSTANT), np.ones(length))
+    return np.vstack([constant, np.random.default_rng(0).uniform(low, high, (_RANDOM, length))])
+
+
+def _conditions(spec: Hybrid, gains: Gains) -> str:
+    parts = Decomposition.of(spec)
+    runs = sequences(spec, 2 * len(parts.F_n) + 2)
+    sampled = f"{len(runs)} runs of {runs.shape[1]} flows"
+    if len(parts.F_n) and min(map(parts.gramian, runs)) < _WEAKEST:
+        raise Unproven("the observability Gramian is singular on a sampled run of flows")
+    if spec.method_of(gains) == "kalman" or not len(parts.F_n):
+        return f"the observability Gramian on {sampled}"
+    observer = KKL(spec, gains)
+    if spectral_radius(observer.A) >= 1:
+        raise Unproven("the filter gamma·A is not stable")
+    if not all(np.linalg.cond(observer.J_no @ observer.hidden_flow(gap)) < 1 / _WEAKEST for gap in runs[:_CONSTANT, 0]):
+        raise Unproven("J_no is not invertible, which the KKL observer needs")
+    for run in runs:
+        T = observer.T0
+        for gap in run:
+            T = observer.next_T(T, gap)
+        if not np.linalg.cond(T) < 1 / _WEAKEST:
+            raise Unproven("the filter does not tell the hidden states apart on a sampled run of flows")
+    return f"the invertibility of J_no and of T on {sampled}"
+
+
+def check(spec: Hybrid, gains: Gains, rate: float) -> Guarantee:
+    conditions, n, overshoot = _conditions(spec, gains), len(spec.plant.F), 1.0
+    for seed, schedule in enumerate(_SCHEDULES):
+        error = np.random.default_rng(seed).standard_normal(n) * spec.scales
+        trial = Trial(NOMINAL_JUMPS * spec.time_scale, schedule, None, seed, True, np.zeros(n), error, points=200)
+        arc = simulate(spec, gains, trial)[0]
+        weighted = arc.error_norm * np.exp(rate * arc.t) / arc.error_norm[0]
+        if arc.stop is not Stop.FINISHED or not weighted[arc.j >= arc.j[-1] - 1].max() < 0.3 * weighted.max():
+            raise Unproven(f"a run on the {schedule} schedule did not converge at the rate")
+        overshoot = max(overshoot, float(weighted.max()))
+    sampled = f"{conditions}, and {len(_SCHEDULES)} simulations of {NOMINAL_JUMPS} jumps"
+    return Guarantee.of(
+        rate, overshoot, assumptions=(f"the samples stand for all timings and initial errors: {sampled}",)
+    )
