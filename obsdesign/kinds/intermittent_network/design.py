@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -98,14 +99,18 @@ def _settings(network: Balanced, aim: Aim, search: Search) -> Iterator[Setting]:
 def _descended(network: Balanced, family: str, rate: float, aim: Aim, search: Search) -> Setting:
     """Condition (19) bears about half the gaps that the load allows, so its gains aim at half the load."""
     most = 0.5 if network.spec.proof == "corners" else 1.0
-    enough = 0.3 if most < 1 else 0.8 if aim.polish else 0.99
-    setting = lighten(network, seed(network, family, max(rate, 0.01), search), rate, enough, search)
     small = len(network.A) <= DESCENT_SIZE
+    enough = 0.3 if most < 1 else 0.99 if not aim.polish else 0.8 if small else 0.96
+    setting = lighten(network, seed(network, family, max(rate, 0.01), search), rate, enough, search)
+    search = replace(search, deadline=time.monotonic() + search.remaining / 2)  # the rest is for the certificate
     level, stride, tolerance = (rate, 0.1, 0.01) if small else (rate, 0.03, 0.2)
     while aim.fastest and stride > max(tolerance * level, 1e-4) and level < 10 and not search.expired:
-        start = setting if small else seed(network, family, level + stride, search)
-        faster = lighten(network, start, level + stride, 0.985 * most, search)
-        if Load(network, level + stride).peak(faster) < 0.998 * most:
+        load = Load(network, level + stride)
+        if small:
+            faster = lighten(network, setting, load.rate, 0.985 * most, search)
+        else:
+            faster = min((seed(network, other, load.rate, search) for other in FAMILIES), key=load.peak)
+        if load.peak(faster) < 0.998 * most:
             setting, level = faster, level + stride
         else:
             stride /= 3
@@ -125,7 +130,9 @@ def _forms(network: Balanced, setting: Setting, aim: Aim, search: Search) -> Ite
 
     @functools.cache
     def tuned(rate: float) -> Setting:
-        return lighten(network, setting, rate, 0.95, search, gains=False)
+        if size > DESCENT_SIZE and aim.fastest and rate > max(aim.rate * network.time, 1e-5):
+            return tuned(max(aim.rate * network.time, 1e-5))  # one descent serves the whole bisection
+        return lighten(network, setting, rate, 0.96, search, gains=False)
 
     def by_riccati(slack: float, rate: float) -> Certificate | None:
         if Load(network, rate, slack).peak(tuned(rate)) >= 1:
@@ -157,21 +164,21 @@ def _forms(network: Balanced, setting: Setting, aim: Aim, search: Search) -> Ite
         yield _Form(proposer(search, "all corners"), variants)
 
 
-def _first(variants: Sequence[Finder], rate: float, time: float, search: Search) -> Certificate | None:
+def _first(variants: Sequence[Finder], rate: float, unit: float, search: Search) -> Certificate | None:
     search.report(f"seeking a certificate for the rate {rate:.4g}")
     running = itertools.takewhile(lambda _: not search.expired, variants)
-    return next(filter(None, (find(rate * time) for find in running)), None)
+    return next(filter(None, (find(rate * unit) for find in running)), None)
 
 
 def _certified(network: Balanced, setting: Setting, gains: Gains, aim: Aim, search: Search) -> Proposals:
     """These certificates hold at one rate, so the fastest is found by bisection and proposed as exact."""
-    time = network.time
-    ceiling = -abscissa(network.A + network.loop(setting).K) / time
-    floor = aim.rate or rounded(1e-6 / time, 2, up=True)
+    unit = network.time
+    ceiling = -abscissa(network.A + network.loop(setting).K) / unit
+    floor = aim.rate or rounded(1e-6 / unit, 2, up=True)
     if ceiling <= floor:
         return
     for form in _forms(network, setting, aim, search):
-        if (certificate := _first(form.variants, floor, time, search)) is None:
+        if (certificate := _first(form.variants, floor, unit, search)) is None:
             continue
         found, high = [(floor, certificate)], ceiling
         for _ in range(12 if aim.fastest else 0):
@@ -180,11 +187,11 @@ def _certified(network: Balanced, setting: Setting, gains: Gains, aim: Aim, sear
             rate = rounded((found[-1][0] + high) / 2, 4, up=False)
             # The smallest slack buys little rate for much overshoot, so it serves only where nothing else does.
             variants = form.variants[:2] if (found[0][1].slack or 0.0) > _SLACKS[-1] else form.variants
-            if (certificate := _first(variants, rate, time, search)) is None:
+            if (certificate := _first(variants, rate, unit, search)) is None:
                 high = rate
             else:
                 found.append((rate, certificate))
-        if form.tighten and (certificate := form.tighten(found[-1][0] * time, found[-1][1])):
+        if form.tighten and (certificate := form.tighten(found[-1][0] * unit, found[-1][1])):
             found.append((found[-1][0], certificate))
         for rate, certificate in reversed(found):
             yield Proposal(gains, certificate, rate, form.name, exact=True)

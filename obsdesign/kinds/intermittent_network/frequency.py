@@ -19,7 +19,8 @@ from ...numerics.search import Search
 from ...proof.cycles import climb
 from .balanced import Balanced, Setting
 
-DESCENT_SIZE = 60  # beyond this many estimates only a few common parameters are tuned
+DESCENT_SIZE = 60  # beyond this many estimates a few common parameters are tuned first
+LARGEST_DESCENT = 120  # and beyond this many, nothing else
 FAMILIES = ("alone", "as one")
 
 
@@ -39,6 +40,7 @@ class Load:
     def __init__(self, network: Balanced, rate: float, slack: float = 0.0) -> None:
         self.network, self.rate = network, rate
         self.omega = np.repeat(network.omegas(slack), network.n)
+        self._few = 18 if len(network.A) <= LARGEST_DESCENT else 6
 
     def _parts(self, setting: Setting, frequencies: Vector) -> tuple[Matrix, ...]:
         system, s = self.network.loop(setting), (1j * frequencies - self.rate)[:, None, None]
@@ -55,7 +57,7 @@ class Load:
         closed = self.network.A + self.network.loop(setting).K
         if (excess := abscissa(closed) + self.rate) >= 0:
             return 100 + excess
-        frequencies = _frequencies(closed, self.rate, 60 if len(closed) <= DESCENT_SIZE else 6)
+        frequencies = _frequencies(closed, self.rate, 60 if len(closed) <= DESCENT_SIZE else self._few)
         N = self._parts(setting, frequencies)[0]
         return min(99.0, math.sqrt(np.linalg.eigvalsh(N.conj().swapaxes(1, 2) @ N).max()))
 
@@ -87,7 +89,8 @@ class Load:
     def descend(self, setting: Setting, sharpness: float, enough: float, search: Search, *, gains: bool) -> Setting:
         """One round of L-BFGS on the multipliers and, with `gains`, on the gains."""
         network, start = self.network, replace(setting, u=np.maximum(np.abs(setting.u), 0.05))
-        frequencies = _frequencies(network.A + network.loop(start).K, self.rate, 30)
+        small = len(network.A) <= DESCENT_SIZE
+        frequencies = _frequencies(network.A + network.loop(start).K, self.rate, 30 if small else 18)
 
         def packed(item: Setting) -> Vector:
             own = [item.K[network.mask], [item.gamma], item.h] if gains else []
@@ -121,7 +124,7 @@ def lighten(
     """Descends until the load is below `enough` or stalls. A loop too slow for the rate is first pushed faster."""
     load, sharpness, stalls = Load(network, rate), 10.0, 0
     best, lowest = setting, load.peak(setting)
-    for _ in range(40 if len(network.A) <= DESCENT_SIZE and (gains or lowest < 100) else 0):
+    for _ in range(40 if len(network.A) <= LARGEST_DESCENT and (gains or lowest < 100) else 0):
         if lowest < enough or stalls >= 4 or search.expired:
             break
         search.report(f"descent: load {lowest:.4g}, to be brought below 1")
