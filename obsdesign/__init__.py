@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .kinds.intermittent_network.spec import IntermittentNetwork as IntermittentNetwork
     from .kinds.sampled_network.spec import SampledNetwork as SampledNetwork
     from .kinds.sporadic.spec import Sporadic as Sporadic
+    from .kinds.switched.spec import Switched as Switched
     from .model.outcome import Verdict as Verdict
 
 __version__ = "0.1.0"
@@ -44,6 +45,7 @@ _HOMES = {
     "IntermittentNetwork": "kinds.intermittent_network.spec",
     "Hybrid": "kinds.hybrid.spec",
     "KalmanLike": "kinds.hybrid.kalman",
+    "Switched": "kinds.switched.spec",
     "Sporadic": "kinds.sporadic.spec",
 }
 __all__ = list(_HOMES)

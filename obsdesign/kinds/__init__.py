@@ -15,6 +15,7 @@ KINDS = {
     "sampled-network": "sampled_network",
     "intermittent-network": "intermittent_network",
     "hybrid": "hybrid",
+    "switched": "switched",
 }
 
 

@@ -21,12 +21,15 @@ class Axis:
     start: float
     easiest: float
     rising: bool = True
+    hardest: float | None = None  # a value beyond which there is nothing to find
 
 
 def bracket(
     axis: Axis, proven: Callable[[float], bool], refuted: Callable[[float], bool], search: Search
 ) -> tuple[float | None, float | None]:
     """The hardest value found proven and the easiest found refuted."""
+    if axis.hardest is not None and proven(axis.hardest):
+        return axis.hardest, None
     factor = 2.0 if axis.rising else 0.5
 
     def boundary(passes: Callable[[float], bool], good: float, bad: float, tolerance: float) -> tuple[float, float]:

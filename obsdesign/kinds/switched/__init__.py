@@ -1,0 +1,146 @@
+"""`switched`: the location and continuous observers of Balluchi, Benvenuti, Di Benedetto and Sangiovanni-Vincentelli."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ...errors import plural
+from ...model.drawing import Drawing
+from ...model.outcome import Counterexample, Guarantee
+from ...numerics.observability import HiddenMode, ModeTest, quoted
+from ...numerics.search import Aim, Search
+from ...proof.bracket import Axis
+from ...proof.cycles import surely_slow_mode
+from ..base import Diagnosis, Kind, Proposal, Refutation, broken_by, hidden_witness, too_slow
+from . import certificate, cycles, observer, paper, simulate
+from .location import Machine, needed_signatures, twins
+from .spec import Certificate, Gains, Switched, SwitchedGuarantee
+
+_LISTED_LOCATIONS = 12
+
+
+class SwitchedKind(Kind[Switched, Gains, Certificate]):
+    name = "switched"
+    spec_type, gains_type, certificate_type, guarantee_type = Switched, Gains, Certificate, SwitchedGuarantee
+    what_to_relax = "Lower goal.decay_rate, raise timing.min_dwell, or add a label or a sensor"
+    check = staticmethod(certificate.check)
+    observer = staticmethod(observer.observer)
+    simulate = staticmethod(simulate.simulate)
+    worst_timing = staticmethod(cycles.slowest)
+
+    def update_law(self, spec: Switched, gains: Gains) -> str:
+        law = (
+            "xhat' = A_q xhat + B_q u + L_q (y - C_q xhat), with q the first mode of the automaton's state; "
+            "the automaton starts in its first state and follows `next` at each event"
+        )
+        signatures = (
+            "; an event `label+j` is the label together with |C_j z_j - y| <= threshold, "
+            "where z_j' = A_j z_j + B_j u + signatures_j (y - C_j z_j)"
+        )
+        return law + signatures * bool(gains.signatures)
+
+    def time_scale(self, spec: Switched) -> float:
+        return spec.time_scale
+
+    def state_names(self, spec: Switched) -> tuple[str, ...]:
+        return spec.state_names
+
+    def propose(self, spec: Switched, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+        from .design import propose
+
+        return propose(spec, None, aim, search)
+
+    def certify(self, spec: Switched, gains: Gains, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+        from .design import propose
+
+        return propose(spec, gains, aim, search)
+
+    def refute(self, spec: Switched, gains: Gains, rate: float) -> Refutation | None:
+        found = cycles.breaking(spec, gains, rate)
+        return broken_by(*found, rate) if found else None
+
+    def obstruction(self, spec: Switched, rate: float) -> Refutation | None:
+        names, time = spec.state_names, spec.time_scale
+        for name, mode in _hidden(spec, rate):
+            if surely_slow_mode(spec.modes[name].A, mode.eigenvalue, rate):
+                reason = f"in `{name}` the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}. Measure it."
+                return Refutation(reason, hidden_witness(mode, names, time, mode=name, modes=(name,)))
+        twin = twins(spec)
+        runs = Machine(spec, spec.modes, twin).look_alikes()
+        if runs and all(twin[a] == twin[b] for a, b in zip(*runs, strict=True)):
+            reason = f"the mode is never known: {_alike(runs)}, and their modes have the same dynamics, so no signature can help."
+            witness = Counterexample(gaps=(time,) * len(runs[0]), decay_rate=0.0, runs=runs)
+            return Refutation(f"{reason} Give the transitions different labels, or merge the modes.", witness)
+        return None
+
+    def limit_axis(self, spec: Switched) -> Axis:
+        return Axis("shortest dwell", spec.timing.min_dwell or spec.time_scale, math.inf, rising=False, hardest=0.0)
+
+    def at_limit(self, spec: Switched, value: float) -> Switched:
+        return spec.replace(min_dwell=value)
+
+    def published_bounds(self, spec: Switched, gains: Gains | None) -> dict[str, Any] | None:
+        return paper.bounds(spec, gains) if gains else None
+
+    def details(self, spec: Switched, gains: Gains, guarantee: Guarantee) -> dict[str, Any]:
+        return {"published": paper.bounds(spec, gains)}
+
+    def diagnose(self, spec: Switched) -> Diagnosis:
+        machine, hidden, twin = Machine(spec), list(_hidden(spec, math.inf)), twins(spec)
+        events, runs, marked = machine.events_until_known(), machine.look_alikes(), needed_signatures(spec)
+        same = [
+            group for first in dict.fromkeys(twin.values()) if len(group := [q for q in twin if twin[q] == first]) > 1
+        ]
+        lines = [f"in `{name}` the outputs cannot see {mode.describe(spec.state_names)}" for name, mode in hidden]
+        lines = lines or ["every mode is observable"]
+        if events is not None:
+            lines.append(f"the labels make the mode known after at most {plural(events, 'event')}")
+        else:
+            lines.append(
+                f"the labels never make the mode known: {_alike(runs) if runs else 'no event tells the modes apart'}"
+            )
+            lines.append(f"signatures for {quoted(marked)} make it known" if marked else "no signatures make it known")
+        lines += [f"{quoted(group)} have the same dynamics: no signature can tell them apart" for group in same]
+        facts = {"mode_known": events is not None, "events_until_known": events, "look_alike_runs": runs}
+        facts |= {"signatures": marked, "same_dynamics": same}  # type: ignore[dict-item]
+        more: dict[str, Any] = {
+            "unobservable_modes": [{"mode": name, **mode.as_dict(spec.state_names)} for name, mode in hidden]
+        }
+        if len(spec.modes) <= _LISTED_LOCATIONS:
+            more["locations"] = [place.modes for place in machine.automaton()]
+            shown = ", ".join("{" + ", ".join(modes) + "}" for modes in more["locations"][:_LISTED_LOCATIONS])
+            lines.append(
+                f"from labels alone, the location observer has {plural(len(more['locations']), 'state')}: {shown}"
+            )
+        return Diagnosis(lines, facts | more)
+
+    def drawing(self, spec: Switched, gains: Gains | None) -> Drawing:
+        marked = (
+            (spec.detection.signatures or needed_signatures(spec) or ()) if spec.detection and gains is None else ()
+        )
+        automaton = observer.automaton_of(spec, gains) if gains else Machine(spec, marked).automaton()
+        return Drawing(
+            tuple(", ".join(place.modes) for place in automaton),
+            tuple((i, target, name) for i, place in enumerate(automaton) for name, target in place.next.items()),
+            frozenset(i for i, place in enumerate(automaton) if len(place.modes) == 1),
+            "The location observer starts with all modes possible. In a ringed state the mode is known.",
+        )
+
+
+def _hidden(spec: Switched, rate: float) -> Iterator[tuple[str, HiddenMode]]:
+    time = spec.time_scale
+    return (
+        (name, found)
+        for name, mode in spec.modes.items()
+        for found in ModeTest(mode.A, mode.C, time, rate).unobservable()
+    )
+
+
+def _alike(runs: tuple[tuple[str, ...], ...]) -> str:
+    first, second = (" > ".join(run) for run in runs)
+    return f"the runs ({first}) and ({second}) look alike"
+
+
+KIND = SwitchedKind()

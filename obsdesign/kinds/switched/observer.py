@@ -1,0 +1,124 @@
+"""The location observer, the continuous observer and the residual generators, stepped together."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.linear import Matrix, Vector
+from ...simulation.linear import LinearObserver, Locations, State, Trigger
+from .location import Machine, event, label
+from .spec import Gains, Location, Switched
+
+HOLD = 0.35  # of the delay: how long a residual must stay below the threshold to count
+DECIDE = 0.9  # of the delay: when the signatures after a label are read
+
+
+def automaton_of(spec: Switched, gains: Gains) -> tuple[Location, ...]:
+    return gains.automaton or Machine(spec, gains.signatures or ()).automaton()
+
+
+def _generator(spec: Switched, gains: Gains, mode: str) -> Matrix:
+    """Of z = (x̂, the residual generators, y, u); the last two are held from row to row."""
+    (n, p, m), copies = spec.sizes, [(mode, gains.L[mode]), *(gains.signatures or {}).items()]
+    G = np.zeros((n * len(copies) + p + m,) * 2)
+    for k, (name, L) in enumerate(copies):
+        own = slice(k * n, (k + 1) * n)
+        G[own, own], G[own, n * len(copies) :] = (
+            spec.modes[name].A - L @ spec.modes[name].C,
+            np.hstack([L, spec.B(name)]),
+        )
+    return G
+
+
+def linear_observer(spec: Switched, gains: Gains) -> LinearObserver:
+    """While the mode is in doubt, the first possible one is used. An event that cannot happen restarts the automaton."""
+    automaton, names, (n, p, m) = automaton_of(spec, gains), list(spec.modes), spec.sizes
+    events, generators = tuple(automaton[0].next), tuple(_generator(spec, gains, name) for name in names)
+    table = tuple(tuple(place.next.get(name, automaton[0].next[name]) for name in events) for place in automaton)
+    used = tuple(names.index(place.modes[0]) for place in automaton)
+    return LinearObserver(
+        channels=spec.channels,
+        estimates=spec.state_names,
+        generators=generators,
+        corrections=(),
+        timers={"event": [(spec.timing.min_dwell, math.inf)]},
+        triggers={"event": Trigger((p + m,))},
+        outputs=np.vstack([spec.modes[names[0]].C, np.zeros((m + 1, n))]),
+        held={c: len(generators[0]) - p - m + c for c in range(p + m)},
+        locations=Locations(p + m, table, used, tuple("|".join(place.modes) for place in automaton)),
+        labels={"event": events},
+    )
+
+
+class Watching(NamedTuple):
+    """`quiet` is how long each residual has been below the threshold; `pending` is a label and its age."""
+
+    inner: State
+    quiet: Vector
+    pending: tuple[str, float] | None = None
+    signature: str | None = None
+    elapsed: float = 0.0
+
+    @property
+    def location(self) -> int:
+        return self.inner.location
+
+
+class SignatureObserver:
+    """Turns labels and residuals into the automaton's events. Rows must come several times within the delay."""
+
+    def __init__(self, spec: Switched, gains: Gains) -> None:
+        assert spec.detection is not None and spec.detection.threshold is not None
+        inner = self.inner = linear_observer(spec, gains)
+        self.channels, self.estimates, self.timers = inner.channels, inner.estimates, inner.timers
+        self.guess, self.events, self.locations = inner.guess, inner.events, inner.locations
+        self.labels = {"event": tuple(dict.fromkeys(filter(None, (label(spec, arc) for arc in spec.transitions))))}
+        self.optional = frozenset(() if self.labels["event"] else ("event",))
+        self.marked, self.automaton = list(gains.signatures or ()), automaton_of(spec, gains)
+        self.C, self.threshold = np.array([spec.modes[name].C for name in self.marked]), spec.detection.threshold
+        self.delay = spec.detection.delay or gains.delay or 0.0
+
+    def start(self, estimate: Vector) -> Watching:
+        state = self.inner.start(estimate)
+        state.z[: len(estimate) * (len(self.marked) + 1)] = np.tile(estimate, len(self.marked) + 1)
+        return Watching(state, np.full(len(self.marked), -1.0))
+
+    def flow(self, state: Watching, duration: float) -> Watching:
+        return state._replace(inner=self.inner.flow(state.inner, duration), elapsed=state.elapsed + duration)
+
+    def estimate(self, state: Watching) -> Vector:
+        return self.inner.estimate(state.inner)
+
+    def residuals(self, z: Vector) -> Vector:
+        count, p, n = self.C.shape
+        copies, y = z[n : n * (count + 1)].reshape(count, n), z[n * (count + 1) :][:p]
+        return np.linalg.norm(np.einsum("kpn,kn->kp", self.C, copies) - y, axis=1)
+
+    def update(self, state: Watching, row: Vector) -> Watching:
+        inner = self.inner.update(state.inner, np.append(row[:-1], np.nan))
+        sizes = self.residuals(inner.z)
+        quiet = np.where(sizes > self.threshold, -1.0, np.where(state.quiet < 0, 0.0, state.quiet + state.elapsed))
+        true = [self.marked[k] for k in np.argsort(sizes) if quiet[k] >= HOLD * self.delay]
+        state = Watching(
+            inner, quiet, state.pending and (state.pending[0], state.pending[1] + state.elapsed), state.signature
+        )
+        if state.pending and (state.pending[1] >= DECIDE * self.delay or not np.isnan(row[-1])):
+            state = self._take(state, state.pending[0], [*true, None])
+        if not np.isnan(row[-1]):
+            return state._replace(pending=(self.labels["event"][int(row[-1])], 0.0))
+        return state if state.pending or state.signature in true else self._take(state, "", true)
+
+    def _take(self, state: Watching, shown: str, signatures: list[str | None] | list[str]) -> Watching:
+        """Moves along the first event that fits; a label that fits none leaves the mode in doubt again."""
+        for place in (self.automaton[state.location], self.automaton[0])[: 1 + bool(shown)]:
+            for signature in signatures:
+                if (target := place.next.get(event(shown, signature))) is not None:
+                    return Watching(State(state.inner.z, 0.0, target), state.quiet, None, signature)
+        return Watching(State(state.inner.z), state.quiet) if shown else state
+
+
+def observer(spec: Switched, gains: Gains) -> LinearObserver | SignatureObserver:
+    return SignatureObserver(spec, gains) if gains.signatures else linear_observer(spec, gains)

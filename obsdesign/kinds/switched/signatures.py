@@ -1,0 +1,63 @@
+"""Designs the residual generators: observers fast enough to fall below the threshold within half the delay."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import scipy.linalg
+
+from ...numerics.continuous import riccati_gain
+from ...numerics.linear import Matrix, abscissa, symmetric
+from ...numerics.scaling import rescaled, state_scales
+from ...numerics.search import GiveUp
+from ...proof.arithmetic import FLOAT, Unproven
+from .certificate import settles
+from .paper import meets_15
+from .spec import Settling, Switched
+
+
+def _placed(A: Matrix, C: Matrix, speed: float) -> Matrix | None:
+    """Distinct real poles from −speed on, since (15) needs a diagonalisable matrix; else a Riccati gain."""
+    from scipy.signal import place_poles
+
+    scales = state_scales(A, C, 1 / speed)
+    A, C = rescaled(A, scales) / speed, C * scales
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            L = place_poles(A.T, C.T, -1 - 0.25 * np.arange(len(A))).gain_matrix.T
+    except ValueError:
+        L = found[0] if (found := riccati_gain(A, C, 1.0, 1.0)) else None
+    return None if L is None else scales[:, None] * L * speed
+
+
+def settling(spec: Switched, name: str, L: Matrix, delay: float) -> Settling | None:
+    mode = spec.modes[name]
+    H, (scale, _) = scipy.linalg.matrix_balance(mode.A - L @ mode.C, permute=False, separate=True)
+    for share in (0.97, 0.9, 0.7) if (speed := -abscissa(H)) > 0 else ():
+        P = scipy.linalg.solve_continuous_lyapunov((H / speed + share * np.eye(len(H))).T, -np.eye(len(H)))
+        proof = Settling(P=symmetric(P / np.outer(scale, scale)), decay_rate=share * speed)
+        try:
+            if settles(spec, name, L, proof, delay, FLOAT):
+                return proof
+        except Unproven:
+            continue
+    return None
+
+
+def residual_generator(spec: Switched, name: str, given: Matrix | None, delay: float) -> tuple[Matrix, Settling]:
+    """The slowest generator that meets (15): a faster one would also keep the residuals of wrong modes small."""
+    mode, detection = spec.modes[name], spec.detection
+    if detection is None or detection.threshold is None:
+        raise GiveUp(
+            f"the mode is only known with a signature for `{name}`. Add `detection` with a delay, a threshold and bounds"
+        )
+    designs = (_placed(mode.A, mode.C, 2 / delay * 1.15**k) for k in range(40))
+    for L in designs if given is None else [given]:
+        fast = L is not None and (
+            given is not None or meets_15(mode.A - L @ mode.C, mode.C, delay / 2, detection.Z0, detection.threshold)
+        )
+        if L is not None and fast and (proof := settling(spec, name, L, delay)):
+            return L, proof
+    raise GiveUp(f"no residual generator for `{name}` settles within half the delay. Is that mode observable?")
