@@ -53,13 +53,14 @@ def resimulate(kind: AnyKind, spec: Any, gains: Any, guarantee: Guarantee) -> in
     if kind.verdict(spec, gains) is not Verdict.PROVEN:
         return 0
     n, copies = len(kind.state_names(spec)), len(kind.agent_names(spec)) or 1
-    rng, duration = np.random.default_rng(0), trial_duration(kind, spec, guarantee.decay_rate)
+    rng = np.random.default_rng(0)
+    duration = min(trial_duration(kind, spec, guarantee.decay_rate), 16 * kind.time_scale(spec))
     schedules = ("worst", "random", "ends", "random")
     for seed, schedule in enumerate(schedules):
         try:
             cycle = kind.worst_timing(spec, gains) if schedule == "worst" else None
             state = rng.standard_normal(n) if seed == 3 else np.zeros(n)
-            trial = Trial(duration, schedule, cycle, seed, True, state, rng.standard_normal(n * copies), points=60)
+            trial = Trial(duration, schedule, cycle, seed, True, state, rng.standard_normal(n * copies), points=32)
             arc = kind.simulate(spec, gains, trial)[0]
         except NUMERICAL as error:
             raise Unproven(f"the certificate passed, but the simulation broke down ({error})") from None

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..api.result import Result
 
 
-def _written(result: Result, **paths: Path | None) -> Result:
+def written(result: Result, **paths: Path | None) -> Result:
     named = {key: str(path) for key, path in paths.items() if path is not None}
     notes = (*result.notes, *(f"wrote {path}" for path in named.values()))
     return dataclasses.replace(result, details={**result.details, **named}, notes=notes)
@@ -27,7 +27,7 @@ def _saved(result: Result, output: Path | None) -> Result:
     if result.exit_code or output is None:
         return result
     result.save(output)
-    return _written(result, output=output)
+    return written(result, output=output)
 
 
 @command
@@ -73,7 +73,7 @@ def limit(file: Path, **options: Any) -> Result:
 def diagnose(spec: Path, graphviz: Path | None) -> Result:
     """Say what the sensors can and cannot see."""
     protect(graphviz, spec)
-    return _written(obsdesign.diagnose(spec, graphviz=graphviz), graphviz=graphviz)
+    return written(obsdesign.diagnose(spec, graphviz=graphviz), graphviz=graphviz)
 
 
 @command
@@ -92,7 +92,7 @@ def simulate(file: Path, output: Path | None, plot: Path | None, **options: Any)
     protect(plot, file)
     with progress() as report:
         result = obsdesign.simulate(file, output=output, plot=plot, progress=report, **options)
-    return _written(result, output=output, plot=plot) if result.arcs else result
+    return written(result, output=output, plot=plot) if result.arcs else result
 
 
 @dataclasses.dataclass(frozen=True)

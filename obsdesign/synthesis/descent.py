@@ -17,6 +17,8 @@ from .problem import FASTEST, Point, Problem, whitening
 NAME = "first-order descent"
 WORST_CONDITION = 1e6
 
+Cost = Callable[[Vector], tuple[float, Vector, float]]  # the smoothed value, its gradient, the true maximum
+
 
 def descend(problem: Problem, start: Point, aim: Aim, search: Search, steps: list[Step], rounds: int) -> list[Point]:
     """Ever better points, until the aim is met or progress stops. Worst gaps are added to `steps`."""
@@ -54,7 +56,8 @@ def _sampled_rate(problem: Problem, point: Point, steps: Sequence[Step]) -> floa
         X, U, V = problem.terms(step)
         M = X - (point.L if U is None else U @ point.L) @ V
         size = float(np.linalg.norm(point.R @ M @ inverse, 2))
-        rates.append(-math.log(max(size, 1e-300)) / max(step[1], 1e-6 * problem.longest))
+        rate = -math.log(max(size, 1e-300)) / max(step[1], 1e-6 * problem.longest)
+        rates.append(rate - point.rounding / max(step[1], 0.01 * problem.longest))
     return min(rates)
 
 
@@ -69,20 +72,42 @@ def _round(
     V = np.array([S @ V @ inverse for _, _, V in terms])
     U = None if problem.convex else np.array([point.R @ U @ inverse for _, U, _ in terms]) / problem.longest
     weights = problem.longest / np.array([problem.weight(step) for step in steps])
-    cost = _cost(X, U, V, weights, rate * np.array([gap for _, gap in steps]), sharpness, enough)
+    cost = _cost(X, U, V, weights, rate * np.array([gap for _, gap in steps]), sharpness)
+    cost = _with_rounding(cost, point, point.rounding * min(weights.max(), 100.0))
     origin = np.concatenate([np.eye(n).ravel(), np.zeros(n * p)])
-    x, gain = minimise(cost, origin, 100 if n <= 60 else 40, search)
+
+    def until_enough(x: Vector) -> tuple[float, Vector, bool]:
+        value, gradient, largest = cost(x)
+        return value, gradient, largest < enough
+
+    x, gain = minimise(until_enough, origin, 100 if n <= 60 else 40, search)
     R, L = x[: n * n].reshape(n, n) @ point.R, inverse @ x[n * n :].reshape(n, p) @ S
     return Point(point.L + (L if U is None else L / problem.longest), R / np.abs(R).max()), gain
 
 
-def _cost(
-    X: Matrix, U: Matrix | None, V: Matrix, weights: Vector, shifts: Vector, sharpness: float, enough: float
-) -> Callable[[Vector], tuple[float, Vector, bool]]:
+def _with_rounding(cost: Cost, point: Point, price: float) -> Cost:
+    """Adds the prover's margin for rounding, which grows like the squared condition of R and is `price` at the start."""
+    n, unit = len(point.R), point.R / np.linalg.norm(point.R, axis=0)
+    back = np.linalg.inv(unit)
+    forward, backward = unit @ unit.T / np.sum(unit * unit), back.T @ back / np.sum(back * back)
+
+    def priced(x: Vector) -> tuple[float, Vector, float]:
+        value, gradient, largest = cost(x)
+        R = x[: n * n].reshape(n, n)
+        inverse = np.linalg.inv(R)
+        ahead, behind = R @ forward, inverse.T @ backward @ inverse
+        size, inverse_size = np.sum(ahead * R), np.trace(behind)
+        gradient[: n * n] += 2 * price * (inverse_size * ahead - size * behind @ inverse.T).ravel()
+        return value + price * size * inverse_size, gradient, largest + price * size * inverse_size
+
+    return priced if price > 1e-9 else cost
+
+
+def _cost(X: Matrix, U: Matrix | None, V: Matrix, weights: Vector, shifts: Vector, sharpness: float) -> Cost:
     n, p = X.shape[1], V.shape[1]
     stiffness = 1e-2 / sharpness / n
 
-    def cost(x: Vector) -> tuple[float, Vector, bool]:
+    def cost(x: Vector) -> tuple[float, Vector, float]:
         R, L = x[: n * n].reshape(n, n), x[n * n :].reshape(n, p)
         inverse = np.linalg.inv(R)
         N = R @ (X - (L if U is None else U @ L) @ V) @ inverse
@@ -98,6 +123,6 @@ def _cost(
         # A weak spring on R and R⁻¹ keeps P from degenerating for no gain.
         value += stiffness * (np.sum(R * R) + np.sum(inverse * inverse) - 2 * n) / 2
         by_R = (by_R - stiffness * inverse.T @ inverse) @ inverse.T + stiffness * R
-        return value, np.concatenate([by_R.ravel(), by_L.ravel()]), bool(values.max() < enough)
+        return value, np.concatenate([by_R.ravel(), by_L.ravel()]), float(values.max())
 
     return cost

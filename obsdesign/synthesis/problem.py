@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.linear import Flow, Matrix, Vector, norms, symmetric
+from ..numerics.linear import EPS, Flow, Matrix, Vector, norms, symmetric
 from ..numerics.scaling import rescaled, row_sizes
 from ..proof.cycles import Step
 from ..proof.gapmap import GapMap
@@ -70,9 +70,14 @@ class Point:
     def P(self) -> Matrix:
         return symmetric(self.R.T @ self.R)
 
-    @property
+    @cached_property
     def condition(self) -> float:
         return float(np.linalg.cond(self.R / np.linalg.norm(self.R, axis=0)))
+
+    @property
+    def rounding(self) -> float:
+        """About the margin below 1 that the prover will ask for, on account of the conditioning of P."""
+        return 10 * EPS * math.sqrt(len(self.R)) * self.condition**2
 
 
 class Problem:
@@ -158,7 +163,7 @@ class Problem:
         def rates(steps: Sequence[Step]) -> Vector:
             stack = np.array([sides[i][0] @ self.pieces[i].flow(gap) @ sides[i][1] for i, gap in steps])
             logs, gaps = -np.log(np.maximum(norms(stack), 1e-300)), np.array([gap for _, gap in steps])
-            return logs / np.maximum(gaps, 1e-6 * self.longest)
+            return logs / np.maximum(gaps, 1e-6 * self.longest) - point.rounding / np.maximum(gaps, 0.01 * self.longest)
 
         steps = self._scan_steps
         values = rates(steps)

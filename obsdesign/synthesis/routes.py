@@ -60,7 +60,7 @@ class _Route:
                 for point in points[-1:]:
                     self.best = point if self.best is None or point.rate > self.best.rate else self.best
                 good = [point for point in points if self.meets(point)]
-                for point in good[::-1][:8]:
+                for point in _best_first(good, self.aim)[:8]:
                     yield self.problem.in_user_units(point)
                 if not good or self.search.expired or not self._learn_from(good[-1]):
                     break
@@ -80,6 +80,13 @@ class _Route:
                     self.problem.watch((index, failure.gap))
                     return True
         return False
+
+
+def _best_first(points: list[Point], aim: Aim) -> list[Point]:
+    """The latest first. But P degenerates towards the fastest rate, so a tenfold rounder one is worth 1.5% of it."""
+    if not aim.fastest or any(point.bounds_covariance for point in points):
+        return points[::-1]
+    return sorted(points, key=lambda point: 0.015 * np.log10(point.condition) - np.log(point.rate))
 
 
 def _usable(seeds: Iterable[Point]) -> Iterator[Point]:
