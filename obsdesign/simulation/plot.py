@@ -44,8 +44,8 @@ def plot_arcs(arcs: Sequence[Arc], guarantee: Guarantee | None = None, title: st
     plot_errors(axes["error"], arcs, guarantee)
     if "mode" in axes:
         plot_modes(axes["mode"], first)
-    for name in extra[:_MOST_LINES]:
-        axes["extra"].plot(first.t, first.signals[name], label=literal(name), linewidth=1)
+    if extra:
+        _signals(axes["extra"], first, extra)
     axes["j"].plot(first.t, first.j, color="0.3", linewidth=1)
     axes["j"].set(ylabel="jumps j", xlabel="time t")
     for axis in axes.values():
@@ -63,6 +63,16 @@ def _states(axis: Any, arc: Arc) -> None:
         axis.plot(arc.t, arc.estimate[:, i::n][:, :10], color=f"C{i}", linestyle="--", linewidth=0.9)
     axis.plot([], [], color="0.3", linestyle="--", linewidth=0.9, label="estimates")
     axis.set_ylabel("state" if n <= _MOST_LINES else f"first {_MOST_LINES} of {n} states")
+
+
+def _signals(axis: Any, arc: Arc, names: Sequence[str]) -> None:
+    """Signals that are compared with a `threshold` go on a log axis."""
+    for name in [name for name in names if name != "threshold"][:_MOST_LINES]:
+        axis.plot(arc.t, arc.signals[name], label=literal(name), linewidth=1)
+    if "threshold" in names:
+        axis.plot(arc.t, arc.signals["threshold"], "k:", label="threshold")
+        axis.set_yscale("log")
+        axis.set_ylim(bottom=arc.signals["threshold"].min() * 1e-4)
 
 
 def plot_errors(axis: Any, arcs: Sequence[Arc], guarantee: Guarantee | None) -> None:
@@ -85,7 +95,12 @@ def plot_errors(axis: Any, arcs: Sequence[Arc], guarantee: Guarantee | None) -> 
 
 
 def plot_modes(axis: Any, arc: Arc) -> None:
-    levels = list(dict.fromkeys(name for signal in MODE_SIGNALS for name in arc.signals[signal]))
+    """An estimate that names several modes, joined by `|`, is drawn on a level of its own."""
+    true = list(dict.fromkeys(arc.signals["mode"]))
+    shown = {name: name if name in true or "|" not in name else "in doubt" for name in arc.signals["mode_estimate"]}
+    shown |= {name: name for name in true}
+    levels = list(dict.fromkeys([*true, *shown.values()]))
     for signal, style, label in zip(MODE_SIGNALS, ("-", "--"), ("true mode", "estimated"), strict=True):
-        axis.step(arc.t, [levels.index(name) for name in arc.signals[signal]], style, where="post", label=label)
-    axis.set_yticks(range(len(levels)), [literal(str(name))[:24] for name in levels], fontsize="small")
+        axis.step(arc.t, [levels.index(shown[name]) for name in arc.signals[signal]], style, where="post", label=label)
+    ticks = range(len(levels))[:: 1 + len(levels) // 10]
+    axis.set_yticks(ticks, [literal(str(levels[k])[:24]) for k in ticks], fontsize="small")

@@ -1,4 +1,4 @@
-"""`switched`: the location and continuous observers of Balluchi, Benvenuti, Di Benedetto and Sangiovanni-Vincentelli."""
+"""`switched`: the mode and state observers of Balluchi, Benvenuti, Di Benedetto and Sangiovanni-Vincentelli."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from ...proof.bracket import Axis
 from ...proof.cycles import surely_slow_mode
 from ..base import Diagnosis, Kind, Proposal, Refutation, broken_by, hidden_witness, too_slow
 from . import certificate, cycles, observer, paper, simulate
-from .location import Machine, needed_signatures, twins
+from .location import Machine, dead_ends, needed_signatures
+from .modes import copies, twins
 from .spec import Certificate, Gains, Switched, SwitchedGuarantee
 
 _LISTED_LOCATIONS = 12
@@ -65,12 +66,14 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
         names, time = spec.state_names, spec.time_scale
         for name, mode in _hidden(spec, rate):
             if surely_slow_mode(spec.modes[name].A, mode.eigenvalue, rate):
-                reason = f"in `{name}` the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}. Measure it."
-                return Refutation(reason, hidden_witness(mode, names, time, mode=name, modes=(name,)))
-        twin = twins(spec)
-        runs = Machine(spec, spec.modes, twin).look_alikes()
-        if runs and all(twin[a] == twin[b] for a, b in zip(*runs, strict=True)):
-            reason = f"the mode is never known: {_alike(runs)}, and their modes have the same dynamics, so no signature can help."
+                cause = f"in `{name}` the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}"
+                return Refutation(f"{cause}. Measure it.", hidden_witness(mode, names, time, mode=name, modes=(name,)))
+        copy = copies(spec)
+        if runs := Machine(spec, spec.modes, copy).look_alikes(within=copy):
+            reason = (
+                f"the mode is never known: {_alike(runs)}, "
+                "and their modes have the same dynamics, so no signature can help."
+            )
             witness = Counterexample(gaps=(time,) * len(runs[0]), decay_rate=0.0, runs=runs)
             return Refutation(f"{reason} Give the transitions different labels, or merge the modes.", witness)
         return None
@@ -103,13 +106,19 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
             )
             lines.append(f"signatures for {quoted(marked)} make it known" if marked else "no signatures make it known")
         lines += [f"{quoted(group)} have the same dynamics: no signature can tell them apart" for group in same]
-        facts = {"mode_known": events is not None, "events_until_known": events, "look_alike_runs": runs}
-        facts |= {"signatures": marked, "same_dynamics": same}  # type: ignore[dict-item]
+        facts: dict[str, Any] = {
+            "mode_known": events is not None,
+            "events_until_known": events,
+            "look_alike_runs": runs,
+        }
+        facts |= {"signatures": marked, "same_dynamics": same}
         more: dict[str, Any] = {
             "unobservable_modes": [{"mode": name, **mode.as_dict(spec.state_names)} for name, mode in hidden]
         }
         if len(spec.modes) <= _LISTED_LOCATIONS:
             more["locations"] = [place.modes for place in machine.automaton()]
+            if ends := dead_ends(spec, machine.automaton()):
+                lines.append(f"the plant can come to rest in {quoted(ends)} while the labels leave the mode in doubt")
             shown = ", ".join("{" + ", ".join(modes) + "}" for modes in more["locations"][:_LISTED_LOCATIONS])
             lines.append(
                 f"from labels alone, the location observer has {plural(len(more['locations']), 'state')}: {shown}"

@@ -5,17 +5,22 @@ He(Pᵢ Fᵢ) + 2α Pᵢ ≺ 0 in each mode, and exp(2αD) exp(FᵢᵀD) Pⱼ ex
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
-from ...numerics.linear import Matrix
+from ...errors import plural
+from ...numerics.linear import Matrix, rounded
+from ...numerics.observability import quoted
 from ...proof.arithmetic import Arithmetic, Unproven
-from .location import Machine
-from .spec import Certificate, Gains, Settling, Switched, SwitchedGuarantee
+from .location import Machine, dead_ends
+from .spec import Certificate, Gains, Location, Settling, Switched, SwitchedGuarantee
 
 _SLACK = 1 + 1e-9
+HEADROOM = 1.04  # the M₀ in a gain file is rounded up by less than this
 
 
 def closed_loop(spec: Switched, name: str, L: Matrix, arithmetic: Arithmetic) -> Matrix:
@@ -56,35 +61,37 @@ class Norms:
     def overshoot(self) -> float:
         return self.widest * max(self.arithmetic.norm(metric.R) for metric in self.metrics.values())
 
-    def failing_switch(self, delay: float) -> tuple[str, str] | None:
-        """A transition that costs more than the shortest stay before it has gained."""
-        arithmetic, lift, n = self.arithmetic, self.arithmetic.lift, self.spec.sizes[0]
-        dwell, stays = lift(self.spec.timing.min_dwell) - lift(delay), dict[str, tuple[Matrix, float]]()
+    def link(self, i: str, j: str) -> Matrix:
+        """From the coordinates in which the norm of i is Euclidean to those of j."""
+        return self.metrics[j].R @ self.metrics[i].inverse
+
+    def _stay(self, name: str, dwell: Any) -> tuple[Matrix, float]:
+        """exp((F + α) dwell) in the mode's own norm, and a bound on what rounding has done to it."""
+        arithmetic, metric, F, n = self.arithmetic, self.metrics[name], self.F[name], self.spec.sizes[0]
+        G = metric.similar(F) + arithmetic.lift(self.rate * np.eye(n))
+        balanced = F * arithmetic.lift(np.outer(metric.scales, 1 / metric.scales))
+        speed = arithmetic.norm(G) + metric.condition * arithmetic.norm(balanced)
+        return arithmetic.expm(G * dwell), 8 * n * arithmetic.eps * (speed * arithmetic.upper(dwell) + metric.condition)
+
+    def failing_switches(self, delay: float) -> Iterator[tuple[str, str]]:
+        """The transitions that cost more than the shortest stay before them has gained."""
+        lift, norm = self.arithmetic.lift, self.arithmetic.norm
+        dwell = lift(self.spec.timing.min_dwell) - lift(delay)
+        stay = functools.cache(lambda name: self._stay(name, dwell))
         for i, j in self.spec.switches:
-            if np.array_equal(self.P[i], self.P[j]):
-                continue
-            if i not in stays:
-                metric = self.metrics[i]
-                G = metric.similar(self.F[i]) + lift(self.rate * np.eye(n))
-                speed = arithmetic.norm(G) + metric.condition * arithmetic.norm(
-                    self.F[i] * np.outer(metric.scales, 1 / metric.scales)
-                )
-                stays[i] = (
-                    arithmetic.expm(G * dwell),
-                    8 * n * arithmetic.eps * (speed * arithmetic.upper(dwell) + metric.condition),
-                )
-            link = self.metrics[j].R @ self.metrics[i].inverse
-            if (
-                not (arithmetic.norm(link @ stays[i][0]) + arithmetic.norm(link) * stays[i][1])
-                * self.rounding**2
-                * _SLACK
-                < 1
-            ):
-                return i, j
-        return None
+            if not np.array_equal(self.P[i], self.P[j]):
+                (flow, error), link = stay(i), self.link(i, j)
+                if not (norm(link @ flow) + norm(link) * error) * self.rounding**2 * _SLACK < 1:
+                    yield i, j
+
+    def failing_switch(self, delay: float) -> tuple[str, str] | None:
+        return next(self.failing_switches(delay), None)
 
     def error_per_delay(self) -> float:
-        """M₀ / Δ. Until a switch i → j is found, the mismatch of the models drives the error."""
+        """M₀ / Δ. Until a switch i → j is found, the mismatch of the models drives the error.
+
+        What enters at time s has decayed by exp(−α(t − s)) at time t, and such windows fill at most Δ of any D.
+        """
         spec, lift, norm, worst = self.spec, self.arithmetic.lift, self.arithmetic.norm, 0.0
         assert spec.detection is not None
         for i, j in spec.switches:
@@ -92,7 +99,7 @@ class Norms:
             mismatch = lift(new.A) - lift(old.A) - lift(self.L[i]) @ (lift(new.C) - lift(old.C))
             drive = norm(R @ mismatch) * spec.detection.state_bound
             drive += norm(R @ (lift(spec.B(j)) - lift(spec.B(i)))) * (spec.detection.input_bound or 0.0)
-            worst = max(worst, drive * max(1.0, norm(self.metrics[j].R @ self.metrics[i].inverse)))
+            worst = max(worst, drive * max(1.0, norm(self.link(i, j))))
         room = -math.expm1(-self.rate * spec.timing.min_dwell)
         return self.widest * worst * self.rounding**2 / room if room > 0 else math.inf
 
@@ -119,20 +126,32 @@ def settles(spec: Switched, name: str, L: Matrix, proof: Settling, delay: float,
     return decays and 1.01 * start * math.exp(-proof.decay_rate * delay / 2) <= spec.detection.threshold
 
 
+def _timing_assumptions(spec: Switched, automaton: tuple[Location, ...], events: int) -> list[str]:
+    """The envelope starts with a full stay in a known mode."""
+    if not events:
+        return []
+    assumptions = [f"t counts from when the mode is known for good, which takes at most {plural(events, 'event')}"]
+    if ends := dead_ends(spec, automaton):
+        assumptions.append(f"the plant does not come to rest in {quoted(ends)} before the mode is known")
+    if spec.timing.min_dwell and any(arc.source == arc.to for arc in spec.transitions):
+        assumptions.append("a transition from a mode to itself also starts a stay of at least min_dwell")
+    return assumptions
+
+
 def check(
     spec: Switched, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
 ) -> SwitchedGuarantee:
     machine, delay, detection = Machine(spec, gains.signatures or ()), detection_delay(spec, gains), spec.detection
     if (events := machine.events_until_known()) is None:
         raise Unproven("the events do not make the mode known")
-    if gains.automaton != machine.automaton():
+    if gains.automaton != (automaton := machine.automaton()):
         raise Unproven("gains.automaton is not the location observer of these transitions")
     if detection and delay >= spec.timing.min_dwell:
         raise Unproven("the detection delay must be shorter than timing.min_dwell")
     norms = Norms(spec, gains.L, certificate, rate, arithmetic)
     if switch := norms.failing_switch(delay):
         raise Unproven(f"the dwell time does not make up for the switch from `{switch[0]}` to `{switch[1]}`")
-    assumptions = ["t counts from the event that makes the mode known"] * bool(events)
+    assumptions = _timing_assumptions(spec, automaton, events)
     if detection is None:
         return SwitchedGuarantee.of(rate, norms.overshoot, events_until_known=events, assumptions=assumptions)
     for name, L in (gains.signatures or {}).items():
@@ -140,15 +159,16 @@ def check(
         if proof is None or not settles(spec, name, L, proof, delay, arithmetic):
             raise Unproven(f"the residual of `{name}` is not shown to settle within half the delay")
     assumptions.append(f"each switch is detected, and rightly, within {delay!r}")
-    assumptions.append(f"|x| <= {detection.state_bound!r} and |u| <= {detection.input_bound or 0.0!r} at all times")
+    inputs = f" and |u| <= {detection.input_bound!r}" if spec.sizes[2] else ""
+    assumptions.append(f"|x| <= {detection.state_bound!r}{inputs} at all times")
     slope, largest = norms.error_per_delay(), None
     if detection.error_bound is not None:
-        if slope * delay * 1.04 > detection.error_bound:
+        allowed = detection.error_bound / (HEADROOM * slope or 1e-300)
+        if not delay <= allowed:
             raise Unproven(
-                f"the error bound is {slope * delay * 1.04:.3g}, above detection.error_bound; shorten the delay"
+                f"the error bound is {HEADROOM * slope * delay:.3g}, above detection.error_bound; "
+                f"a delay of {rounded(allowed, 2, up=False):g} would meet it"
             )
-        largest = norms.longest_delay(
-            delay, min(detection.error_bound / (slope or 1e-300), 0.999 * spec.timing.min_dwell)
-        )
+        largest = norms.longest_delay(delay, min(allowed, 0.999 * spec.timing.min_dwell))
     figures = {"events_until_known": events, "error_bound": slope * delay, "largest_delay": largest}
     return SwitchedGuarantee.of(rate, norms.overshoot, assumptions=assumptions, **figures)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from scipy.sparse import csgraph
 from ... import limits
 from ...errors import InputError
 from ...numerics.linear import Vector
+from .modes import hidden_decay, twins
 from .spec import Location, Switched, Transition
 
 _MOST_PAIR_MOVES = 3_000_000
@@ -29,18 +31,12 @@ def event(shown: str, signature: str | None) -> str:
     return shown if signature is None else f"{shown}+{signature}"
 
 
-def twins(spec: Switched) -> dict[str, str]:
-    """For each mode, the first one with the same dynamics. One signature stands for them all."""
-    first: dict[bytes, str] = {}
-    keys = {name: mode.A.tobytes() + spec.B(name).tobytes() + mode.C.tobytes() for name, mode in spec.modes.items()}
-    return {name: first.setdefault(key, name) for name, key in keys.items()}
-
-
 class Machine:
     """The plant's automaton as it is seen, with `signatures` for some modes. An event of "" is silent."""
 
     def __init__(self, spec: Switched, signatures: Collection[str] = (), twin: dict[str, str] | None = None) -> None:
-        self.names, twin = list(spec.modes), twin or twins(spec)
+        self.names = list(spec.modes)
+        twin = twin or (twins(spec) if signatures else dict(zip(self.names, self.names, strict=True)))
         position, marked = {name: i for i, name in enumerate(self.names)}, {twin[name]: name for name in signatures}
         self.events = []
         for arc in spec.transitions:
@@ -60,7 +56,8 @@ class Machine:
         count = len(self.names)
         if sum(len(arcs) * (len(arcs) if name else 2 * count) for name, arcs in self.arcs.items()) > _MOST_PAIR_MOVES:
             raise InputError(
-                f"transitions: so many share a label that they make over {_MOST_PAIR_MOVES} pairs, the limit. Use more labels.",
+                f"transitions: so many share a label that they make over {_MOST_PAIR_MOVES} pairs, the limit. "
+                "Use more labels.",
                 key=("transitions",),
             )
         seen = [
@@ -99,10 +96,17 @@ class Machine:
         before = csgraph.breadth_first_order(graph, root)[1][:root]
         return before >= 0, before
 
-    def look_alikes(self) -> tuple[tuple[str, ...], ...] | None:
-        """Theorem 1 on pairs of modes: two runs that repeat a cycle, look alike throughout, and end in different modes."""
+    def look_alikes(self, within: Mapping[str, str] | None = None) -> tuple[tuple[str, ...], ...] | None:
+        """Theorem 1 on pairs of modes: two runs that go round a cycle, look alike, and end in different modes.
+
+        `within` sorts the modes into classes; both runs must then be in the same class at every step.
+        """
         pairs, starts, ends, _ = self._pairs
-        if not len(pairs):
+        if within is not None:
+            first, second = np.array([within[name] for name in self.names])[np.array(np.divmod(pairs, len(self.names)))]
+            kept = (first == second)[starts] & (first == second)[ends]
+            starts, ends = starts[kept], ends[kept]
+        if not len(starts):
             return None
         leads_to_doubt, onward = self._reached(self._ambiguous(), ends, starts)
         component = csgraph.connected_components(self._graph(starts, ends), connection="strong")[1]
@@ -163,7 +167,8 @@ class Machine:
             total += len(modes) + len(targets)
             if len(found) > limits.AUTOMATON_STATES or total > 10 * limits.AUTOMATON_STATES:
                 raise InputError(
-                    f"the location observer exceeds the limit of {limits.AUTOMATON_STATES} states or {10 * limits.AUTOMATON_STATES} entries. Use more labels.",
+                    f"the location observer exceeds the limit of {limits.AUTOMATON_STATES} states "
+                    f"or {10 * limits.AUTOMATON_STATES} entries. Use more labels.",
                     key=("transitions",),
                 )
             locations.append(
@@ -175,17 +180,25 @@ class Machine:
         return tuple(Location(modes=modes, next=targets) for modes, targets in locations)
 
 
+def dead_ends(spec: Switched, automaton: tuple[Location, ...]) -> list[str]:
+    """The modes with no way out in which a run can end, after some event, with the mode still in doubt."""
+    leaving = {arc.source for arc in spec.transitions}
+    entered = (automaton[k] for k in {k for place in automaton for k in place.next.values()})
+    doubtful = {name for place in entered if len(place.modes) > 1 for name in place.modes}
+    return [name for name in spec.modes if name in doubtful and name not in leaving]
+
+
 def needed_signatures(spec: Switched) -> list[str] | None:
     """A set of modes whose signatures make the mode known, none of which can be spared; None if no set does."""
-    twin = twins(spec)
+    twin, time = twins(spec), spec.time_scale
     if Machine(spec, (), twin).events_until_known() is not None:
         return []
-    chosen = list(
-        dict.fromkeys(twin[arc.to] for arc in sorted(spec.transitions, key=lambda arc: list(twin).index(arc.to)))
-    )
+    entered = {twin[arc.to] for arc in spec.transitions}
+    chosen = [name for name in spec.modes if name in entered]
     if Machine(spec, chosen, twin).events_until_known() is None:
         return None
-    for name in chosen[::-1]:
+    # A residual generator needs an observable mode, so the others are the first to be spared.
+    for name in sorted(chosen[::-1], key=lambda name: math.isinf(hidden_decay(spec.modes[name], time))):
         if Machine(spec, rest := [other for other in chosen if other != name], twin).events_until_known() is not None:
             chosen = rest
     return chosen

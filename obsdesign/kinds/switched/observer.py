@@ -34,7 +34,7 @@ def _generator(spec: Switched, gains: Gains, mode: str) -> Matrix:
 
 
 def linear_observer(spec: Switched, gains: Gains) -> LinearObserver:
-    """While the mode is in doubt, the first possible one is used. An event that cannot happen restarts the automaton."""
+    """While the mode is in doubt, the first possible one is used. An impossible event restarts the automaton."""
     automaton, names, (n, p, m) = automaton_of(spec, gains), list(spec.modes), spec.sizes
     events, generators = tuple(automaton[0].next), tuple(_generator(spec, gains, name) for name in names)
     table = tuple(tuple(place.next.get(name, automaton[0].next[name]) for name in events) for place in automaton)

@@ -1,4 +1,7 @@
-"""The closed-form conditions of Balluchi, Benvenuti, Di Benedetto and Sangiovanni-Vincentelli. No verdict rests on them."""
+"""The closed-form conditions of Balluchi, Benvenuti, Di Benedetto and Sangiovanni-Vincentelli.
+
+No verdict rests on them.
+"""
 
 from __future__ import annotations
 

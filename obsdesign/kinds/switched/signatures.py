@@ -49,10 +49,7 @@ def settling(spec: Switched, name: str, L: Matrix, delay: float) -> Settling | N
 def residual_generator(spec: Switched, name: str, given: Matrix | None, delay: float) -> tuple[Matrix, Settling]:
     """The slowest generator that meets (15): a faster one would also keep the residuals of wrong modes small."""
     mode, detection = spec.modes[name], spec.detection
-    if detection is None or detection.threshold is None:
-        raise GiveUp(
-            f"the mode is only known with a signature for `{name}`. Add `detection` with a delay, a threshold and bounds"
-        )
+    assert detection is not None and detection.threshold is not None
     designs = (_placed(mode.A, mode.C, 2 / delay * 1.15**k) for k in range(40))
     for L in designs if given is None else [given]:
         fast = L is not None and (
@@ -60,4 +57,4 @@ def residual_generator(spec: Switched, name: str, given: Matrix | None, delay: f
         )
         if L is not None and fast and (proof := settling(spec, name, L, delay)):
             return L, proof
-    raise GiveUp(f"no residual generator for `{name}` settles within half the delay. Is that mode observable?")
+    raise GiveUp(f"no residual generator for `{name}` settles within half the delay; is that mode observable?")

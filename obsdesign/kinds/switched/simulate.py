@@ -8,6 +8,7 @@ from __future__ import annotations
 import functools
 import heapq
 import itertools
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -27,6 +28,35 @@ from .spec import Gains, Switched, SwitchedScenario
 _SWITCH, _REPORT, _TICK = range(3)
 
 
+class _Coverage:
+    """From which row the guarantee applies: a switch is found, and the mode is not in doubt again."""
+
+    def __init__(self, spec: Switched, delay: float, *, known: bool) -> None:
+        self.spec, self.delay, self.kept = spec, delay, True
+        self.start: int | None = 0 if known else None
+        self.switches: list[float] = []
+
+    def switch(self, now: float) -> None:
+        if self.switches and self.start is not None:
+            self.kept &= now - self.switches[-1] >= self.spec.timing.min_dwell * (1 - 1e-9)
+        self.switches.append(now)
+
+    def belief(self, now: float, row: int, believed: tuple[str, ...], mode: str, *, news: bool) -> None:
+        """`news` says that the location observer has just taken an event."""
+        since = now - self.switches[-1] if self.switches else math.inf
+        in_time = since <= self.delay * (1 + 1e-9) + 4 * math.ulp(now)
+        if len(believed) > 1:
+            self.start, self.kept = None, True
+        elif self.start is None:
+            self.start = row if news and in_time and believed == (mode,) else None
+        elif believed != (mode,):
+            self.kept &= in_time
+
+    def within_bounds(self, x: Vector, u: Vector) -> bool:
+        bounds, norm = self.spec.detection, np.linalg.norm
+        return bounds is None or bool(norm(x) <= bounds.state_bound and norm(u) <= (bounds.input_bound or 0.0))
+
+
 class _Run:
     """A nominal run takes the guarantee's word on detection: each event is reported, rightly, within the delay.
 
@@ -42,9 +72,9 @@ class _Run:
             automaton_of(spec, gains),
             list(spec.modes),
         )
-        self.detecting = bool(gains.signatures) and not trial.nominal and not self.cycle
-        self.observer: Any = SignatureObserver(spec, gains) if self.detecting else self.linear
         self.delay = (spec.detection.delay or gains.delay or 0.0) if spec.detection and not self.cycle else 0.0
+        self.detecting = bool(gains.signatures and self.delay) and not trial.nominal
+        self.observer: Any = SignatureObserver(spec, gains) if self.detecting else self.linear
         self.shown = (
             [label(spec, arc) for arc in spec.transitions]
             if self.detecting
@@ -53,11 +83,25 @@ class _Run:
         self.exits: dict[str, list[int]] = {name: [] for name in spec.modes}
         for k, arc in enumerate(spec.transitions):
             self.exits[arc.source].append(k)
-        guarded = not (trial.nominal or self.cycle or self.scenario.switches)
+        self.planned = self.cycle is not None or self.scenario.switches is not None
+        guarded = not (trial.nominal or self.planned)
         named = ((k, arc.guard) for k, arc in enumerate(spec.transitions) if arc.guard and guarded)
         self.guards = {k: signal(("transitions", k, "guard"), guard, spec.state_names) for k, guard in named}
         self.input = signal(("simulation", "input"), self.scenario.input or ["0"] * spec.sizes[2], spec.state_names)
         self.motion = functools.cache(self._motion)
+        self.mode, (self.x, estimate) = self._first_mode(), trial.start(self.scenario, spec.sizes[0])
+        if trial.nominal and spec.detection:
+            self.x = self.x * spec.detection.state_bound / (10 * np.linalg.norm(self.x) or 1.0)
+        self.now, self.u, self.state = 0.0, np.zeros(spec.sizes[2]), self.observer.start(estimate)
+        self.queue, self.end, self.stride = self._plan()
+        self.recorder = Recorder()
+        self.coverage = _Coverage(spec, self.delay, known=self.cycle is not None or len(self.names) == 1)
+
+    def _first_mode(self) -> str:
+        if self.cycle and self.cycle.modes:
+            return self.cycle.modes[0]
+        drawn = self.names[int(self.rng.integers(len(self.names)))]
+        return drawn if self.trial.nominal else self.scenario.initial_mode or self.names[0]
 
     def _motion(self, mode: str, believed: int) -> Motion:
         (n, p, m), G = self.spec.sizes, self.linear.generators[believed]
@@ -78,111 +122,108 @@ class _Run:
             yield time, next(k for k in self.exits[mode] if spec.transitions[k].to == target)
             mode = target
         stays = self.trial.gaps([(spec.timing.min_dwell, spec.timing.min_dwell + 2 * spec.time_scale)], self.rng)
-        while self.exits[mode] and not (self.cycle or self.guards or self.scenario.switches):
+        while self.exits[mode] and not (self.planned or self.guards):
             time, k = time + next(stays), self.exits[mode][self.rng.integers(len(self.exits[mode]))]
             yield time, k
             mode = spec.transitions[k].to
 
-    def _queue(self, mode: str) -> tuple[list[tuple[float, int, int]], float]:
+    def _plan(self) -> tuple[list[tuple[float, int, int]], float, int]:
+        """The ticks and the switches known beforehand, the end of the run, and the ticks per recorded row."""
         trial = self.trial
-        switches = list(
-            itertools.islice(
-                itertools.takewhile(lambda s: s[0] <= trial.duration, self._switches(mode)), trial.most_events
-            )
-        )
+        timely = itertools.takewhile(lambda switch: switch[0] <= trial.duration, self._switches(self.mode))
+        switches = list(itertools.islice(timely, trial.most_events))
         end = trial.end([time for time, _ in switches])
         count = max(trial.points, int(12 * end / self.delay) if self.detecting else 0, 4000 * bool(self.guards))
         if count > 5 * limits.SIMULATION_EVENTS:
             raise InputError("the simulation would need too many steps to follow the signatures. Shorten its duration.")
-        self.stride = max(1, count // (4 * trial.points))
         ticks = [(time, _TICK, k) for k, time in enumerate(np.linspace(0, end, count + 1).tolist())]
-        return sorted([*ticks, *((time, _SWITCH, k) for time, k in switches)]), end
+        return sorted([*ticks, *((time, _SWITCH, k) for time, k in switches)]), end, max(1, count // (4 * trial.points))
 
-    def _crossing(self, motion: Motion, world: Vector, mode: str, now: float, then: float) -> tuple[float, int] | None:
-        """The first guard of the mode to rise through 0 before `then`."""
-        found, n = [], self.spec.sizes[0]
-        for k in (k for k in self.exits[mode] if k in self.guards):
-            low, high = now, then
-            if self.guards[k](now, world[:n])[0] < 0 <= self.guards[k](then, motion(world, then - now)[:n])[0]:
-                for _ in range(45):
-                    middle = (low + high) / 2
-                    low, high = (
-                        (middle, high)
-                        if self.guards[k](middle, motion(world, middle - now)[:n])[0] < 0
-                        else (low, middle)
-                    )
-                found.append((high, k))
-        return min(found, default=None)
+    @property
+    def believed(self) -> tuple[str, ...]:
+        return (self.mode,) if self.cycle else self.automaton[self.state.location].modes
+
+    def _world_at(self, time: float) -> Vector:
+        """The plant's state and the observer's, if nothing happens until then."""
+        z = (self.state.inner if self.detecting else self.state).z
+        return self.motion(self.mode, self.names.index(self.believed[0]))(np.append(self.x, z), time - self.now)
+
+    def _crossing(self, k: int, until: float) -> float | None:
+        """When the guard of a transition rises through 0, if it has by `until`."""
+        guard, n, low, high = self.guards[k], len(self.x), self.now, until
+        if not guard(low, self.x)[0] < 0 <= guard(high, self._world_at(high)[:n])[0]:
+            return None
+        for _ in range(45):
+            middle = (low + high) / 2
+            low, high = (middle, high) if guard(middle, self._world_at(middle)[:n])[0] < 0 else (low, middle)
+        return high
+
+    def _next_event(self) -> tuple[float, int, int]:
+        times = ((self._crossing(k, self.queue[0][0]), k) for k in self.exits[self.mode] if k in self.guards)
+        crossings = [(time, _SWITCH, k) for time, k in times if time is not None]
+        return min(crossings) if crossings else heapq.heappop(self.queue)
+
+    def _flow(self, time: float) -> None:
+        self.x, z = np.split(self._world_at(time), [len(self.x)])
+        if self.detecting:
+            self.state = self.state._replace(inner=self.state.inner._replace(z=z), elapsed=time - self.now)
+        else:
+            self.state = self.state._replace(z=z)
+        self.now = time
+
+    def _switch(self, k: int) -> None:
+        """Takes a transition. Without signatures to wait for, its label is what comes late."""
+        self.mode = self.spec.transitions[k].to
+        self.recorder.jumps += 1
+        self.coverage.switch(self.now)
+        if self.shown[k] in self.observer.labels["event"]:
+            share = 0.0 if self.detecting else self.rng.random() if self.trial.schedule == "random" else 1.0
+            heapq.heappush(self.queue, (self.now + share * self.delay, _REPORT, k))
+        recent = self.coverage.switches[-20:]
+        if self.guards and len(recent) == 20 and self.now - recent[0] < 1e-6 * self.spec.time_scale:
+            self.recorder.stop = Stop.JUMPS_PILE_UP
+        if self.recorder.jumps > limits.SIMULATION_EVENTS:
+            self.recorder.stop = Stop.TOO_MANY_EVENTS
+
+    def _observe(self, heard: float) -> bool:
+        """Gives the observer a row, and says whether its automaton took an event."""
+        before, waiting = self.state.location, self.detecting and self.state.pending
+        row = np.concatenate([self.spec.modes[self.mode].C @ self.x, self.u, [heard]])
+        self.state = self.observer.update(self.state, row)
+        took_label = bool(waiting and not self.state.pending) if self.detecting else not math.isnan(heard)
+        return took_label or self.state.location != before
+
+    def _record(self) -> None:
+        signals: dict[str, Any] = {"mode": self.mode, "mode_estimate": "|".join(self.believed)}
+        if self.detecting:
+            sizes = zip(self.observer.marked, self.observer.residuals(self.state.inner.z), strict=True)
+            signals |= {f"residual_{name}": size for name, size in sizes} | {"threshold": self.observer.threshold}
+        self.recorder.add(self.now, self.x, self.observer.estimate(self.state), signals)
+
+    def _step(self, what: int, k: int) -> None:
+        if what == _TICK:
+            self.u = self.input(self.now, self.x)
+        else:
+            self._record()
+        if what == _SWITCH:
+            self._switch(k)
+        news = self._observe(self.observer.labels["event"].index(self.shown[k]) if what == _REPORT else math.nan)
+        if what != _TICK or news or k % self.stride == 0 or not self.queue:
+            self._record()
+        self.coverage.belief(self.now, len(self.recorder) - 1, self.believed, self.mode, news=news)
 
     def arc(self) -> Arc:
-        spec, observer, n, recorder = self.spec, self.observer, self.spec.sizes[0], Recorder()
-        x, estimate = self.trial.start(self.scenario, n)
-        if self.trial.nominal and spec.detection:
-            x = x * spec.detection.state_bound / (10 * np.linalg.norm(x) or 1.0)
-        mode = self.scenario.initial_mode or self.names[int(self.rng.integers(len(self.names))) * self.trial.nominal]
-        mode = self.cycle.modes[0] if self.cycle and self.cycle.modes else mode
-        (queue, end), state, now, switched = self._queue(mode), observer.start(estimate), 0.0, [-np.inf]
-        known_from, covered, wrong_since, u = None, True, None, np.zeros(spec.sizes[2])
-
-        def believed() -> tuple[str, ...]:
-            return (mode,) if self.cycle else self.automaton[state.location].modes
-
-        def record() -> bool:
-            signals: dict[str, Any] = {"mode": mode, "mode_estimate": "|".join(believed())}
-            if self.detecting:
-                signals |= {
-                    f"residual_{name}": size
-                    for name, size in zip(observer.marked, observer.residuals(state.inner.z), strict=True)
-                }
-            return recorder.add(now, x, observer.estimate(state), signals)
-
-        while queue and queue[0][0] <= end and recorder.stop is Stop.FINISHED:
-            inner = state.inner if self.detecting else state
-            motion, world = self.motion(mode, self.names.index(believed()[0])), np.append(x, inner.z)
-            if (
-                self.guards
-                and queue[0][0] > now
-                and (crossing := self._crossing(motion, world, mode, now, queue[0][0]))
-            ):
-                heapq.heappush(queue, (crossing[0], _SWITCH, crossing[1]))
-            time, what, k = heapq.heappop(queue)
-            world = motion(world, time - now)
-            x, inner = world[:n], inner._replace(z=world[n:])
-            state = state._replace(inner=inner, elapsed=time - now) if self.detecting else inner
-            now, heard = time, np.nan
-            if what != _TICK:
-                record()
-            if what == _SWITCH:
-                mode, recorder.jumps = spec.transitions[k].to, recorder.jumps + 1
-                covered &= now - switched[-1] >= spec.timing.min_dwell * (1 - 1e-9) or known_from is None
-                switched.append(now)
-                if self.shown[k] in observer.labels["event"]:
-                    lag = (
-                        0.0
-                        if self.detecting
-                        else self.delay * (self.rng.random() if self.trial.schedule == "random" else 1.0)
-                    )
-                    heapq.heappush(queue, (now + lag, _REPORT, k))
-                if self.guards and len(switched) > 20 and now - switched[-20] < 1e-6 * spec.time_scale:
-                    recorder.stop = Stop.JUMPS_PILE_UP
-            elif what == _REPORT:
-                heard = observer.labels["event"].index(self.shown[k])
-            else:
-                u = self.input(now, x)
-            before = believed()
-            state = observer.update(state, np.concatenate([spec.modes[mode].C @ x, u, [heard]]))
-            if what != _TICK or k % self.stride == 0 or believed() != before or not queue:
-                record()
-            if known_from is None and believed() == (mode,):
-                known_from = len(recorder) - 1
-            wrong_since = None if believed() == (mode,) or known_from is None else wrong_since or now
-            covered &= wrong_since is None or now - wrong_since <= self.delay * (1 + 1e-9)
-            if spec.detection:
-                covered &= bool(
-                    np.linalg.norm(x) <= spec.detection.state_bound
-                    and np.linalg.norm(u) <= (spec.detection.input_bound or 0.0)
-                )
-        return recorder.arc(spec.state_names, known_from=known_from if covered else None)
+        """A nominal run ends where the plant leaves its bounds, so that all of it tests the guarantee."""
+        bounded = True
+        while self.queue and self.queue[0][0] <= self.end and self.recorder.stop is Stop.FINISHED:
+            time, what, k = self._next_event()
+            self._flow(time)
+            if self.trial.nominal and not self.coverage.within_bounds(self.x, self.u):
+                break
+            self._step(what, k)
+            bounded &= self.coverage.within_bounds(self.x, self.u)
+        covered = bounded and self.coverage.kept
+        return self.recorder.arc(self.spec.state_names, known_from=self.coverage.start if covered else None)
 
 
 def simulate(spec: Switched, gains: Gains, trial: Trial) -> list[Arc]:

@@ -43,7 +43,7 @@ class Mode(Section):
 
 
 class Transition(Section):
-    """With no `output` and no measured `input` it is silent. In simulations it is taken when `guard` rises through 0."""
+    """With no `output` and no measured `input` it is silent. A simulation takes it when `guard` rises through 0."""
 
     source: Name = Field(alias="from")
     to: Name
@@ -124,6 +124,11 @@ class SwitchedGuarantee(Guarantee):
     def published(self) -> Self:
         delay = self.largest_delay and rounded(self.largest_delay * 0.99, 3, up=False)
         return super().published().model_copy(update={"largest_delay": delay})
+
+    def shortfall(self, claimed: Guarantee) -> str | None:
+        if self.error_bound and "error_bound" not in claimed.figures():
+            return f"the file leaves out error_bound, but its certificate only gives {self.error_bound:.6g}"
+        return super().shortfall(claimed)
 
 
 class Switch(Section):
@@ -209,7 +214,10 @@ class Switched(Spec):
             expect_length(key, getattr(self, key), *size)
         if len(set(self.channels)) < len(self.channels):
             raise Invalid("outputs", "and inputs need names of their own, and none may be `event`")
+        commanded = any(arc.input for arc in self.transitions)
         for k, arc in enumerate(self.transitions):
+            if commanded and "/" in (arc.output or ""):
+                raise Invalid(("transitions", k, "output"), "holds `/`, which joins output and input labels. Rename it")
             expect_known(("transitions", k, "from"), arc.source, self.modes, "mode")
             expect_known(("transitions", k, "to"), arc.to, self.modes, "mode")
             expect_length(("transitions", k, "guard"), arc.guard, 1, "guard")
@@ -226,6 +234,10 @@ class Switched(Spec):
     def _check_detection(self, detection: Detection) -> None:
         for name in detection.signatures or ():
             expect_known(("detection", "signatures"), name, self.modes, "mode")
+        if detection.signatures and detection.threshold is None:
+            raise Invalid(
+                "detection.threshold", "is missing, and signatures need it. Add the residual that counts as 0"
+            )
         if self.sizes[2] and detection.input_bound is None:
             raise Invalid("detection.input_bound", "is missing, and the plant has inputs. Add a bound on |u|")
 

@@ -1,0 +1,172 @@
+"""Candidates for the continuous gains and their certificate: by LMI, and with no solver from Lyapunov equations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+import scipy.linalg
+from scipy.sparse import csgraph
+
+from ...numerics.continuous import riccati_gain
+from ...numerics.linear import Flow, Matrix, abscissa, symmetric
+from ...numerics.scaling import rescaled, row_sizes
+from ...numerics.search import Search
+from ...numerics.solver import at_least, proposer, solve
+from ...proof.arithmetic import FLOAT, Unproven
+from ...synthesis.routes import CONVEX_STATES
+from .certificate import Norms
+from .modes import hidden_decay
+from .spec import Certificate, Switched
+
+_JUMP_FACTORS = (3.0, 20.0, 300.0, 1e4)
+_WIDEST = 1e7
+
+
+class Candidate(NamedTuple):
+    L: Mapping[str, Matrix]
+    certificate: Certificate
+    proposed_by: str
+
+
+class Programs:
+    """The LMIs, in balanced units and with the time scale as the unit of time."""
+
+    def __init__(self, spec: Switched, delay: float, search: Search) -> None:
+        self.spec, self.search, self.time, self.scales = spec, search, spec.time_scale, spec.scales
+        self.dwell, self.n = (spec.timing.min_dwell - delay) / self.time, spec.sizes[0]
+        self.sizes = row_sizes(np.hstack([mode.C * self.scales for mode in spec.modes.values()])) / math.sqrt(
+            len(spec.modes)
+        )
+        self.A = {name: rescaled(mode.A, self.scales) * self.time for name, mode in spec.modes.items()}
+        self.C = {name: mode.C * self.scales / self.sizes[:, None] for name, mode in spec.modes.items()}
+        self.units = np.outer(self.scales, 1 / self.sizes) / self.time
+        self.delay = delay
+        self.hidden = {name: hidden_decay(mode, self.time) * self.time for name, mode in spec.modes.items()}
+        self.one, self.each = dict.fromkeys(self.A, 0), {name: k for k, name in enumerate(self.A)}
+
+    def _components(self) -> dict[str, int]:
+        """Modes that can be reached from each other get the same number."""
+        graph = np.zeros((len(self.A),) * 2)
+        for i, j in self.spec.switches:
+            graph[self.each[i], self.each[j]] = 1
+        return dict(zip(self.A, csgraph.connected_components(graph, connection="strong")[1].tolist(), strict=True))
+
+    def _unknowns(self, groups: Mapping[str, int]) -> tuple[dict[str, cp.Variable], cp.Variable, list[cp.Constraint]]:
+        """One P for each group, with I ⪯ P ⪯ spread·I; the spread is the square of the overshoot."""
+        variables = {k: cp.Variable((self.n, self.n), symmetric=True) for k in dict.fromkeys(groups.values())}
+        spread = cp.Variable()
+        bounds = [bound for P in variables.values() for bound in (at_least(P, 1.0), at_least(-P, -spread))]
+        return {name: variables[k] for name, k in groups.items()}, spread, [*bounds, spread <= _WIDEST]
+
+    def _candidate(self, L: Mapping[str, Matrix], P: Mapping[str, Matrix], origin: str | None = None) -> Candidate:
+        plain = {name: symmetric(M) / np.outer(self.scales, self.scales) for name, M in P.items()}
+        first = next(iter(plain.values()))
+        common = all(np.array_equal(M, first) for M in plain.values())
+        origin = origin or proposer(self.search, "one P" if common else "one P per mode")
+        return Candidate(L, Certificate(P=first) if common else Certificate(P_of=plain), origin)
+
+    def design(self, rate: float, groups: Mapping[str, int], jump: float = 1.0) -> Candidate | None:
+        """Pⱼ ⪯ jump·Pᵢ from one group to another, paid for by a faster decay in i, as far as i can be hurried."""
+        base, price = rate * self.time * 1.002 + 1e-4, math.log(jump * 1.002) / (2 * self.dwell) if jump > 1 else 0.0
+        leaving = {i for i, _ in self.spec.switches}
+        extra = {name: min(price * (name in leaving), max(0.0, 0.9 * (self.hidden[name] - base))) for name in self.A}
+        (P, spread, constraints), effort = self._unknowns(groups), cp.Variable()
+        Y = {name: cp.Variable(C.T.shape) for name, C in self.C.items()}
+        for name, A in self.A.items():
+            constraints += [
+                at_least(Y[name] @ self.C[name] - P[name] @ A - (base + extra[name]) * P[name]),
+                cp.norm(Y[name], "fro") <= effort,
+            ]
+        constraints += [
+            at_least(math.exp(2 * self.dwell * extra[i]) / 1.002 * P[i] - P[j])
+            for i, j in self.spec.switches
+            if groups[i] != groups[j]
+        ]
+        total = sum(cp.norm(y, "fro") for y in Y.values()) / len(Y)
+        objective = cp.Minimize(spread + 0.1 * (effort + total) / (1 + base + price))
+        if not (solution := solve(objective, constraints, self.search)):
+            return None
+        L = {name: np.linalg.solve(solution[P[name]], solution[Y[name]]) * self.units for name in self.A}
+        return self._candidate(L, {name: solution[variable] for name, variable in P.items()})
+
+    def _shifted(self, name: str, L: Matrix, rate: float) -> Matrix:
+        return self.A[name] - L / self.units @ self.C[name] + (rate * self.time * 1.001 + 1e-6) * np.eye(self.n)
+
+    def analyse(self, L: Mapping[str, Matrix], rate: float, groups: Mapping[str, int]) -> Candidate | None:
+        """The certificate's own conditions, which are LMIs once the gains are fixed."""
+        P, spread, constraints = self._unknowns(groups)
+        F = {name: self._shifted(name, L[name], rate) for name in self.A}
+        if max(map(abscissa, F.values())) >= 0:
+            return None
+        stays = {name: Flow(M)(self.dwell) for name, M in F.items()}
+        constraints += [at_least(-P[name] @ M) for name, M in F.items()]
+        constraints += [
+            at_least(0.99999 * P[i] - stays[i].T @ P[j] @ stays[i])
+            for i, j in self.spec.switches
+            if groups[i] != groups[j]
+        ]
+        if not (solution := solve(cp.Minimize(spread), constraints, self.search)):
+            return None
+        return self._candidate(L, {name: solution[variable] for name, variable in P.items()})
+
+    def _gramian(self, name: str, L: Matrix, rate: float) -> Matrix | None:
+        F = self._shifted(name, L, rate)
+        if not (margin := -abscissa(F)) > 0:
+            return None
+        F, (scale, _) = scipy.linalg.matrix_balance(F + margin / 4 * np.eye(self.n), permute=False, separate=True)
+        P = symmetric(scipy.linalg.solve_continuous_lyapunov(F.T, -np.eye(self.n))) / np.outer(scale, scale)
+        return P / abs(np.linalg.eigvalsh(P)[0])
+
+    def gramians(self, L: Mapping[str, Matrix], rate: float) -> Candidate | None:
+        P = {name: M for name in self.A if (M := self._gramian(name, L[name], rate)) is not None}
+        return self._candidate(L, P, "Lyapunov equations") if len(P) == len(self.A) else None
+
+    def hurried(self, rate: float) -> Candidate | None:
+        """Riccati gains, made faster in each mode whose shortest stay does not yet pay for leaving it."""
+        base, speeds = rate * self.time * 1.01 + 1e-5, dict.fromkeys(self.A, 0.5)
+        L, P, slow = {}, {}, set(self.A)
+        for _ in range(40):
+            for name in slow:
+                shift = base + min(speeds[name], 0.9 * (self.hidden[name] - base))
+                if (found := riccati_gain(self.A[name], self.C[name], shift, speeds[name])) is None:
+                    return None
+                L[name] = found[0] * self.units
+                if (gramian := self._gramian(name, L[name], rate)) is None:
+                    return None
+                P[name] = gramian
+                speeds[name] = max(1.3 * speeds[name], 0.5 / (self.dwell or 1.0))
+            ordered = {name: L[name] for name in self.A}
+            candidate = self._candidate(ordered, {name: P[name] for name in self.A}, "Riccati and Lyapunov equations")
+            try:
+                norms = Norms(self.spec, L, candidate.certificate, rate, FLOAT)
+            except Unproven:
+                return None
+            if not (slow := {i for i, _ in norms.failing_switches(self.delay)}):
+                return candidate
+            if self.dwell <= 0 or self.search.expired:
+                break
+        return None
+
+    def candidates(self, given: Mapping[str, Matrix] | None, rate: float, *, quick: bool) -> Iterator[Candidate | None]:
+        """Those with the smaller overshoot first; with `quick`, those that need no solver."""
+        if quick:
+            yield self.hurried(rate) if given is None else self.gramians(given, rate)
+        if self.n <= CONVEX_STATES:
+            yield from self._convex(given, rate)
+        if not quick:
+            yield self.hurried(rate) if given is None else self.gramians(given, rate)
+
+    def _convex(self, given: Mapping[str, Matrix] | None, rate: float) -> Iterator[Candidate | None]:
+        finer = self.each if self.dwell > 0 else self._components()
+        groupings = [self.one, finer] if finer != self.one else [self.one]
+        if given is not None:
+            yield from (self.analyse(given, rate, groups) for groups in groupings)
+        elif self.dwell > 0 and finer != self.one:
+            yield self.design(rate, self.one)
+            yield from (self.design(rate, finer, jump) for jump in _JUMP_FACTORS)
+        else:
+            yield from (self.design(rate, groups) for groups in groupings)
