@@ -16,6 +16,7 @@ from .section import Invalid, Section, expect_shape
 from .values import Columns, Count, PositiveTime
 
 Range = tuple[float, float]
+_EDGE = 1e-9
 
 
 def _few(count: int) -> int:
@@ -53,6 +54,24 @@ def overlaps(gains: Sequence[tuple[Range, Matrix]], intervals: Sequence[Range]) 
     """Closed intervals that cover `intervals`, each with a gain that is used on it."""
     found = ((max(low, above), min(high, up_to), L) for low, high in intervals for (above, up_to), L in gains)
     return [(low, high, L) for low, high, L in found if low <= high]
+
+
+def clear_of_edges(
+    gains: Sequence[tuple[Range, Matrix]], intervals: Sequence[Range]
+) -> list[tuple[float, float, Matrix]]:
+    """Like `overlaps`, but clear of the edges between steps, so that a witness meets the gain it was found with.
+
+    A proof covers an edge with the gains on both sides. The observer uses only the one below.
+    """
+    found = []
+    for (above, up_to), L in gains:
+        for low, high in intervals:
+            if above < high and low <= up_to:
+                end = min(high, max(low, above, up_to * (1 - _EDGE)))
+                start = min(max(low, above * (1 + _EDGE)), end)
+                if above < start:
+                    found.append((start, end, L))
+    return found
 
 
 def even_steps(low: float, high: float, count: int) -> list[GainStep]:

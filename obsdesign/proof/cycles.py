@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from ..numerics.linear import EPS, Flow, Matrix, norm, spectral_radius
+from ..numerics.linear import EPS, Matrix, norm, spectral_radius
 from .gapmap import GapMap
 
 Step = tuple[int, float]  # which map, and the gap
@@ -136,17 +136,9 @@ def _survives_rounding(maps: Sequence[GapMap], cycle: Cycle, rate: float) -> boo
     generator loses digits, and a gain that cancels a fast-growing mode leaves rounding errors of that mode's size.
     """
     rng, duration = np.random.default_rng(0), sum(cycle.gaps)
-
-    def shaken(index: int, gap: float) -> Matrix:
-        left, G, right = maps[index].left, maps[index].generator, maps[index].right
-        flow = Flow(G * (1 + 16 * EPS * rng.standard_normal(G.shape)))(gap)
-        speed = np.linalg.norm(scipy.linalg.matrix_balance(G, permute=False)[0], 1)
-        error = 16 * EPS * (len(G) + speed * gap) * (np.abs(left) @ np.abs(flow) @ np.abs(right))
-        return left @ flow @ right + error * rng.standard_normal(error.shape)
-
     radius, radii = math.exp(-cycle.decay_rate * duration), []
     for _ in range(6):
-        factors = {step: shaken(*step) for step in dict.fromkeys(cycle.steps)}
+        factors = {step: maps[step[0]].shaken(step[1], rng) for step in dict.fromkeys(cycle.steps)}
         radii.append(spectral_radius(product([factors[step] for step in cycle.steps])))
     return radius - 2 * max(abs(other - radius) for other in radii) > math.exp(-rate * duration)
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 
-from ..numerics.linear import Flow, Matrix, block_diagonal
+from ..numerics.linear import EPS, Flow, Matrix, block_diagonal
 from .arithmetic import Arithmetic, Metric
 
 
@@ -33,6 +34,14 @@ class GapMap:
     def __call__(self, gap: float) -> Matrix:
         """M(gap), for searches. The prover does not use it."""
         return self.left @ self._flow(gap) @ self.right
+
+    def shaken(self, gap: float, rng: np.random.Generator) -> Matrix:
+        """M(gap), off by a random amount as large as what computing it may have cost."""
+        G = self.generator
+        flow = Flow(G * (1 + 16 * EPS * rng.standard_normal(G.shape)))(gap)
+        speed = np.linalg.norm(scipy.linalg.matrix_balance(G, permute=False)[0], 1)
+        error = 16 * EPS * (len(G) + speed * gap) * (np.abs(self.left) @ np.abs(flow) @ np.abs(self.right))
+        return self.left @ flow @ self.right + error * rng.standard_normal(error.shape)
 
     def on(self, low: float, high: float) -> GapMap:
         return replace(self, low=low, high=high)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.outcome import Guarantee, Verdict
+from ...model.outcome import Counterexample, Guarantee, Verdict
 from ...numerics.observability import ModeTest, quoted, revealed_states
 from ...numerics.search import Aim, Search
 from ...proof.arithmetic import Arithmetic, Unproven
@@ -30,8 +30,9 @@ _LAWS = {
     "flow-jump": "xhat' = F xhat + u_c + Lc (y_c - Hc xhat); at a jump xhat+ = J xhat + u_d + Ld (y_d - Hd xhat)",
     "decomposition": _RICCATI
     + "at a jump xhat+ = J xhat + u_d + D_no L_d_no(flow length) (y_d - Hd xhat), Pi = P0, S = K_no",
-    "kalman": "xhat' = F xhat + u_c + P Hc' inv(Rc) (y_c - Hc xhat), d/dt P = lambda P + F P + P F' - P Hc' inv(Rc) Hc P; at "
-    "a jump xhat+ = J (xhat + K (y_d - Hd xhat)) + u_d, P+ = J (I - K Hd) P J' / gamma + 1e-9 P0, K = P Hd' inv(Hd P Hd' + Rd)",
+    "kalman": "xhat' = F xhat + u_c + P Hc' inv(Rc) (y_c - Hc xhat), "
+    "d/dt P = lambda P + F P + P F' - P Hc' inv(Rc) Hc P; at a jump xhat+ = J (xhat + K (y_d - Hd xhat)) + u_d, "
+    "P+ = J (I - K Hd) P J' / gamma + 1e-9 P0, K = P Hd' inv(Hd P Hd' + Rd)",
     "kkl": _RICCATI
     + "at a jump T+ = (gamma A T + B_d H_dno + B_o J_ono) inv(J_no), Pi = P0, S = inv(Te+) B_o, and (xhat, w)+ = "
     "(J xhat + u_d, 0) + D_no inv(Te+) (B_d (y_d - Hd xhat) + gamma A G w), where Te = (T, G) completes T to a square",
@@ -83,6 +84,17 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
         if method == "flow-jump":
             return [flow_jump.gap_map(spec, gains)]
         return decomposition.gap_maps(spec, gains) if method == "decomposition" else []
+
+    def refute(self, spec: Hybrid, gains: Gains, rate: float) -> Refutation | None:
+        if math.isinf(spec.timing.interval[1]):
+            flow = flow_jump.gap_map(spec, gains).generator
+            value = complex(max(np.linalg.eigvals(flow), key=lambda z: z.real))
+            if surely_slow_mode(flow, value, rate):
+                found = Counterexample(gaps=(1e3 * spec.time_scale,), decay_rate=-value.real + 0.0)
+                effect = "does not decay" if value.real >= 0 else f"decays at {-value.real:.4g}, short of {rate:.4g}"
+                reason = f"a flow may last for ever, and along it the error {effect}."
+                return Refutation(f"{reason} Redesign Lc, or give a longest flow.", found)
+        return super().refute(spec, gains, rate)
 
     def observer(self, spec: Hybrid, gains: Gains) -> Observer:
         return (

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...model.spec import or_zeros
-from ...numerics.linear import Flow, Matrix, Vector
+from ...numerics.linear import EPS, Flow, Matrix, Vector, norm
 from ...numerics.observability import HiddenMode, aligned_basis, complement, unobservable_subspace
-from ...numerics.scaling import unit_rows
+from ...numerics.scaling import rescaled, unit_rows
 
 if TYPE_CHECKING:
     from .spec import Gains, Hybrid
@@ -32,7 +32,8 @@ def bases(spec: Hybrid, gains: Gains | None = None) -> tuple[Matrix, Matrix]:
 def balanced_bases(spec: Hybrid) -> tuple[Matrix, Matrix]:
     """Orthonormal in balanced coordinates."""
     scales = spec.scales[:, None]
-    hidden = aligned_basis(bases(spec)[1] / scales)
+    F, Hc = rescaled(spec.plant.F, spec.scales), spec.plant.flow_output * spec.scales
+    hidden = unobservable_subspace(F, Hc, spec.time_scale, np.ones(len(F)))
     return complement(hidden) * scales, hidden * scales
 
 
@@ -72,9 +73,8 @@ class Decomposition:
         """H_d,ext, each row relative to the size it has on the whole state."""
         plant, D = self.spec.plant, np.hstack([self.D_o, self.D_no])
         rows = np.vstack([plant.jump_output @ D, self.V[0] @ plant.J @ D])
-        rows[len(plant.jump_output) :][
-            np.abs(rows[len(plant.jump_output) :]) < 1e-14 * np.abs(self.V[0]) @ np.abs(plant.J) @ np.abs(D)
-        ] = 0
+        passed_on = rows[len(plant.jump_output) :]
+        passed_on[np.abs(passed_on) < 1e-14 * np.abs(self.V[0]) @ np.abs(plant.J) @ np.abs(D)] = 0
         return unit_rows(rows)[:, self.D_o.shape[1] :]
 
     def gramian(self, gaps: Vector) -> float:
@@ -92,12 +92,45 @@ class Decomposition:
         step = self.flow(gap) @ self.jump[0]
         best: tuple[float, complex, Vector] = (math.inf, 0j, np.zeros(0))
         for value in np.linalg.eigvals(step) if np.isfinite(step).all() else ():
-            if abs(value) > 1e-8 and value.imag >= 0 and math.log(abs(value)) >= -rate * gap - 1e-12:
+            if abs(value) > 1e-8 and value.imag >= 0 and math.log(abs(value)) >= -rate * gap - 1e-6:
                 pencil = np.vstack([step / value - np.eye(len(step)), self.extended_output])
                 _, sizes, rows = np.linalg.svd(pencil)
-                if (size := sizes[-1] + 1e-15 * sizes[0]) < best[0]:
+                if (size := sizes[-1] + 1e-15 * sizes[0]) < best[0] and self._surely_slow(step, value, gap, rate):
                     best = float(size), complex(value), rows[-1].conj()
         return best
+
+    def _neutral(self, value: complex, gap: float) -> bool:
+        """Whether the mode keeps its size, to within rounding."""
+        return abs(math.log(abs(value))) <= min(1e-12, 100 * EPS * len(self.F_n) * (1 + norm(self.F_n) * gap))
+
+    def _surely_slow(self, step: Matrix, value: complex, gap: float, rate: float) -> bool:
+        """A mode that decays at exactly the rate meets it, and rounding scatters a defective eigenvalue."""
+        if self._neutral(value, gap):
+            return True
+        noise = 16 * EPS * (1 + norm(self.F_n) * gap) * np.abs(self.flow(gap)) @ np.abs(self.jump[0])
+        shaken = step + noise * np.random.default_rng(0).standard_normal((6, *step.shape))
+        scatter = np.abs(np.linalg.eigvals(shaken) - value).min(axis=1).max()
+        return bool(abs(value) - 3 * scatter > math.exp(-rate * gap * (1 - 1e-9)) * (1 + 1e-12))
+
+    def _hides(self, gap: float, value: complex, before_jump: Vector) -> bool:
+        """Whether the motion solves the plant's own equations unseen, entry by entry, so that units do not matter."""
+        plant, after = self.spec.plant, self.jump[0] @ before_jump
+        z = np.array([before_jump, *(self.flow(share * gap) @ after for share in (0, 0.13, 0.38, 0.71, 1))]).T
+        sizes = np.abs(self.D_no @ z).max(axis=1)
+        for floor in (0.0, 1e-13, 1e-10):
+            kept = sizes / self.spec.scales > floor * (sizes / self.spec.scales).max()
+            D, size = self.D_no * kept[:, None], sizes * kept
+            x = D @ z
+            residuals = (
+                (plant.flow_output @ x[:, 1:], np.abs(plant.flow_output) @ size),
+                (plant.jump_output @ x[:, :1], np.abs(plant.jump_output) @ size),
+                (plant.F @ x[:, 1:] - D @ self.F_n @ z[:, 1:], np.abs(plant.F) @ size + size / self.spec.time_scale),
+                (plant.J @ x[:, :1] - x[:, 1:2], np.abs(plant.J) @ size + size),
+                (x[:, -1:] - value * x[:, :1], size),
+            )
+            if all((np.abs(residual) <= 10 * _BLIND * terms[:, None]).all() for residual, terms in residuals):
+                return True
+        return False
 
     def blind_lengths(self, low: float, high: float, rate: float, most: int = 10) -> list[HiddenMode]:
         """Flow lengths that, repeated, hide a mode which decays no faster than `rate`."""
@@ -115,7 +148,7 @@ class Decomposition:
                 trials = (gap, max(gap - reach, gaps[0]), min(gap + reach, high))
                 gap = min(trials, key=lambda x: self._blindness(x, rate)[0])
             size, value, vector = self._blindness(gap, rate)
-            if size < _BLIND and len(found) < most:
+            if size < _BLIND and len(found) < most and self._hides(gap, value, vector):
                 found.append(self._mode(gap, value, vector))
         return found
 
@@ -123,14 +156,13 @@ class Decomposition:
         direction = self.D_no @ self.jump[0] @ before_jump
         direction = (direction / direction[np.abs(direction).argmax()]).real
         balanced = np.abs(direction / self.spec.scales)
-        growth = math.log(abs(value))
-        eigenvalue = complex(growth if abs(growth) > 1e-12 else 0.0, np.angle(value)) / gap
+        eigenvalue = complex(0.0 if self._neutral(value, gap) else math.log(abs(value)), np.angle(value)) / gap
         return HiddenMode(
             eigenvalue, direction, tuple(np.flatnonzero(balanced > 1e-6 * balanced.max()).tolist()), float(gap)
         )
 
     def revealed_by(self, rows: Matrix) -> Matrix:
-        """An orthonormal basis, in x, of what stays hidden if the jumps show `rows` of z_no, at a typical flow length."""
+        """An orthonormal basis, in x, of what a typical flow length hides if the jumps show `rows` of z_no."""
         low, high = self.spec.sampled_interval
         if not len(self.F_n):
             return self.D_no

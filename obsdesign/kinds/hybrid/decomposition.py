@@ -9,15 +9,15 @@ comes from w, which the interval prover takes, plus a part from q that λ makes 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from ...model.outcome import Guarantee
-from ...model.schedule import overlaps
+from ...model.schedule import clear_of_edges, overlaps
 from ...model.spec import or_zeros
-from ...numerics.linear import Flow, Matrix, accumulated_noise, with_held_input
+from ...numerics.linear import EPS, Flow, Matrix, accumulated_noise, block_diagonal, norm, with_held_input
 from ...proof.arithmetic import FLOAT, Arithmetic, Metric, Unproven
 from ...proof.covariance import flow_and_noise
 from ...proof.gapmap import GapMap, flow_map
@@ -29,15 +29,23 @@ _SLACK = 1 + 1e-9
 
 
 class Blocks:
-    """The plant in the gains' coordinates. `leak` and `glimpse` are what rounding leaves of the zero blocks."""
+    """The plant in the gains' coordinates.
+
+    `leak` and `glimpse` bound the blocks of F and Hc that a true decomposition makes zero. In floating point,
+    `blur` bounds the error in F_n, and `distortion` the relative error that factoring P0 and Rc leaves.
+    """
 
     def __init__(self, spec: Hybrid, gains: Gains, arithmetic: Arithmetic = FLOAT) -> None:
         lift, plant, (D_o, D_no) = arithmetic.lift, spec.plant, bases(spec, gains)
         self.seen, self.unseen, self.forgetting = D_o.shape[1], D_no.shape[1], gains.forgetting or 0.0
-        self.unit = lift(np.eye(self.seen)) if gains.P0 is None else arithmetic.metric(gains.P0, "gains.P0").inverse
-        self.weight = lift(np.eye(len(plant.flow_output)))
+        self.unit, self.weight = lift(np.eye(self.seen)), lift(np.eye(len(plant.flow_output)))
+        self.blur = self.distortion = 0.0
+        if gains.P0 is not None:
+            metric = arithmetic.metric(gains.P0, "gains.P0")
+            self.unit, self.distortion = metric.inverse, 4 * arithmetic.eps * metric.condition**2
         if gains.Rc is not None:
-            self.weight = arithmetic.metric(gains.Rc, "gains.Rc").inverse.T
+            metric = arithmetic.metric(gains.Rc, "gains.Rc")
+            self.weight, self.distortion = metric.inverse.T, self.distortion + 4 * arithmetic.eps * metric.condition**2
         D = np.hstack([lift(D_o) @ self.unit, lift(D_no)])
         V, o = arithmetic.inverse(D), self.seen
         F, H = V @ lift(plant.F) @ D, self.weight @ lift(plant.flow_output) @ D
@@ -47,7 +55,9 @@ class Blocks:
         self.leak, self.glimpse = arithmetic.norm(F[:o, o:]), arithmetic.norm(H[:, o:])
         if arithmetic.eps:
             noise, columns = 8 * len(D) * arithmetic.eps, np.abs(D[:, o:])
-            self.leak += noise * arithmetic.norm(np.abs(V[:o]) @ np.abs(D) @ np.abs(V) @ np.abs(plant.F) @ columns)
+            self._V_error = noise * np.abs(V) @ np.abs(D) @ np.abs(V)
+            F_error = self._V_error @ np.abs(plant.F) @ columns
+            self.leak, self.blur = self.leak + norm(F_error[:o]), norm(F_error[o:])
             self.glimpse += noise * arithmetic.norm(np.abs(self.weight) @ np.abs(plant.flow_output) @ columns)
         self.J, self.Hd = lift(plant.J), lift(plant.jump_output)
         self.jump_gains = [(gaps, lift(L)) for gaps, L in gains.jump_gains(self.unseen, len(self.Hd))]
@@ -63,6 +73,15 @@ class Blocks:
         pieces = overlaps(self.jump_gains, [(low, high)])
         return [(a, b, self._arithmetic.minus_product(self.J, self.D_no @ L, self.Hd)) for a, b, L in pieces]
 
+    def rounding(self, metric: Metric) -> float:
+        """The error that floating point leaves in ‖jump · D_no · X · N‖_P, for ‖X‖ = 1."""
+        if not self._arithmetic.eps:
+            return 0.0
+        size, o = np.abs(self.D_no), self.seen
+        jump = np.abs(self.J) + size @ np.max([np.abs(L) for _, L in self.jump_gains], axis=0) @ np.abs(self.Hd)
+        N_error = self._V_error[o:] + np.abs(self.K) @ self._V_error[:o]
+        return norm(np.abs(metric.R) @ jump @ size) * norm(N_error @ np.abs(metric.inverse))
+
     def slope(self) -> GapMap:
         """S(τ), entry by entry, as the flow of a linear system with a constant input."""
         operator = np.kron(self.F_n, np.eye(self.seen)) - np.kron(np.eye(self.unseen), self.F_o.T)
@@ -70,34 +89,67 @@ class Blocks:
         return GapMap(np.eye(len(start))[:-1], with_held_input(operator, self.F_no.reshape(-1, 1)), start, 0.0, 0.0)
 
 
-@dataclass(frozen=True)
-class _ClosedForm(GapMap):
-    """A gap map that is no single exponential. It serves searches and pictures, not the prover."""
+class ErrorFlow:
+    """The error over one flow, in closed form: out of x into (q, w), along their linear flows, and back."""
 
-    function: Callable[[float], Matrix] = np.eye  # type: ignore[assignment]
+    def __init__(self, spec: Hybrid, blocks: Blocks) -> None:
+        self._spec, self._blocks, self._slope = spec, blocks, blocks.slope()
+        self._half = -(blocks.F_o + blocks.forgetting / 2 * np.eye(blocks.seen)).T
+        self._forget, self._hidden = Flow(self._half), Flow(blocks.F_n)
+
+    def _factors(self, gap: float) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+        """The three factors, last first, and Π."""
+        blocks, E = self._blocks, self._forget(gap)
+        information = E @ E.T + accumulated_noise(self._half, blocks.H.T @ blocks.H, gap)
+        S = self._slope(gap).reshape(blocks.unseen, blocks.seen)
+        back = np.hstack([np.linalg.solve(information, (blocks.D_o + blocks.D_no @ S).T).T, blocks.D_no])
+        along = block_diagonal(E * math.exp(-blocks.forgetting * gap / 2), self._hidden(gap))
+        return back, along, np.vstack([blocks.V_o, blocks.N]), information
 
     def __call__(self, gap: float) -> Matrix:
-        return self.function(gap)
+        back, along, into, _ = self._factors(gap)
+        return back @ along @ into
+
+    @cached_property
+    def _stray(self) -> Matrix:
+        part = np.repeat([0, 1], [self._blocks.seen, self._blocks.unseen])
+        return FlowBounds(self._spec, self._blocks, 0.0, FLOAT).stray[np.ix_(part, part)]
+
+    def error(self, gap: float) -> Matrix:
+        """Entry by entry, how far the closed form may be from the observer's true error."""
+        blocks, (back, along, into, information) = self._blocks, self._factors(gap)
+        units = np.sqrt(np.diag(information))
+        condition = np.linalg.cond(information / np.outer(units, units)) if blocks.seen else 1.0
+        share = 16 * EPS * condition * (len(into) + (norm(self._half) + norm(blocks.F_n)) * gap) + blocks.distortion
+        return np.abs(back) @ (share * np.abs(along) + self._stray) @ np.abs(into)
+
+
+@dataclass(frozen=True)
+class _ClosedForm(GapMap):
+    """M(v) = left · flow(v), which is no single exponential. It serves searches and pictures, not the prover."""
+
+    flow: ErrorFlow = field(kw_only=True)
+
+    def __call__(self, gap: float) -> Matrix:
+        return self.left @ self.flow(gap)
+
+    def shaken(self, gap: float, rng: np.random.Generator) -> Matrix:
+        return self(gap) + np.abs(self.left) @ self.flow.error(gap) * rng.standard_normal(self.left.shape)
 
 
 def gap_maps(spec: Hybrid, gains: Gains) -> list[GapMap]:
-    blocks = Blocks(spec, gains)
-    if blocks.leak * spec.time_scale + blocks.glimpse * math.sqrt(spec.time_scale) > 1e-9:
+    try:
+        blocks = Blocks(spec, gains)
+    except Unproven:
+        return []
+    if blocks.leak > 1e-8 * (norm(blocks.F_o) + 1 / spec.time_scale) + 1e-8 * norm(blocks.F_n):
         return []  # the closed form holds only for a true decomposition
-    half = -(blocks.F_o + blocks.forgetting / 2 * np.eye(blocks.seen)).T
-    forget, hidden, slope = Flow(half), Flow(blocks.F_n), blocks.slope()
-
-    def flowed(gap: float) -> Matrix:
-        E = forget(gap)
-        information = E @ E.T + accumulated_noise(half, blocks.H.T @ blocks.H, gap)
-        seen = np.linalg.solve(information, E @ blocks.V_o) * math.exp(-blocks.forgetting * gap / 2)
-        S = slope(gap).reshape(blocks.unseen, blocks.seen)
-        return (blocks.D_o + blocks.D_no @ S) @ seen + blocks.D_no @ hidden(gap) @ blocks.N
-
-    identity = np.eye(len(blocks.J))
+    if blocks.glimpse > 1e-8 * norm(blocks.H):
+        return []
+    flow, identity = ErrorFlow(spec, blocks), np.eye(len(blocks.J))
     return [
-        _ClosedForm(jump, spec.plant.F, identity, low, high, function=lambda gap, jump=jump: jump @ flowed(gap))  # type: ignore[misc]
-        for low, high, jump in blocks.jumps(*spec.timing.interval)
+        _ClosedForm(FLOAT.minus_product(blocks.J, blocks.D_no @ L, blocks.Hd), spec.plant.F, identity, a, b, flow=flow)
+        for a, b, L in clear_of_edges(blocks.jump_gains, [spec.timing.interval])
     ]
 
 
@@ -109,14 +161,29 @@ class FlowBounds:
         lift, identity = arithmetic.lift, np.eye(blocks.seen)
         fading = -(blocks.F_o.T + lift(blocks.forgetting * identity))
         self.q_any, self.q_full = (self._peak(fading, start, high, rate) for start in (0.0, low))
-        self.w_any = self._peak(blocks.F_n, 0.0, high, rate)
+        self.w_any, self.w_full = (self._peak(blocks.F_n, start, high, rate) for start in (0.0, low))
         self.slope = peak(blocks.slope().on(0.0, high), arithmetic, 0.05) if blocks.seen * blocks.unseen else 0.0
         self.inverse, largest = self._information(-(blocks.F_o.T + lift(blocks.forgetting / 2 * identity)), high)
-        # Gronwall's inequality for the residual blocks, which feed e_no = w + S Π⁻¹ q back into q and w.
-        feedback = (largest + self.slope) * blocks.leak + arithmetic.norm(blocks.H) * blocks.glimpse
-        both = max(self.q_any, self.w_any)
-        exponent = both * feedback * (1 + self.slope * self.inverse) * high if feedback else 0.0
-        self.stray = both * math.expm1(exponent * _SLACK)
+        self.inverse *= 1 + 4 * blocks.distortion
+        self.stray = self._stray(fading, largest, high, rate)
+
+    def _stray(self, fading: Matrix, largest: float, high: float, rate: float) -> Matrix:
+        """Bounds on what the residual blocks add to (q, w) in a flow, per unit of (q, w) at its start.
+
+        They feed e_no = w + S Π⁻¹ q back into q' and w'. So X = ∫|e_no| is at most exposure · (start + feedback · X).
+        """
+        blocks, half = self.blocks, self.blocks.forgetting / 2
+        into_q = largest * blocks.leak + self.arithmetic.norm(blocks.H) * blocks.glimpse
+        feedback = np.array([into_q, self.slope * blocks.leak + blocks.blur])
+        if not feedback.any():
+            return np.zeros((2, 2))
+        q_integral = self.q_any * high
+        if half * high > 1:
+            q_integral = min(q_integral, self._peak(fading, 0.0, high, math.nextafter(rate + half, math.inf)) / half)
+        exposure = np.array([self.slope * self.inverse * q_integral, self.w_any * high])
+        if not (loop := float(exposure @ feedback)) < 0.5:
+            return np.full((2, 2), math.inf)
+        return np.outer(feedback * [self.q_any, self.w_any], exposure) / (1 - loop)
 
     def _peak(self, A: Matrix, low: float, high: float, rate: float = 0.0) -> float:
         return peak(flow_map(A, low, high).shifted(rate, self.arithmetic), self.arithmetic) if len(A) else 0.0
@@ -131,7 +198,7 @@ class FlowBounds:
         if drift < 0.5:  # P0 is the steady state of Π, or nearly
             return 1 / (1 - drift), 1 + drift
         inverse = math.inf
-        for early in (min(high, 2.0**k / arithmetic.norm(half)) for k in range(-2, 8)):
+        for early in (min(high, 2.0**k / max(arithmetic.norm(half), 1 / high)) for k in range(-2, 8)):
             # Until then Π is above what is left of P0; afterwards above the Gramian of that time.
             gramian = flow_and_noise(half, source, arithmetic.lift(early), arithmetic)[1]
             try:
@@ -142,32 +209,36 @@ class FlowBounds:
                 inverse = min(inverse, 1.001 * max(later, self._peak(-half, 0.0, early) ** 2))
         return inverse, 1 + drift
 
-    def _sides(self, after: Matrix, before: Matrix) -> tuple[float, float, float, float]:
+    def _through(self, after: Matrix, before: Matrix, q: float, w: float) -> float:
+        """The bound, given what the linear flows do to q and to w."""
         blocks, norm = self.blocks, self.arithmetic.norm
         from_w = norm(after @ blocks.D_no)
         from_q = (norm(after @ blocks.D_o) + from_w * self.slope) * self.inverse
-        return from_q, from_w, norm(blocks.V_o @ before), norm(blocks.N @ before)
+        start = np.array([norm(blocks.V_o @ before), norm(blocks.N @ before)])
+        bound = float(np.array([from_q, from_w]) @ (np.diag([q, w]) + self.stray) @ start) * _SLACK
+        return math.inf if math.isnan(bound) else bound
 
     def remainder(self, after: Matrix, before: Matrix) -> float:
         """What a flow of admissible length adds to the part that comes from w."""
-        from_q, from_w, to_q, to_w = self._sides(after, before)
-        return (from_q * self.q_full * to_q + (from_q + from_w) * self.stray * (to_q + to_w)) * _SLACK
+        return self._through(after, before, self.q_full, 0.0)
 
     def whole(self, after: Matrix, before: Matrix) -> float:
         """For any flow up to the longest."""
-        from_q, from_w, to_q, to_w = self._sides(after, before)
-        return (
-            from_q * self.q_any * to_q + from_w * self.w_any * to_w + (from_q + from_w) * self.stray * (to_q + to_w)
-        ) * _SLACK
+        return self._through(after, before, self.q_any, self.w_any)
 
 
 def check(spec: Hybrid, gains: Gains, P: Matrix, rate: float, arithmetic: Arithmetic) -> Guarantee:
     blocks, (low, high) = Blocks(spec, gains, arithmetic), spec.timing.interval
     metric: Metric = arithmetic.metric(P, "certificate.P", len(blocks.J))
     flows, identity = FlowBounds(spec, blocks, rate, arithmetic), np.eye(len(P))
+    if not (rounding := blocks.rounding(metric) * flows.w_full) < 0.5:
+        raise Unproven("rounding errors in the change of basis could hide a failure", rounding=True)
     for start, end, jump in blocks.jumps(low, high):
-        if not (allowance := flows.remainder(metric.R @ jump, metric.inverse)) < 1:
-            raise Unproven("flows do not bring down the error in what they reveal far enough; lambda is too small")
+        if not (allowance := flows.remainder(metric.R @ jump, metric.inverse) + rounding) < 1:
+            raise Unproven(
+                "flows do not bring down the error in what they reveal far enough: "
+                "lambda is too small, or D_no is not what flows hide"
+            )
         if blocks.unseen:
             prove_contraction(
                 [GapMap(jump @ blocks.D_no, blocks.F_n, blocks.N, start, end)], metric, rate, arithmetic, allowance

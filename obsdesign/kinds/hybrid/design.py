@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,7 +26,8 @@ _FILTER_POLE = 0.3
 def _sampled_rates(spec: Hybrid, aim: Aim) -> list[float]:
     """`limit` asks for proofs, which these methods do not have."""
     rates = [rounded(k / spec.time_scale, 3, up=False) for k in (2, 1, 0.5, 0.2, 0.05, 0.01)]
-    return [rate for rate in [*rates * aim.fastest, aim.rate] if rate >= aim.rate and rate > 0 and aim.polish]
+    wanted = [*rates, aim.rate] if aim.fastest else [aim.rate]
+    return [rate for rate in wanted if rate >= aim.rate and rate > 0 and aim.polish]
 
 
 def _kalman(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
@@ -33,7 +35,7 @@ def _kalman(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     Rc, Rd = (np.diag(row_sizes(H * scales) ** 2) for H in (plant.flow_output, plant.jump_output))
     weights = present(P0=np.diag(scales**2), Rc=Rc * time / 100, Rd=Rd / 100)
     for rate, eagerness in itertools.product(_sampled_rates(spec, aim), (1.0, 4.0)):
-        gains = Gains(method="kalman", gamma=0.8, **{"lambda": 3 * rate + eagerness / time}, **weights)
+        gains = Gains.parse({"method": "kalman", "gamma": 0.8, "lambda": 3 * rate + eagerness / time, **weights})
         yield Proposal(gains, Certificate(), rate, "forgetting factors from the rate", exact=True)
 
 
@@ -78,9 +80,17 @@ def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     if spec.method is not None or math.isinf(spec.timing.interval[1]):
         yield from _DESIGNS[spec.method or "flow-jump"](spec, aim, search)
         return
-    for design in _DESIGNS.values():
+    # With no goal, the aim is lowered in steps. A proof at any of them beats a mere check, so checks wait for the last.
+    free = not spec.required_rate and not aim.fastest
+    attempts = [(design_flow_jump.propose, aim), (design_decomposition.propose, aim)]
+    if not free:
+        attempts += [(_kalman, aim), (_kkl, aim)]
+    elif aim.rate * spec.time_scale < 1e-4:
+        rates = [rounded(k / spec.time_scale, 3, up=True) for k in (0.1, 0.02)]
+        attempts += [(design, replace(aim, rate=rate)) for rate in rates for design in (_kalman, _kkl)]
+    for design, goal in attempts:
         try:
-            yield from design(spec, aim, search) if not search.expired else ()
+            yield from design(spec, goal, search) if not search.expired else ()
         except (GiveUp, ArithmeticError, np.linalg.LinAlgError):
             continue
 

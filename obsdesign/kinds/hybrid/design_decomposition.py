@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from ...model.schedule import even_steps, filled, overlaps, ranges
+from ...model.schedule import GainStep, even_steps, filled, overlaps, ranges
 from ...numerics.linear import Matrix, abscissa, norm, symmetric
 from ...numerics.scaling import row_sizes
 from ...numerics.search import Aim, GiveUp, Search
@@ -25,6 +25,7 @@ from .decomposition import Blocks, FlowBounds
 from .spec import Certificate, Gains, Hybrid
 
 Proposals = Iterator[Proposal[Gains, Certificate]]
+_UNSEEN = 1e-11
 
 
 def present(**matrices: Matrix) -> dict[str, Any]:
@@ -54,43 +55,55 @@ def flow_parameters(spec: Hybrid, parts: Decomposition, rate: float) -> Iterator
 
 def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     parts, (low, high) = Decomposition.of(spec), spec.timing.interval
-    (J_no, H_no, J_ono), seen = parts.jump, parts.D_o.shape[1]
-    J_ono = J_ono * (np.abs(parts.extended_output[len(H_no) :]).max(axis=1, keepdims=True, initial=0.0) > 1e-11)
-    H_no = H_no * (np.abs(parts.extended_output[: len(H_no)]).max(axis=1, keepdims=True, initial=0.0) > 1e-11)
-    # The remainder needs room below 1, so (33) is solved for a somewhat higher rate.
-    inner = Aim(aim.rate * 1.2 + 1e-4 / high, aim.fastest, aim.polish) if seen else aim
-    for count in [spec.gain_steps] if spec.gain_steps else (1, 4, 16) if H_no.any() and high > low else (1,):
+    varies = high > low and np.abs(parts.extended_output[: len(spec.plant.jump_output)]).max(initial=0.0) > _UNSEEN
+    for count in [spec.gain_steps] if spec.gain_steps else (1, 4, 16) if varies else (1,):
         steps = even_steps(low, high, count)
-        if len(J_no):
-            outs = [
-                (a, b, np.vstack([np.kron(pick, H_no), J_ono])) for a, b, pick in overlaps(ranges(steps), [(low, high)])
-            ]
-            pieces = [Piece(flow_map(parts.F_n, a, b, J_no), out) for a, b, out in outs]
-            points = find_gain(pieces, np.ones(len(J_no)), inner, search, spec.relaxation)
-        else:
-            points = iter(
-                [
-                    Point(
-                        np.zeros((0, seen)),
-                        np.zeros((0, 0)),
-                        FASTEST / high if aim.fastest else 4 * inner.rate,
-                        "Lyapunov equation",
-                    )
-                ]
-            )
-        for point in itertools.islice(points, 4):
-            L, K = np.hsplit(point.L, [point.L.shape[1] - seen])
+        for point, rates in _solutions(spec, parts, steps, aim, search):
+            L, K = np.hsplit(point.L, [point.L.shape[1] - parts.D_o.shape[1]])
             own = {"method": "decomposition", **present(K_no=K), "L_d_no": filled(steps, L) if L.size else None}
-            rate = _settled(point.rate, aim) if seen else point.rate
-            for parameters in flow_parameters(spec, parts, max(rate, 0.0)):
-                gains = Gains(**own, **parameters)
-                if (P := _whole_norm(spec, gains, point, rate)) is not None or point.rate <= aim.rate:
-                    yield Proposal(gains, Certificate(P=P), rate, point.proposed_by)
-                    break
+            for rate in rates:
+                for parameters in flow_parameters(spec, parts, max(rate, 0.0)):
+                    gains = Gains(**own, **parameters)
+                    if (P := _whole_norm(spec, gains, point, rate)) is not None or point.rate <= aim.rate:
+                        yield Proposal(gains, Certificate(P=P), rate, point.proposed_by)
+                        break
+                    if search.expired:
+                        return
 
 
-def _settled(reached: float, aim: Aim) -> float:
-    return aim.rate + (reached - aim.rate) * (0.9 if aim.fastest else 0.3) if reached > aim.rate else reached
+def _solutions(
+    spec: Hybrid, parts: Decomposition, steps: list[GainStep], aim: Aim, search: Search
+) -> Iterator[tuple[Point, list[float]]]:
+    """Solutions of (33), each with rates for the whole error. What it reaches beyond them is room for the remainder."""
+    (low, high), (J_no, H_no, J_ono), seen = spec.timing.interval, parts.jump, parts.D_o.shape[1]
+    if not len(J_no):
+        shares = (0.9, 0.5, 0.2, 0.05, 0.01) if aim.fastest else ()
+        rates = [rate for share in shares if (rate := share * FASTEST / high) > aim.rate]
+        point = Point(np.zeros((0, seen)), np.zeros((0, 0)), math.inf, "Lyapunov equation")
+        yield point, [*rates, aim.rate * 1.1 + 1e-4 / high]
+        return
+    shows = np.abs(parts.extended_output).max(axis=1, keepdims=True) > _UNSEEN
+    H_no, J_ono = np.vsplit(np.vstack([H_no, J_ono]) * shows, [len(H_no)])
+    pieces = [
+        Piece(flow_map(parts.F_n, a, b, J_no), np.vstack([np.kron(pick, H_no), J_ono]))
+        for a, b, pick in overlaps(ranges(steps), [(low, high)])
+    ]
+
+    def points(goal: Aim, most: int) -> Iterator[Point]:
+        return itertools.islice(find_gain(pieces, np.ones(len(J_no)), goal, search, spec.relaxation), most)
+
+    if not seen:
+        yield from ((point, [point.rate]) for point in points(aim, 8))
+        return
+    # At the fastest rate of (33) its certificate tends to be singular, so it is solved again somewhat below.
+    top = max((point.rate for point in points(aim, 1)), default=0.0) if aim.fastest else 0.0
+    wanted = [(share * top, 1.05) for share in (0.92, 0.75, 0.5, 0.2) if share * top > aim.rate]
+    for rate, room in [*wanted, (aim.rate, 1.2), *[(aim.rate, 1.03)] * bool(spec.required_rate)]:
+        for point in points(Aim(rate * room + 1e-4 / high, polish=aim.polish), 2):
+            if point.rate > rate:
+                yield point, [rate + 0.3 * (point.rate - rate), rate or point.rate / 20]
+            elif point.rate <= aim.rate:
+                yield point, [point.rate]  # so that the verdict can say how near it came
 
 
 def _whole_norm(spec: Hybrid, gains: Gains, point: Point, rate: float) -> Matrix | None:
@@ -102,11 +115,12 @@ def _whole_norm(spec: Hybrid, gains: Gains, point: Point, rate: float) -> Matrix
         flows = FlowBounds(spec, blocks, max(rate, 0.0), FLOAT)
     except (Unproven, OverflowError):
         return None
+    if not np.isfinite(flows.stray).all():
+        return None
     jumps = blocks.jumps(*spec.timing.interval)
     spill = max(norm(blocks.V_o @ jump @ blocks.D_no @ np.linalg.inv(R)) for _, _, jump in jumps) * flows.w_any
-    for weight in np.geomspace(1, 1e-3, 10) / (
-        spill if spill > 1e-9 * norm(np.linalg.inv(R)) > 0 else 1 / (norm(R) or 1)
-    ):
+    unit = 1 / spill if spill > 1e-9 * norm(np.linalg.inv(R)) > 0 else norm(R) or 1.0
+    for weight in np.geomspace(1, 1e-3, 10) * unit:
         whole = np.vstack([weight * blocks.V_o, R @ blocks.N])
         inverse, worst = np.linalg.inv(whole), 0.0
         for low, high, jump in jumps:
@@ -134,7 +148,20 @@ def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
             else iter([Point(sizes, np.zeros((0, 0)), top)])
         )
         for point in itertools.islice(points, 1):
-            for share in (0.9, 0.6, 0.3, 0.1, 0.02, 0.001) if point.rate > aim.rate else ():
-                rate = aim.rate + share * (point.rate - aim.rate)
-                if (P := _whole_norm(spec, gains, point, rate)) is not None:
-                    yield Proposal(gains, Certificate(P=P), rate, point.proposed_by or "Lyapunov equation")
+            for rate, P in _fastest_norms(spec, gains, point, aim.rate):
+                yield Proposal(gains, Certificate(P=P), rate, point.proposed_by or "Lyapunov equation")
+
+
+def _fastest_norms(spec: Hybrid, gains: Gains, point: Point, least: float) -> list[tuple[float, Matrix]]:
+    """The rates at which a bisection found a certificate for the whole error, fastest first."""
+    found: list[tuple[float, Matrix]] = []
+    rate, low, high = least + 1e-3 * (point.rate - least), least, point.rate
+    for _ in range(9 * (high > low)):
+        if (P := _whole_norm(spec, gains, point, rate)) is not None:
+            low, found = rate, [(rate, P), *found]
+        elif not found:
+            break
+        else:
+            high = rate
+        rate = (low + high) / 2
+    return found

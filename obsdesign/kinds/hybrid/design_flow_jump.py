@@ -6,9 +6,10 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.linalg
 
 from ...numerics.continuous import riccati_gain
-from ...numerics.linear import Matrix, symmetric
+from ...numerics.linear import Flow, Matrix, abscissa, norm, symmetric
 from ...numerics.scaling import rescaled, row_sizes
 from ...numerics.search import Aim, Search
 from ...proof.gapmap import flow_map
@@ -30,8 +31,11 @@ def _gains(Lc: Matrix, Ld: Matrix) -> Gains:
 def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     plant, (low, high) = spec.plant, spec.timing.interval
     if (len(plant.flow_output) or math.isinf(high)) and len(plant.F) <= CONVEX_STATES:
-        yield from _by_lmis(spec, None, aim, search)
-    for Lc in _flow_gains(spec, aim.rate) if math.isfinite(high) else ():
+        yield from _by_lmis(spec, aim, search)
+    for Lc in _flow_gains(spec, aim.rate):
+        if math.isinf(high):
+            yield from _endless(spec, _gains(Lc, np.zeros(0)), plant.jump_output, aim, search)
+            continue
         M = gap_map(spec, _gains(Lc, np.zeros(0)))
         if len(plant.jump_output):
             piece = Piece(flow_map(M.generator, low, high, plant.J), plant.jump_output)
@@ -45,7 +49,7 @@ def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
 
 def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
     if math.isinf(spec.timing.interval[1]):
-        yield from _by_lmis(spec, gains, aim, search)
+        yield from _endless(spec, gains, spec.plant.jump_output[:0], aim, search)
     else:
         for point in find_certificate([gap_map(spec, gains)], spec.scales, aim, search):
             yield Proposal(gains, Certificate(P=point.P), point.rate, point.proposed_by)
@@ -67,22 +71,63 @@ def _flow_gains(spec: Hybrid, rate: float) -> Iterator[Matrix]:
             yield parts.D_o @ found[0]
 
 
-def _by_lmis(spec: Hybrid, given: Gains | None, aim: Aim, search: Search) -> Proposals:
-    """He(P (F − Lc Hc)) ⪯ a_c P and (J − Ld Hd)ᵀ P (J − Ld Hd) ⪯ exp(a_d) P, with (a_c + 2α) v + a_d < 0 at both ends."""
+def _endless(spec: Hybrid, gains: Gains, Hd: Matrix, aim: Aim, search: Search) -> Proposals:
+    """With no longest flow and a fixed Lc: flows contract, and so does the shortest one with its jump.
+
+    Ld is found too if `Hd` has rows. The program is solved where a Lyapunov function of the flow is |x|².
+    """
     import cvxpy as cp
 
     from ...numerics.solver import at_least, proposer, solve
 
-    plant, scales, time, (low, high), n = (
-        spec.plant,
-        spec.scales,
-        spec.time_scale,
-        spec.timing.interval,
-        len(spec.plant.F),
-    )
-    M = gap_map(spec, given or Gains())
+    M, low, scales = gap_map(spec, gains), spec.timing.interval[0], spec.scales
+    balanced, identity = rescaled(M.generator, scales), np.eye(len(scales))
+    if not (fastest := -abscissa(balanced)) > aim.rate:
+        return
+
+    def find(rate: float) -> tuple[Gains, Certificate] | None:
+        if not rate < fastest:
+            return None
+        shifted = balanced + (rate + fastest) / 2 * identity
+        try:
+            R = scipy.linalg.cholesky(symmetric(scipy.linalg.solve_continuous_lyapunov(shifted.T, -identity)))
+        except np.linalg.LinAlgError:
+            return None
+        R = R / norm(R) / scales
+        inverse = np.linalg.inv(R)
+        G, sizes = R @ M.generator @ inverse + rate * identity, row_sizes(Hd @ inverse)
+        if M.from_identity:
+            return gains, Certificate(P=symmetric(R.T @ R))
+        P, Y, margin = cp.Variable(G.shape, symmetric=True), cp.Variable((len(G), len(Hd) + 1)), cp.Variable()
+        H = np.vstack([Hd @ inverse / sizes[:, None], np.zeros(len(G))])
+        after = (P @ (R @ M.left @ inverse) - Y @ H) @ Flow(G)(low)
+        constraints = [
+            at_least(-P @ G / (fastest - rate), margin),
+            at_least(cp.bmat([[P, after.T], [after, P]]), margin),
+            cp.trace(P) == len(G),
+        ]
+        best = solve(cp.Maximize(margin - 1e-6 * cp.norm(Y, "fro")), constraints, search)
+        if not best or best.objective < 1e-7:
+            return None
+        Ld = inverse @ np.linalg.solve(best[P], best[Y])[:, :-1] / sizes
+        found = gains.model_copy(update={"Ld": Ld}) if len(Hd) else gains
+        return found, Certificate(P=symmetric(R.T @ best[P] @ R))
+
+    for rate, (found, certificate) in rising_rates(find, aim, spec.time_scale, search):
+        yield Proposal(found, certificate, rate, proposer(search, "flow-jump LMIs"), exact=True)
+
+
+def _by_lmis(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
+    """He(P (F − Lc Hc)) ⪯ a_c P, (J − Ld Hd)ᵀ P (J − Ld Hd) ⪯ exp(a_d) P, and (a_c + 2α) v + a_d < 0 at both ends."""
+    import cvxpy as cp
+
+    from ...numerics.solver import at_least, proposer, solve
+
+    plant, scales, time, n = spec.plant, spec.scales, spec.time_scale, len(spec.plant.F)
+    low, high = spec.timing.interval
+    M = gap_map(spec, Gains())
     F, J = rescaled(M.generator, scales) * time, rescaled(M.left, scales)
-    outputs = [H * scales if given is None else H[:0] for H in (plant.flow_output, plant.jump_output)]
+    outputs = [H * scales for H in (plant.flow_output, plant.jump_output)]
     Hc, Hd = (np.vstack([H / row_sizes(H)[:, None], np.zeros((1, n))]) for H in outputs)
 
     def attempt(rate: float, surplus: float) -> tuple[Gains, Certificate] | None:
@@ -106,13 +151,13 @@ def _by_lmis(spec: Hybrid, given: Gains | None, aim: Aim, search: Search) -> Pro
         best = solve(cp.Maximize(margin), [*constraints, effort <= 1e3], search)
         if not best or best.objective < 1e-7:
             return None
-        if aim.polish and given is None:
+        if aim.polish:
             best = solve(cp.Minimize(effort), [*constraints, margin == best.objective / 2], search) or best
         Lc, Ld = (
             scales[:, None] * np.linalg.solve(best[P], best[Y])[:, :-1] / row_sizes(H)
             for Y, H in zip((Yc, Yd), outputs, strict=True)
         )
-        gains = given or _gains(Lc / time, 0 * Ld if neutral else Ld)
+        gains = _gains(Lc / time, 0 * Ld if neutral else Ld)
         return gains, Certificate(P=symmetric(best[P]) / np.outer(scales, scales))
 
     def find(rate: float) -> tuple[Gains, Certificate] | None:

@@ -21,6 +21,14 @@ def _at(value: Varying, time: float) -> Matrix:
     return np.asarray(value(time) if callable(value) else value, dtype=float)
 
 
+def _measured(name: str, y: Vector, H: Matrix) -> Vector:
+    if y.size != len(H):
+        raise InputError(
+            f"{name} has {y.size} entries for {len(H)} outputs. It needs one per row of its output matrix."
+        )
+    return y.ravel()
+
+
 @dataclass(frozen=True, eq=False)
 class KalmanLike:
     """Flows: x̂' = F x̂ + u_c + P Hcᵀ Rc⁻¹ (y_c − Hc x̂) and P' = λ P + F P + P Fᵀ − P Hcᵀ Rc⁻¹ Hc P.
@@ -50,14 +58,16 @@ class KalmanLike:
         return output, np.eye(len(output)) if R is None else np.atleast_2d(_at(R, time))
 
     def start(self, estimate: Vector) -> tuple[Vector, Matrix]:
-        return np.array(estimate, dtype=float), np.eye(len(estimate)) if self.P0 is None else np.array(self.P0)
+        return np.array(estimate, dtype=float), np.eye(len(estimate)) if self.P0 is None else np.array(
+            self.P0, dtype=float
+        )
 
     def derivative(
         self, time: float, estimate: Vector, P: Matrix, y_c: Vector, u_c: Vector | float
     ) -> tuple[Vector, Matrix]:
         F, (H, R) = _at(self.F, time), self._output(self.Hc, self.Rc, time, len(P))
         gain, moved = np.linalg.solve(R, H @ P).T, F @ P
-        return F @ estimate + u_c + gain @ (y_c - H @ estimate), symmetric(
+        return F @ estimate + u_c + gain @ (_measured("y_c", y_c, H) - H @ estimate), symmetric(
             self.forgetting * P + 2 * moved - gain @ H @ P
         )
 
@@ -65,7 +75,10 @@ class KalmanLike:
         self, state: tuple[Vector, Matrix], start: float, end: float, y_c: Varying = (), u_c: Varying = 0.0
     ) -> tuple[Vector, Matrix]:
         """The state (x̂, P) at the time `end`."""
-        n, sizes = len(state[0]), np.sqrt(np.diag(state[1]))
+        if end < start:
+            raise InputError(f"the flow ends at {end:g}, before its start at {start:g}. Time must move forward.")
+        # A singular J leaves variances near zero, which must not set the integrator's tolerance.
+        n, sizes = len(state[0]), np.sqrt(np.diag(state[1] + 0.01 * self.start(state[0])[1]))
 
         def change(time: float, z: Vector) -> Vector:
             return np.append(*self.derivative(time, z[:n], z[n:].reshape(n, n), _at(y_c, time), _at(u_c, time)))
@@ -76,9 +89,10 @@ class KalmanLike:
     def jump(
         self, state: tuple[Vector, Matrix], time: float, y_d: Varying = (), u_d: Varying = 0.0
     ) -> tuple[Vector, Matrix]:
-        """NaN entries of y_d count as not measured."""
+        """An empty y_d, and NaN entries, count as not measured."""
         (estimate, P), J, y = state, _at(self.J, time), np.atleast_1d(_at(y_d, time))
         H, R = self._output(self.Hd, self.Rd, time, len(P))
+        y = _measured("y_d", y, H) if y.size else np.full(len(H), np.nan)
         known = ~np.isnan(y)
         H, R = H[known], R[np.ix_(known, known)]
         K = np.linalg.solve(H @ P @ H.T + R, H @ P).T
@@ -87,7 +101,7 @@ class KalmanLike:
         return J @ (estimate + K @ (y[known] - H @ estimate)) + _at(u_d, time), symmetric(P)
 
     def gramian(self, start: float, jumps: Sequence[float], end: float) -> Matrix:
-        """The observability Gramian of the state at `start`. Convergence needs it positive definite on every such window."""
+        """The observability Gramian of the state at `start`. Convergence needs it uniformly positive definite."""
         n = len(_at(self.F, start))
 
         def change(time: float, z: Vector) -> Vector:

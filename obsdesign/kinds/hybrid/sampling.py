@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...model.outcome import Guarantee
-from ...numerics.linear import Matrix, spectral_radius
+from ...numerics.linear import Matrix, abscissa, spectral_radius
 from ...proof.arithmetic import Unproven
 from ...simulation.arc import Stop
 from ...simulation.schedules import Trial
@@ -26,8 +28,22 @@ def sequences(spec: Hybrid, length: int) -> Matrix:
     return np.vstack([constant, np.random.default_rng(0).uniform(low, high, (_RANDOM, length))])
 
 
-def _conditions(spec: Hybrid, gains: Gains) -> str:
+def _forgetting_rate(spec: Hybrid, gains: Gains) -> float:
+    """The most that the theorems give: how fast the observer forgets its start."""
+    longest, forgetting, gamma = spec.timing.interval[1], gains.forgetting or 0.0, gains.gamma or 1.0
+    if spec.method_of(gains) == "kalman":  # eᵀ P⁻¹ e shrinks by exp(−λ t) in a flow and by γ at a jump
+        return (forgetting - math.log(gamma) / longest) / 2
+    observer = KKL(spec, gains)
+    radius = spectral_radius(observer.A)
+    return min(-math.log(radius) / longest if radius else math.inf, forgetting - abscissa(-observer.blocks.F_o))
+
+
+def _conditions(spec: Hybrid, gains: Gains, rate: float) -> str:
     parts = Decomposition.of(spec)
+    if not rate < (most := _forgetting_rate(spec, gains)):
+        raise Unproven(f"lambda and gamma make the observer forget at a rate of only {most:.4g}")
+    for mode in parts.blind_lengths(*spec.timing.interval, rate, most=1):
+        raise Unproven(f"flows of length {mode.gap:.5g} are blind")
     runs = sequences(spec, 2 * len(parts.F_n) + 2)
     sampled = f"{len(runs)} runs of {runs.shape[1]} flows"
     if len(parts.F_n) and min(map(parts.gramian, runs)) < _WEAKEST:
@@ -35,8 +51,6 @@ def _conditions(spec: Hybrid, gains: Gains) -> str:
     if spec.method_of(gains) == "kalman" or not len(parts.F_n):
         return f"the observability Gramian on {sampled}"
     observer = KKL(spec, gains)
-    if spectral_radius(observer.A) >= 1:
-        raise Unproven("the filter gamma·A is not stable")
     if not all(np.linalg.cond(observer.J_no @ observer.hidden_flow(gap)) < 1 / _WEAKEST for gap in runs[:_CONSTANT, 0]):
         raise Unproven("J_no is not invertible, which the KKL observer needs")
     for run in runs:
@@ -49,13 +63,18 @@ def _conditions(spec: Hybrid, gains: Gains) -> str:
 
 
 def check(spec: Hybrid, gains: Gains, rate: float) -> Guarantee:
-    conditions, n, overshoot = _conditions(spec, gains), len(spec.plant.F), 1.0
+    conditions, n, overshoot = _conditions(spec, gains, rate), len(spec.plant.F), 1.0
     for seed, schedule in enumerate(_SCHEDULES):
         error = np.random.default_rng(seed).standard_normal(n) * spec.scales
         trial = Trial(NOMINAL_JUMPS * spec.time_scale, schedule, None, seed, True, np.zeros(n), error, points=200)
         arc = simulate(spec, gains, trial)[0]
         weighted = arc.error_norm * np.exp(rate * arc.t) / arc.error_norm[0]
-        if arc.stop is not Stop.FINISHED or not weighted[arc.j >= arc.j[-1] - 1].max() < 0.3 * weighted.max():
+        # A quick first drop can mask a slow tail, so the last third of the run must also be below the middle one.
+        middle, last = (weighted[arc.j >= arc.j[-1] * share].max() for share in (1 / 3, 2 / 3))
+        settling = last < middle or last == 0
+        if arc.stop is not Stop.FINISHED or not (
+            settling and weighted[arc.j >= arc.j[-1] - 1].max() < 0.3 * weighted.max()
+        ):
             raise Unproven(f"a run on the {schedule} schedule did not converge at the rate")
         overshoot = max(overshoot, float(weighted.max()))
     sampled = f"{conditions}, and {len(_SCHEDULES)} simulations of {NOMINAL_JUMPS} jumps"

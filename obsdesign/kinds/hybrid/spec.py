@@ -84,7 +84,7 @@ class Gains(Section):
     Ld: Columns | None = None
     D_o: Columns | None = None
     D_no: Columns | None = None
-    forgetting: NotNegative | None = Field(None, alias="lambda")
+    forgetting: NotNegative | None = Field(default=None, alias="lambda")
     gamma: Positive | None = None
     P0: Square | None = None
     Rc: Square | None = None
@@ -182,6 +182,8 @@ class Hybrid(Spec):
                 raise Invalid(("gains", shown), f"is missing, and the method {method} needs it. Add it")
             if value is not None and key not in (*needed, *optional, "method"):
                 raise Invalid(("gains", shown), f"is no parameter of the method {method}. Drop it, or set `method`")
+        if method == "kalman" and (gains.gamma or 1.0) > 1:
+            raise Invalid("gains.gamma", f"is {gains.gamma:g}, but a forgetting factor is at most 1. Lower it")
         for key in ("P0", "Rc", "Rd"):
             if (M := getattr(gains, key)) is not None and not _positive_definite(M):
                 raise Invalid(("gains", key), "must be symmetric and positive definite")

@@ -7,14 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.schedule import Range, overlaps
+from ...model.schedule import Range, clear_of_edges, overlaps
 from ...proof.arithmetic import FLOAT, Arithmetic, Metric, Unproven
 from ...proof.covariance import covariance_factor
 from ...proof.gapmap import GapMap, flow_map
 from ...proof.interval import overshoot, peak, prove_contraction
 from .spec import Certificate, Gains, Sporadic, SporadicGuarantee
-
-_EDGE = 1e-9
 
 
 def gap_maps(spec: Sporadic, gains: Gains, gaps: Sequence[Range], arithmetic: Arithmetic = FLOAT) -> list[GapMap]:
@@ -27,19 +25,12 @@ def gap_maps(spec: Sporadic, gains: Gains, gaps: Sequence[Range], arithmetic: Ar
 
 
 def witness_maps(spec: Sporadic, gains: Gains) -> list[GapMap]:
-    """The gap maps, kept clear of the edges between steps, so that a witness meets the gain it was found with.
-
-    The proof covers an edge with the gains on both sides. The observer uses only the one below.
-    """
-    A, C, maps = spec.plant.A, spec.plant.C, []
-    for (above, up_to), L in gains.ranges:
-        for low, high in spec.timing.gaps:
-            if above < high and low <= up_to:
-                end = min(high, max(low, above, up_to * (1 - _EDGE)))
-                start = min(max(low, above * (1 + _EDGE)), end)
-                if above < start:
-                    maps.append(flow_map(A, start, end, FLOAT.minus_product(np.eye(len(A)), L, C)))
-    return maps
+    """The gap maps, each on gaps at which the observer surely uses its gain."""
+    A, C = spec.plant.A, spec.plant.C
+    return [
+        flow_map(A, low, high, FLOAT.minus_product(np.eye(len(A)), L, C))
+        for low, high, L in clear_of_edges(gains.ranges, spec.timing.gaps)
+    ]
 
 
 def check(
