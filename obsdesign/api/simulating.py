@@ -97,7 +97,9 @@ def _summarised(result: Result, arcs: Sequence[Arc]) -> Result:
     notes = [
         f"The error went from {summary['initial_error']:.3g} to {max(finals):.3g}, with a peak of {max(peaks):.3g}."
     ]
-    if len(arcs) > 1:
+    if "final_error_of" in summary:
+        notes = [f"{label}: the error ended at {final:.3g}." for label, final in summary["final_error_of"].items()]
+    elif len(arcs) > 1:
         notes = [f"Worst of {len(arcs)} runs: {notes[0].lower()} The median run ended at {np.median(finals):.3g}."]
     notes += [f"A run stopped early: {stop}." for stop in summary["stops"] if stop != Stop.FINISHED]
     if result.verdict is Verdict.PROVEN:

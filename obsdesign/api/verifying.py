@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -12,7 +13,7 @@ from ..kinds import kind_named
 from ..kinds.base import Proposal
 from ..model.outcome import Verdict
 from ..numerics.search import Aim, Search
-from ..proof.arithmetic import Unproven
+from ..proof.arithmetic import FLOAT, Arithmetic, Unproven
 from .judge import Hearing, accepted, checked, refuted, resimulate, start_search, witness
 from .loading import Source, quiet_numerics, resolve
 from .result import Result
@@ -22,37 +23,66 @@ from .result import Result
 def verify(
     source: Source,
     *,
+    rigorous: bool = False,
     solver: str | None = None,
     time_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
-    """Checks a gain file's certificate and re-simulates; for a spec with gains, seeks a certificate or a witness."""
+    """Checks a gain file's certificate and re-simulates; for a spec with gains, seeks a certificate or a witness.
+
+    With `rigorous`, the certificate is checked in ball arithmetic, which needs the extra of that name.
+    """
     item = resolve(source)
+    if rigorous and importlib.util.find_spec("flint") is None:
+        raise InputError("a rigorous check needs python-flint. Install it with: pip install 'obsdesign[rigorous]'")
     if isinstance(item, GainFile):
-        return _stored(item)
+        return _stored(item, rigorous)
     if item.gains is None:
         file = str(source) if item.source and not isinstance(source, type(item) | Result) else None
         message = "the spec has no gains to verify. Add `gains:`, or run `obsdesign design` on it."
         raise InputError(message, file=file, line=1 if file else None, key=("gains",))
-    return _own_gains(item, start_search(solver, time_limit, progress))
+    result = _own_gains(item, start_search(solver, time_limit, progress))
+    return _stored(result.gain_file(), rigorous) if rigorous and result.exit_code == 0 else result
 
 
-def _stored(file: GainFile) -> Result:
+def _stored(file: GainFile, rigorous: bool) -> Result:
     spec, claimed, kind = file.spec, file.guarantee, kind_named(file.spec.kind)
     gains = spec.replace(gains=file.gains).gains
+
+    def check(arithmetic: Arithmetic) -> None:
+        backed = checked(kind, spec, gains, file.certificate, claimed.decay_rate, arithmetic)
+        if shortfall := backed.shortfall(claimed):
+            raise Unproven(shortfall)
+
+    bits = None
     try:
         if claimed.decay_rate < spec.required_rate:
             raise Unproven(f"it claims a rate of {claimed.decay_rate:g}, short of the goal of {spec.required_rate:g}")
-        if shortfall := checked(kind, spec, gains, file.certificate, claimed.decay_rate).shortfall(claimed):
-            raise Unproven(shortfall)
+        if rigorous and kind.verdict(spec, gains) is Verdict.PROVEN:
+            from ..proof.balls import rigorously
+
+            bits = rigorously(check)[1]
+        else:
+            check(FLOAT)
         runs = resimulate(kind, spec, gains, claimed)
     except Unproven as failure:
         rate = max(claimed.decay_rate, spec.required_rate)
         if found := witness(lambda: kind.refute(spec, gains, rate)) or witness(lambda: kind.obstruction(spec, rate)):
             return refuted(spec, gains, found)
-        reason = f"the gain file does not prove its claim: {failure}. Design again from its spec."
+        advice = (
+            "Try --rigorous, or design again." if failure.rounding and not rigorous else "Design again from its spec."
+        )
+        reason = f"the gain file does not prove its claim: {failure}. {advice}"
         return Result(Verdict.UNDECIDED, reason, spec, gains)
     result = accepted(kind, spec, Proposal(gains, file.certificate, claimed.decay_rate, ""), claimed, runs)
+    if rigorous:
+        note = (
+            f"Checked in ball arithmetic with {bits} bits."
+            if bits
+            else "This method has no certificate to check rigorously."
+        )
+        details = {**result.details, "rigorous": bits is not None, "precision_bits": bits}
+        result = replace(result, details=details, notes=(note,))
     return replace(result, provenance=file.provenance)
 
 

@@ -86,7 +86,7 @@ def _round(
 
 
 def _with_rounding(cost: Cost, point: Point, price: float) -> Cost:
-    """Adds the prover's margin for rounding, which grows like the squared condition of R and is `price` at the start."""
+    """Adds the prover's margin for rounding: `price` at the start, growing like the squared condition of R."""
     n, unit = len(point.R), point.R / np.linalg.norm(point.R, axis=0)
     back = np.linalg.inv(unit)
     forward, backward = unit @ unit.T / np.sum(unit * unit), back.T @ back / np.sum(back * back)

@@ -1,0 +1,110 @@
+import dataclasses
+import importlib.util
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import CONFIGS, FROZEN
+
+import obsdesign
+from obsdesign.model.outcome import Guarantee
+from obsdesign.proof.arithmetic import Unproven
+
+flint = pytest.importorskip("flint")
+from obsdesign.proof.balls import rigorously  # noqa: E402
+
+STORED = sorted([*FROZEN.glob("*.yaml"), *(CONFIGS / "gains").glob("*.yaml")])
+
+
+def has_certificate(path):
+    return bool(obsdesign.load(path).certificate.as_dict())
+
+
+def scalar_file(L, rate=0.0, P=((1.0,),), A=((0.0,),)):
+    """x' = A x sampled once a second, with every state measured."""
+    spec = obsdesign.Sporadic(plant={"A": A, "C": np.eye(len(A))}, interval=1, gains={"L": L})
+    certificate = type(obsdesign.load(FROZEN / "sporadic.gains.yaml").certificate)(P=P)
+    return obsdesign.GainFile(
+        spec.replace(gains=None), spec.gains, certificate, Guarantee(decay_rate=rate, overshoot=1e12)
+    )
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in STORED if has_certificate(path)], ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
+def test_every_stored_certificate_holds_in_ball_arithmetic(path):
+    result = obsdesign.verify(path, rigorous=True)
+    assert result.verdict == "proven", result.reason
+    assert result.details["rigorous"]
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in STORED if path.parent == FROZEN and has_certificate(path)], ids=lambda path: path.stem
+)
+@pytest.mark.parametrize("claim", [{"decay_rate": 500.0}, {"overshoot": 0.9}], ids=str)
+def test_a_false_claim_is_rejected_for_every_kind(path, claim):
+    file = obsdesign.load(path)
+    edited = dataclasses.replace(file, guarantee=file.guarantee.model_copy(update=claim))
+    assert obsdesign.verify(edited, rigorous=True).verdict in ("refuted", "undecided")
+
+
+def test_a_method_without_a_certificate_says_that_nothing_was_rigorous():
+    result = obsdesign.verify(FROZEN / "hybrid-kalman.gains.yaml", rigorous=True)
+    assert (result.verdict, result.details["rigorous"]) == ("checked", False)
+
+
+@pytest.mark.parametrize(("shift", "proven"), [(-1e-11, True), (1e-15, False)])
+def test_the_rate_of_a_halving_is_log_two(shift, proven):
+    result = obsdesign.verify(scalar_file([[0.5]], math.log(2) + shift), rigorous=True)
+    assert (result.verdict == "proven") == proven
+
+
+def test_it_proves_what_floating_point_cannot_check():
+    nearly_singular = [[1.0, 1.0], [1.0, 1.0 + 2.0**-50]]
+    file = scalar_file(np.eye(2) / 2, 0.5, nearly_singular, np.zeros((2, 2)))
+    ordinary = obsdesign.verify(file)
+    assert ordinary.verdict == "undecided"
+    assert "--rigorous" in ordinary.reason
+    assert obsdesign.verify(file, rigorous=True).verdict == "proven"
+
+
+def test_precision_rises_until_a_sign_is_known_and_is_restored():
+    before = flint.ctx.prec
+
+    def positive(difference):
+        def check(arithmetic):
+            third = arithmetic.lift(1.0) / 3
+            if not arithmetic.positive(np.array([[third + difference - third]]), None):
+                raise Unproven("not positive")
+
+        return rigorously(check)[1]
+
+    assert positive(1e-10) == 128
+    assert positive(1e-100) == 512
+    with pytest.raises(Unproven, match="even with 2048 bits"):
+        positive(0.0)
+    assert flint.ctx.prec == before
+
+
+@given(st.integers(0, 10**6), st.integers(-200, 200))
+def test_norm_bounds_are_tight_and_never_below_the_exact_norm(seed, exponent):
+    rng = np.random.default_rng(seed)
+    u, v = rng.integers(-99, 99, 4).astype(float), rng.integers(1, 99, 3).astype(float)
+    bound = rigorously(lambda arithmetic: arithmetic.norm(arithmetic.lift(np.outer(u, v) * 2.0**exponent)))[0]
+    exact_square = Fraction(u @ u) * Fraction(v @ v) * Fraction(4) ** exponent
+    assert exact_square <= Fraction(bound) ** 2 <= exact_square * Fraction(1 + 1e-12)
+
+
+def test_own_gains_and_the_command_line(cli):
+    result = cli("verify", CONFIGS / "oscillator-published.yaml", "--rigorous", "--json")
+    assert (result.exit_code, result.json["rigorous"]) == (0, True)
+
+
+def test_a_missing_extra_is_named(cli, monkeypatch):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    result = cli("verify", FROZEN / "sporadic.gains.yaml", "--rigorous")
+    assert result.exit_code == 2
+    assert "obsdesign[rigorous]" in result.stderr
