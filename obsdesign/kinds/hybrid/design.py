@@ -12,9 +12,10 @@ import numpy as np
 from ...numerics.linear import norm, rounded
 from ...numerics.scaling import row_sizes
 from ...numerics.search import Aim, GiveUp, Search
+from ...synthesis.routes import QUICK_STATES
 from ..base import Proposal
 from . import design_decomposition, design_flow_jump
-from .analysis import Decomposition
+from .analysis import Decomposition, bases
 from .design_decomposition import flow_parameters, present
 from .laws import KKL
 from .spec import Certificate, Gains, Hybrid
@@ -83,6 +84,8 @@ def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     # With no goal, the aim is lowered in steps. A proof at any of them beats a mere check, so checks wait for the last.
     free = not spec.required_rate and not aim.fastest
     attempts = [(design_flow_jump.propose, aim), (design_decomposition.propose, aim)]
+    if len(spec.plant.F) > QUICK_STATES and all(D.size for D in bases(spec)):
+        attempts.reverse()  # (33) is the smaller program, and constant gains are slow to fail
     if not free:
         attempts += [(_kalman, aim), (_kkl, aim)]
     elif aim.rate * spec.time_scale < 1e-4:

@@ -58,7 +58,7 @@ def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     varies = high > low and np.abs(parts.extended_output[: len(spec.plant.jump_output)]).max(initial=0.0) > _UNSEEN
     for count in [spec.gain_steps] if spec.gain_steps else (1, 4, 16) if varies else (1,):
         steps = even_steps(low, high, count)
-        for point, rates in _solutions(spec, parts, steps, aim, search):
+        for point, rates in solutions(spec, parts, steps, aim, search):
             L, K = np.hsplit(point.L, [point.L.shape[1] - parts.D_o.shape[1]])
             own = {"method": "decomposition", **present(K_no=K), "L_d_no": filled(steps, L) if L.size else None}
             for rate in rates:
@@ -71,7 +71,7 @@ def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
                         return
 
 
-def _solutions(
+def solutions(
     spec: Hybrid, parts: Decomposition, steps: list[GainStep], aim: Aim, search: Search
 ) -> Iterator[tuple[Point, list[float]]]:
     """Solutions of (33), each with rates for the whole error. What it reaches beyond them is room for the remainder."""

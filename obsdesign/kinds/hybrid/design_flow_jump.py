@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
+from ...model.schedule import even_steps
 from ...numerics.continuous import riccati_gain
 from ...numerics.linear import Flow, Matrix, abscissa, norm, symmetric
 from ...numerics.scaling import rescaled, row_sizes
@@ -15,9 +16,10 @@ from ...numerics.search import Aim, Search
 from ...proof.gapmap import flow_map
 from ...synthesis.problem import Piece
 from ...synthesis.rates import rising_rates
-from ...synthesis.routes import CONVEX_STATES, find_certificate, find_gain
+from ...synthesis.routes import CONVEX_STATES, QUICK_STATES, find_certificate, find_gain
 from ..base import Proposal
 from .analysis import Decomposition
+from .design_decomposition import solutions
 from .flow_jump import gap_map
 from .spec import Certificate, Gains, Hybrid
 
@@ -29,22 +31,56 @@ def _gains(Lc: Matrix, Ld: Matrix) -> Gains:
 
 
 def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
-    plant, (low, high) = spec.plant, spec.timing.interval
-    if (len(plant.flow_output) or math.isinf(high)) and len(plant.F) <= CONVEX_STATES:
-        yield from _by_lmis(spec, aim, search)
+    plant, n = spec.plant, len(spec.plant.F)
+    routes = [_flow_gain_first, _through_the_jump_map]
+    if (len(plant.flow_output) or math.isinf(spec.timing.interval[1])) and n <= CONVEX_STATES:
+        routes.insert(0 if n <= QUICK_STATES else len(routes), _by_lmis)
+    for route in routes:
+        yield from route(spec, aim, search) if not search.expired else ()
+
+
+def _flow_gain_first(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     for Lc in _flow_gains(spec, aim.rate):
-        if math.isinf(high):
-            yield from _endless(spec, _gains(Lc, np.zeros(0)), plant.jump_output, aim, search)
-            continue
-        M = gap_map(spec, _gains(Lc, np.zeros(0)))
-        if len(plant.jump_output):
-            piece = Piece(flow_map(M.generator, low, high, plant.J), plant.jump_output)
-            points = find_gain([piece], spec.scales, aim, search, spec.relaxation)
-        else:
-            points = find_certificate([M], spec.scales, aim, search)
-        yield from (
-            Proposal(_gains(Lc, point.L), Certificate(P=point.P), point.rate, point.proposed_by) for point in points
-        )
+        yield from _with_flow_gain(spec, Lc, aim, search)
+
+
+def _with_flow_gain(spec: Hybrid, Lc: Matrix, aim: Aim, search: Search) -> Proposals:
+    """For a fixed Lc, finding Ld and P is convex."""
+    plant, (low, high), gains = spec.plant, spec.timing.interval, _gains(Lc, np.zeros(0))
+    if math.isinf(high):
+        yield from _endless(spec, gains, plant.jump_output, aim, search)
+        return
+    M = gap_map(spec, gains)
+    if len(plant.jump_output):
+        piece = Piece(flow_map(M.generator, low, high, plant.J), plant.jump_output)
+        points = find_gain([piece], spec.scales, aim, search, spec.relaxation)
+    else:
+        points = find_certificate([M], spec.scales, aim, search)
+    for point in points:
+        yield Proposal(_gains(Lc, point.L), Certificate(P=point.P), point.rate, point.proposed_by)
+
+
+def _through_the_jump_map(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
+    """Lets Lc correct the hidden states too, with what the jump map passed on from them.
+
+    With Lc = D_o L_o + D_no L_no, the error e_no − X e_o moves freely in a flow when X (F_o − L_o H) − F_n X =
+    F_no − L_no H. So X acts like K_no in (33), and L_no is fitted to make X J_ono = K_no J_ono. Unlike the
+    observer (43), this also suits a stiff F_o.
+    """
+    parts, plant, (low, high) = Decomposition.of(spec), spec.plant, spec.timing.interval
+    (V_o, V_no), J_ono, H = parts.V, parts.jump[2], plant.flow_output @ parts.D_o
+    if not (J_ono.any() and low > 0 and math.isfinite(high)):
+        return
+    found = next(solutions(spec, parts, even_steps(low, high, 1), Aim(aim.rate, polish=False), search), None)
+    if found is None or not found[0].rate > aim.rate:
+        return
+    K, shape = found[0].L[:, -len(J_ono) :], (len(parts.F_n), len(H))
+    for Lc in _flow_gains(spec, aim.rate):
+        closed = V_o @ (plant.F - Lc @ plant.flow_output) @ parts.D_o
+        sources = [V_no @ plant.F @ parts.D_o, *(-np.eye(math.prod(shape)).reshape(-1, *shape) @ H)]
+        free, *effects = ((scipy.linalg.solve_sylvester(-parts.F_n, closed, S) @ J_ono).ravel() for S in sources)
+        L_no = np.linalg.lstsq(np.array(effects).T, (K @ J_ono).ravel() - free, rcond=None)[0].reshape(shape)
+        yield from _with_flow_gain(spec, Lc + parts.D_no @ L_no, aim, search)
 
 
 def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
