@@ -1,0 +1,95 @@
+"""Rows of cells from a text file, streamed, whatever its encoding, line ends and separator."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from ..errors import InputError
+from .text import encoding_of, unreadable
+
+SEPARATORS = (";", "\t", "|", ",", " ")  # a file with one of the first may hold the later ones inside its cells
+LINE_LENGTH = 2**20
+_PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+
+Row = tuple[int, list[str]]
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """A long file may show its first byte outside ASCII well after its encoding was chosen."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("obsdesign-cp1252", _as_windows_1252)
+
+
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[Iterator[str]]:
+    """The lines of a file or a pipe, in bounded memory."""
+    with contextlib.closing(_lines(path)) as lines:  # type: ignore[type-var]
+        yield lines
+
+
+def _lines(path: Path) -> Iterator[str]:
+    try:
+        with open(path, "rb", buffering=2**16) as raw:
+            head = raw.peek(2**16)  # type: ignore[attr-defined]
+            if head.startswith(_PACKED):
+                raise InputError("is a workbook or an archive. Save it as CSV, or unpack it.", file=str(path))
+            stream, number = io.TextIOWrapper(raw, encoding_of(head), "obsdesign-cp1252"), 0
+            while line := stream.readline(LINE_LENGTH):
+                number += 1
+                if "\0" in line:
+                    raise InputError("holds zero bytes, so is not text. Save it as CSV.", file=str(path), line=number)
+                if len(line) == LINE_LENGTH:
+                    message = f"the line is longer than the limit of {LINE_LENGTH >> 20} MB. Is it the right file?"
+                    raise InputError(message, file=str(path), line=number)
+                yield line
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def _tidied(lines: Iterable[str], separator: str) -> Iterable[str]:
+    if separator == " ":
+        return (line.replace("\t", " ").strip() + "\n" for line in lines)
+    padding = re.compile(rf'" +(?={re.escape(separator)}|$)')
+    return (padding.sub('"', line) if '" ' in line else line for line in lines)
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """One line on its own, read leniently: it may be a title."""
+    try:
+        return next(csv.reader(_tidied([line], separator), delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def rows(lines: Iterable[str], separator: str, path: Path, skipped: int = 0) -> Iterator[Row]:
+    """Each row with the line it starts on. Empty rows and `#` comments are left out."""
+    reader = csv.reader(_tidied(lines, separator), delimiter=separator, skipinitialspace=True, strict=True)
+    line = skipped + 1
+    try:
+        for cells in reader:
+            if cells and (cells[0][:1].isdigit() or not _is_blank_or_comment(cells)):
+                yield line, cells
+            line = skipped + reader.line_num + 1
+    except csv.Error:
+        message = 'a quoted cell does not end at a separator. Close the quote, and write a quote inside a cell as "".'
+        raise InputError(message, file=str(path), line=line) from None
+
+
+def _is_blank_or_comment(cells: list[str]) -> bool:
+    comment = cells[0].startswith("#") and not re.fullmatch(r"#(N/A|NV|[A-Z/0]+[!?]|#{3,})", cells[0])
+    return comment or not "".join(cells).strip("\x1a\ufeff \t\n\xa0")
+
+
+def shown(cell: str) -> str:
+    """A cell as a message quotes it."""
+    text = "".join(letter if letter.isprintable() else " " for letter in cell.strip()[:41])
+    return f"`{text[:40]}…`" if len(text) > 40 else f"`{text}`"
