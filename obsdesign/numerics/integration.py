@@ -37,8 +37,10 @@ def integrate(
     ticks: Sequence[float] = (),
     guards: Callable[[float, Vector], Vector] | None = None,
     longest_step: float = math.inf,
+    *,
+    relative: float = 1e-10,
 ) -> Stretch:
-    """`tolerance` is absolute; the relative one is 1e-10. Stops early at an overflow."""
+    """`tolerance` is the absolute one. Stops early at an overflow."""
     from scipy.integrate import LSODA
     from scipy.optimize import brentq
 
@@ -46,7 +48,7 @@ def integrate(
         return Stretch(end, state, [])
     # Time counts from the start, so that short stretches keep their precision.
     solver = LSODA(
-        lambda t, z: change(start + t, z), 0.0, state, end - start, rtol=1e-10, atol=tolerance, max_step=longest_step
+        lambda t, z: change(start + t, z), 0.0, state, end - start, rtol=relative, atol=tolerance, max_step=longest_step
     )
     waiting, samples = [tick for tick in reversed(ticks) if start < tick < end], []
     before = guards(start, state) if guards else np.zeros(0)

@@ -48,6 +48,8 @@ def simulate(spec: Hybrid, gains: Gains, trial: Trial) -> list[Arc]:
     )
     # A plant at rest stays there exactly: an unstable one would blow up the integrator's rounding.
     moving = bool(x.any() or scenario.input or scenario.jump_input)
+    # Then the estimate is the error itself, no difference of large numbers, and fewer digits will do.
+    coarse = 1000.0 if trial.nominal and not moving else 1.0
     now = last_jump = 0.0
     lengths, reach = list[float](), spec.time_scale / 10
     recorder.add(now, x, z[:n])
@@ -64,10 +66,11 @@ def simulate(spec: Hybrid, gains: Gains, trial: Trial) -> list[Arc]:
                 np.append(x, z),
                 now,
                 target,
-                tolerance,
+                tolerance * coarse,
                 ticks,
                 guard or outgrown,
                 reach / 20 if guard else math.inf,
+                relative=1e-10 * coarse,
             )
         except (IntegrationFailed, np.linalg.LinAlgError):
             recorder.stop = Stop.INTEGRATION_FAILED
