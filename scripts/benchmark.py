@@ -25,6 +25,7 @@ import numpy as np
 from bench import methods, problems
 from bench.measure import isolated, table
 from bench.methods import BASELINES, Row
+from oversized import OVERSIZED
 
 import obsdesign
 
@@ -168,6 +169,22 @@ def startup(options: argparse.Namespace, timings: dict[str, Any]) -> None:
     )
 
 
+def limits(options: argparse.Namespace, timings: dict[str, Any]) -> None:
+    # A small process starts the command, so that the peak memory is the command's and not this one's.
+    timer = (
+        "import resource, subprocess, sys, time; start = time.perf_counter(); "
+        "code = subprocess.run([sys.executable, *sys.argv[1:]], capture_output=True).returncode; "
+        "print(code, time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
+    )
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in OVERSIZED.items():
+            Path(folder, "big.yaml").write_text(text())
+            command = [sys.executable, "-c", timer, "-m", "obsdesign", "design", "big.yaml"]
+            rows.append([name, *map(float, subprocess.check_output(command, cwd=folder).split())])
+    table("Refusing input past a limit, start-up included", ["limit", "exit code", "seconds", "peak MB"], rows)
+
+
 def plot(timings: dict[str, Any], path: Path) -> None:
     from matplotlib.figure import Figure
 
@@ -182,7 +199,7 @@ def plot(timings: dict[str, Any], path: Path) -> None:
     figure.savefig(path, dpi=100)
 
 
-SECTIONS = {"plants": plants, "chain": chain, "kinds": kinds, "startup": startup}
+SECTIONS = {"plants": plants, "chain": chain, "kinds": kinds, "startup": startup, "limits": limits}
 
 
 def main() -> None:

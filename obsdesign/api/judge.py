@@ -111,6 +111,8 @@ class Hearing:
             for proposal in proposals():
                 if (result := self._judge(proposal, aim)) is not None:
                     return result
+        except InputError:
+            raise
         except GiveUp as error:
             self.objection = str(error)
         except NUMERICAL as error:
@@ -122,8 +124,12 @@ class Hearing:
             self.best_rate = max(self.best_rate, proposal.rate)
             return None
         kind, spec = self.kind, self.spec
-        gains = spec.replace(gains=proposal.gains.as_dict()).gains
-        certificate = kind.certificate_type.parse(proposal.certificate.as_dict())
+        try:
+            gains = spec.replace(gains=proposal.gains.as_dict()).gains
+            certificate = kind.certificate_type.parse(proposal.certificate.as_dict())
+        except InputError as error:
+            self.objection = f"the last proposal could not be stored: {error.message.rstrip('.')}"
+            return None
         cuts = (0.0005, 0.005, 0.03, 0.15) if aim.fastest else (0.005, 0.05)
         rates = [max(rounded(proposal.rate * (1 - cut), 4, up=False), aim.rate) for cut in cuts]
         ladder = [*rates, aim.rate or rounded(rates[-1] / 4, 4, up=False)] if aim.polish else [aim.rate]

@@ -47,7 +47,7 @@ def command(function: Handler) -> click.Command:
         try:
             result = function(**arguments)
         except InputError as error:
-            _refuse(error, as_json)
+            _refuse(_placed(error, arguments.get("spec") or arguments.get("file")), as_json)
         except MemoryError:
             _refuse(InputError("the problem does not fit in memory. Reduce the model."), as_json)
         except KeyboardInterrupt:
@@ -57,6 +57,16 @@ def command(function: Handler) -> click.Command:
         sys.exit(result.exit_code)
 
     return wrapper
+
+
+def _placed(error: InputError, path: object) -> InputError:
+    """An error about a key that showed only after loading, with its place in the command's input file."""
+    if error.file is None and error.key and isinstance(path, Path):
+        from ..files.yaml_reader import read_document
+
+        with contextlib.suppress(InputError):
+            return read_document(path).place(error)
+    return error
 
 
 def _refuse(error: InputError, as_json: bool) -> None:

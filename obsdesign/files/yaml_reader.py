@@ -61,6 +61,7 @@ def read_document(path: Path) -> Document:
         unclosed = "flow" in (getattr(error, "context", None) or "")
         mark = marks[0] if unclosed else marks[1] or marks[0]
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
+        problem = f"nested deeper than the limit of {limits.NESTING}" if "nesting depth" in problem else problem
         fix = (
             "Close every [ and {, and part entries with commas"
             if unclosed
