@@ -67,7 +67,8 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
         for name, mode in _hidden(spec, rate):
             if surely_slow_mode(spec.modes[name].A, mode.eigenvalue, rate):
                 cause = f"in `{name}` the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}"
-                return Refutation(f"{cause}. Measure it.", hidden_witness(mode, names, time, mode=name, modes=(name,)))
+                witness = hidden_witness(mode, names, time, modes=(name,)).model_copy(update={"mode": name})
+                return Refutation(f"{cause}. Measure it.", witness)
         copy = copies(spec)
         if runs := Machine(spec, spec.modes, copy).look_alikes(within=copy):
             reason = (
@@ -98,7 +99,9 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
         ]
         lines = [f"in `{name}` the outputs cannot see {mode.describe(spec.state_names)}" for name, mode in hidden]
         lines = lines or ["every mode is observable"]
-        if events is not None:
+        if events == 0:
+            lines.append("there is only one mode")
+        elif events is not None:
             lines.append(f"the labels make the mode known after at most {plural(events, 'event')}")
         else:
             lines.append(

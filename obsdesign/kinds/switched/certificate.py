@@ -52,7 +52,7 @@ class Norms:
         self.metrics = {name: arithmetic.metric(P, f"P of `{name}`", spec.sizes[0]) for name, P in self.P.items()}
         self.F = {name: closed_loop(spec, name, L[name], arithmetic) for name in spec.modes}
         for name, F in self.F.items():
-            if not arithmetic.decays(arithmetic.lift(self.P[name]), F, rate):
+            if not (arithmetic.decays(arithmetic.lift(self.P[name]), F, rate) or self._decays_in_own_norm(name)):
                 raise Unproven(f"in the mode `{name}` the error is not shown to decay at the rate")
         self.rounding = 1 + 8 * spec.sizes[0] * arithmetic.eps * max(m.condition for m in self.metrics.values()) ** 2
         self.widest = max(arithmetic.norm(metric.inverse) for metric in self.metrics.values()) * self.rounding * _SLACK
@@ -65,13 +65,30 @@ class Norms:
         """From the coordinates in which the norm of i is Euclidean to those of j."""
         return self.metrics[j].R @ self.metrics[i].inverse
 
-    def _stay(self, name: str, dwell: Any) -> tuple[Matrix, float]:
-        """exp((F + α) dwell) in the mode's own norm, and a bound on what rounding has done to it."""
+    def _generator(self, name: str) -> tuple[Matrix, float]:
+        """F + α in the mode's own norm, and a bound on what rounding has done to it."""
         arithmetic, metric, F, n = self.arithmetic, self.metrics[name], self.F[name], self.spec.sizes[0]
         G = metric.similar(F) + arithmetic.lift(self.rate * np.eye(n))
         balanced = F * arithmetic.lift(np.outer(metric.scales, 1 / metric.scales))
-        speed = arithmetic.norm(G) + metric.condition * arithmetic.norm(balanced)
-        return arithmetic.expm(G * dwell), 8 * n * arithmetic.eps * (speed * arithmetic.upper(dwell) + metric.condition)
+        size = metric.condition * (arithmetic.norm(G) + arithmetic.norm(balanced) + self.rate)
+        return G, 8 * n * arithmetic.eps * size
+
+    def _decays_in_own_norm(self, name: str) -> bool:
+        """The same inequality where P is the identity. High gains lose far fewer digits there."""
+        arithmetic, (G, error) = self.arithmetic, self._generator(name)
+        factoring = 8 * len(G) * arithmetic.eps * self.metrics[name].condition ** 2 * arithmetic.norm(G)
+        return arithmetic.decays(arithmetic.lift(np.eye(len(G))), G, error + factoring)
+
+    def _stay(self, name: str, dwell: Any) -> tuple[Matrix, float]:
+        """exp((F + α) dwell) in the mode's own norm, and a bound on its error.
+
+        It is the fourth power of a contraction, so the error of one factor is damped by the other three.
+        """
+        arithmetic, (G, drift) = self.arithmetic, self._generator(name)
+        quarter, unit = arithmetic.expm(G * (dwell / 4)), 8 * len(G) * arithmetic.eps
+        error = self.rounding * drift * arithmetic.upper(dwell) / 4 + unit * self.metrics[name].condition
+        half = quarter @ quarter
+        return half @ half, 4 * error * (arithmetic.norm(quarter) + error) ** 3
 
     def failing_switches(self, delay: float) -> Iterator[tuple[str, str]]:
         """The transitions that cost more than the shortest stay before them has gained."""

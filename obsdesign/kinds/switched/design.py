@@ -16,7 +16,7 @@ from ..base import Proposal
 from .certificate import HEADROOM, Norms
 from .location import Machine, needed_signatures
 from .programs import Candidate, Programs
-from .signatures import residual_generator
+from .signatures import require_contrast, residual_generator
 from .spec import Certificate, Gains, Switched
 
 _OPEN_DELAYS = (0.1, 0.5, 0.01)  # shares of the dwell that are set aside for a delay still to be found
@@ -134,5 +134,7 @@ def propose(spec: Switched, given: Gains | None, aim: Aim, search: Search) -> It
             signatures={mode: gain for mode, (gain, _) in generators.items()} or None,
             automaton=automaton,
         )
+        if gains.signatures:
+            require_contrast(spec, gains.signatures)
         proofs = {mode: proof for mode, (_, proof) in generators.items()} or None
         yield Proposal(gains, certificate.model_copy(update={"signatures": proofs}), rate, origin, exact=True)

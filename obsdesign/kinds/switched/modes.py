@@ -42,7 +42,7 @@ def twins(spec: Switched) -> dict[str, str]:
 
     twin: dict[str, str] = {}
     for k, name in enumerate(names):
-        near = np.flatnonzero(np.abs(traces[:k] - traces[k]).max(axis=1) <= _TOLERANCE * len(scales))
+        near = np.flatnonzero(np.abs(traces[:k] - traces[k]).max(axis=1) <= _TOLERANCE * len(scales)).tolist()
         alike = (names[j] for j in near if twin[names[j]] == names[j] and _similar(system(k), system(j)))
         twin[name] = next(alike, name)
     return {name: twin[copy[name]] for name in spec.modes}

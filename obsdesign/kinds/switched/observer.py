@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.linear import Matrix, Vector
+from ...numerics.linear import Flow, Matrix, Vector
 from ...simulation.linear import LinearObserver, Locations, State, Trigger
 from .location import Machine, event, label
-from .spec import Gains, Location, Switched
+from .spec import Gains, Location, Mode, Switched
 
 HOLD = 0.35  # of the delay: how long a residual must stay below the threshold to count
 DECIDE = 0.9  # of the delay: when the signatures after a label are read
@@ -53,14 +53,26 @@ def linear_observer(spec: Switched, gains: Gains) -> LinearObserver:
     )
 
 
+def _ramp_response(mode: Mode, L: Matrix) -> Flow:
+    """The flow of a residual generator, of an output that drives it, and of that output's slope."""
+    n, p = L.shape
+    G = np.zeros((n + 2 * p,) * 2)
+    G[:n, :n], G[:n, n : n + p], G[n : n + p, n + p :] = mode.A - L @ mode.C, L, np.eye(p)
+    return Flow(G)
+
+
 class Watching(NamedTuple):
-    """`quiet` is how long each residual has been below the threshold; `pending` is a label and its age."""
+    """`quiet` is how long each residual has been below the threshold; `pending` is a label and its age.
+
+    `elapsed` is the time since the last row, and `held` the time for which the last output has been held.
+    """
 
     inner: State
     quiet: Vector
     pending: tuple[str, float] | None = None
     signature: str | None = None
     elapsed: float = 0.0
+    held: float = 0.0
 
     @property
     def location(self) -> int:
@@ -80,6 +92,7 @@ class SignatureObserver:
         self.marked, self.automaton = list(gains.signatures or ()), automaton_of(spec, gains)
         self.C, self.threshold = np.array([spec.modes[name].C for name in self.marked]), spec.detection.threshold
         self.delay = spec.detection.delay or gains.delay or 0.0
+        self._ramps = [_ramp_response(spec.modes[name], L) for name, L in (gains.signatures or {}).items()]
 
     def start(self, estimate: Vector) -> Watching:
         state = self.inner.start(estimate)
@@ -87,7 +100,8 @@ class SignatureObserver:
         return Watching(state, np.full(len(self.marked), -1.0))
 
     def flow(self, state: Watching, duration: float) -> Watching:
-        return state._replace(inner=self.inner.flow(state.inner, duration), elapsed=state.elapsed + duration)
+        inner = self.inner.flow(state.inner, duration)
+        return state._replace(inner=inner, elapsed=state.elapsed + duration, held=state.held + duration)
 
     def estimate(self, state: Watching) -> Vector:
         return self.inner.estimate(state.inner)
@@ -97,14 +111,27 @@ class SignatureObserver:
         copies, y = z[n : n * (count + 1)].reshape(count, n), z[n * (count + 1) :][:p]
         return np.linalg.norm(np.einsum("kpn,kn->kp", self.C, copies) - y, axis=1)
 
+    def _measured(self, state: Watching, row: Vector) -> Watching:
+        """Takes in outputs and inputs. The generators are fast enough to follow the steps of a held output,
+        so they are corrected to what a straight line between two samples would have made of them."""
+        (count, p, n), inner = self.C.shape, self.inner.update(state.inner, np.append(row[:-1], np.nan))
+        if np.isnan(row[:p]).all():
+            return state._replace(inner=inner, quiet=np.where(state.quiet < 0, -1.0, state.quiet + state.elapsed))
+        if state.held > 0:
+            slope = (inner.z - state.inner.z)[n * (count + 1) :][:p] / state.held
+            inner.z[n : n * (count + 1)] += np.concatenate([ramp(state.held)[:n, -p:] @ slope for ramp in self._ramps])
+        low = self.residuals(inner.z) <= self.threshold
+        quiet = np.where(low, np.where(state.quiet < 0, 0.0, state.quiet + state.elapsed), -1.0)
+        return state._replace(inner=inner, quiet=quiet, held=0.0)
+
     def update(self, state: Watching, row: Vector) -> Watching:
-        inner = self.inner.update(state.inner, np.append(row[:-1], np.nan))
-        sizes = self.residuals(inner.z)
-        quiet = np.where(sizes > self.threshold, -1.0, np.where(state.quiet < 0, 0.0, state.quiet + state.elapsed))
-        true = [self.marked[k] for k in np.argsort(sizes) if quiet[k] >= HOLD * self.delay]
-        state = Watching(
-            inner, quiet, state.pending and (state.pending[0], state.pending[1] + state.elapsed), state.signature
+        state = self._measured(state, row)
+        state = state._replace(
+            pending=state.pending and (state.pending[0], state.pending[1] + state.elapsed), elapsed=0.0
         )
+        true = [
+            self.marked[k] for k in np.argsort(self.residuals(state.inner.z)) if state.quiet[k] >= HOLD * self.delay
+        ]
         if state.pending and (state.pending[1] >= DECIDE * self.delay or not np.isnan(row[-1])):
             state = self._take(state, state.pending[0], [*true, None])
         if not np.isnan(row[-1]):
@@ -116,8 +143,8 @@ class SignatureObserver:
         for place in (self.automaton[state.location], self.automaton[0])[: 1 + bool(shown)]:
             for signature in signatures:
                 if (target := place.next.get(event(shown, signature))) is not None:
-                    return Watching(State(state.inner.z, 0.0, target), state.quiet, None, signature)
-        return Watching(State(state.inner.z), state.quiet) if shown else state
+                    return state._replace(inner=State(state.inner.z, 0.0, target), pending=None, signature=signature)
+        return state._replace(inner=State(state.inner.z), pending=None, signature=None) if shown else state
 
 
 def observer(spec: Switched, gains: Gains) -> LinearObserver | SignatureObserver:

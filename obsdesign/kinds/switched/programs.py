@@ -117,7 +117,7 @@ class Programs:
         F = self._shifted(name, L, rate)
         if not (margin := -abscissa(F)) > 0:
             return None
-        F, (scale, _) = scipy.linalg.matrix_balance(F + margin / 4 * np.eye(self.n), permute=False, separate=True)
+        F, (scale, _) = scipy.linalg.matrix_balance(F + margin / 2 * np.eye(self.n), permute=False, separate=True)
         P = symmetric(scipy.linalg.solve_continuous_lyapunov(F.T, -np.eye(self.n))) / np.outer(scale, scale)
         return P / abs(np.linalg.eigvalsh(P)[0])
 

@@ -92,7 +92,8 @@ class _Run:
         self.mode, (self.x, estimate) = self._first_mode(), trial.start(self.scenario, spec.sizes[0])
         if trial.nominal and spec.detection:
             self.x = self.x * spec.detection.state_bound / (10 * np.linalg.norm(self.x) or 1.0)
-        self.now, self.u, self.state = 0.0, np.zeros(spec.sizes[2]), self.observer.start(estimate)
+        self.now, self.u = 0.0, np.zeros(spec.sizes[2])
+        self.state: Any = self.observer.start(estimate)
         self.queue, self.end, self.stride = self._plan()
         self.recorder = Recorder()
         self.coverage = _Coverage(spec, self.delay, known=self.cycle is not None or len(self.names) == 1)
@@ -151,11 +152,11 @@ class _Run:
     def _crossing(self, k: int, until: float) -> float | None:
         """When the guard of a transition rises through 0, if it has by `until`."""
         guard, n, low, high = self.guards[k], len(self.x), self.now, until
-        if not guard(low, self.x)[0] < 0 <= guard(high, self._world_at(high)[:n])[0]:
+        if not guard(low, self.x)[0] <= 0 < guard(high, self._world_at(high)[:n])[0]:
             return None
         for _ in range(45):
             middle = (low + high) / 2
-            low, high = (middle, high) if guard(middle, self._world_at(middle)[:n])[0] < 0 else (low, middle)
+            low, high = (middle, high) if guard(middle, self._world_at(middle)[:n])[0] <= 0 else (low, middle)
         return high
 
     def _next_event(self) -> tuple[float, int, int]:

@@ -13,6 +13,6 @@ goal:
   decay_rate: 0.5          # or `fastest`
 # detection:               # where labels come late, or signatures must stand in for them
 #   delay: 0.05            # each switch is found within this time
-#   threshold: 1e-6        # a residual below this marks its mode
+#   threshold: 1e-8        # a residual below this marks its mode
 #   state_bound: 2         # bounds on |x| and |u|
 #   input_bound: 1
