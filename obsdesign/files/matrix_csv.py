@@ -52,7 +52,8 @@ def _is_heading(cells: list[str], last: list[str]) -> bool:
         return True
     if len(cells) == 1:
         return len(last) > 1 and not is_number(cells[0])
-    return len(cells) != len(last) and _is_name(cells[0]) and is_number(last[0])
+    unlike = len(cells) != len(last) or not any(map(is_number, cells))
+    return unlike and _is_name(cells[0]) and is_number(next(filter(None, last)))
 
 
 def _counts(cells: list[str]) -> bool:

@@ -12,6 +12,19 @@ from .linear import Flow, Matrix, Vector
 _DENSE = 48
 
 
+class _Flows(Flow):
+    def stack(self, durations: Vector) -> Matrix:
+        """The same series and squarings as for one duration."""
+        fractions, squarings = np.frexp(self._speed * durations)
+        fractions = np.ldexp(fractions, np.minimum(squarings, 0))
+        powers = np.vander(fractions, len(self._terms), increasing=True)
+        result = (powers @ self._terms).reshape(len(durations), self._n, self._n)
+        for done in range(squarings.max(initial=0)):
+            part = result[squarings > done]
+            result[squarings > done] = part @ part
+        return result
+
+
 class Motion:
     """For a large G and a short time, the Taylor series on the vector spares forming the exponential."""
 
@@ -24,8 +37,12 @@ class Motion:
             self._operator = scipy.sparse.csr_array(G) if np.count_nonzero(G) < G.size / 10 else G
 
     @cached_property
-    def _flow(self) -> Flow:
-        return Flow(self._G)
+    def _flow(self) -> _Flows:
+        return _Flows(self._G)
+
+    def matrices(self, durations: Vector) -> Matrix:
+        """exp(G t) for each t, stacked."""
+        return self._flow.stack(durations)
 
     def __call__(self, z: Vector, duration: float) -> Vector:
         if not self._large or (steps := math.ceil(self._speed * duration / 2)) > len(z) / 4:

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,9 @@ import numpy as np
 
 from ..numerics.linear import Matrix, Vector
 from ..numerics.motion import Motion
+from .online import stepped
+
+_BATCHED = 48  # entries of z and of a row, up to which a matrix per row costs less than a step
 
 
 @dataclass(frozen=True)
@@ -121,23 +125,84 @@ class LinearObserver:
     def _candidates(self, present: list[bool]) -> list[Correction]:
         return [item for key, group in self._by_channel.items() if key is None or present[key] for item in group]
 
-    def update(self, state: State, row: Vector) -> State:
-        present, z, location = self.present(row), state.z.copy(), state.location
+    def _corrected(self, z: Matrix, row: Matrix, present: list[bool], since: float) -> Matrix:
+        """The update itself. It is linear, and takes vectors or matrices with a column per case."""
+        z = z.copy()
         for channel, position in self.held.items():
             if present[channel]:
                 z[position] = row[channel]
         before = np.concatenate([z, row])
         for item in self._candidates(present):
-            if item.above < state.since <= item.up_to and item.trigger.fires(present):
+            if item.above < since <= item.up_to and item.trigger.fires(present):
                 z[item.rows] += item.matrix.dot(before[item.columns])
+        return z
+
+    def update(self, state: State, row: Vector) -> State:
+        present, location = self.present(row), state.location
         if self.locations and present[self.locations.channel]:
             location = self.locations.table[location][int(row[self.locations.channel])]
         fired = any(trigger.fires(present) for trigger in self.triggers.values())
-        return State(z, 0.0 if fired else state.since, location)
+        return State(self._corrected(state.z, row, present, state.since), 0.0 if fired else state.since, location)
 
     def events(self, row: Vector) -> list[str]:
         present = self.present(row)
         return [name for name, trigger in self.triggers.items() if trigger.fires(present)]
+
+    def incomplete(self, row: Vector) -> bool:
+        """Whether the row corrects an estimate with only some of the measurements meant for it."""
+        present, touched = self.present(row), np.zeros(len(self.generators[0]), dtype=bool)
+        lacking = ~np.array(present) & self.outputs.any(axis=1)
+        if not lacking.any():
+            return False
+        for item in self._candidates(present):
+            touched[item.rows] |= item.trigger.fires(present)
+        return any(
+            any(lacking[c] for c in item.trigger.needs) and touched[item.rows].any() for item in self.corrections
+        )
+
+    def patterns(self, rows: Matrix) -> list[bytes]:
+        """One key per row. Rows with the same key hold the same channels, and so trigger the same."""
+        present = ~np.isnan(rows)
+        present[:, self.markers] &= rows[:, self.markers] != 0
+        packed = np.ascontiguousarray(np.packbits(present, axis=1))
+        keys: list[bytes] = packed.view(f"V{packed.shape[1]}").ravel().tolist()
+        return keys
+
+    @cached_property
+    def _edges(self) -> list[float]:
+        return sorted({edge for item in self.corrections for edge in (item.above, item.up_to)})
+
+    def sweep(self, state: State, durations: Vector, rows: Matrix) -> list[State]:
+        """The state after each flow and row: `flow` and `update`, with their matrices formed in batches."""
+        size, count = len(state.z), len(rows)
+        if size + len(self.channels) > _BATCHED:
+            return stepped(self, state, durations.tolist(), rows)
+        basis, automaton, edges = np.eye(size + len(self.channels)), self.locations, self._edges
+        known: dict[tuple[bytes, int], tuple[int, bool]] = {}
+        updates, chosen, sinces, places = list[Matrix](), [], [], [state.location]
+        since, place = state.since, state.location
+        labels = rows[:, automaton.channel].tolist() if automaton else []
+        for k, (duration, pattern) in enumerate(zip(durations.tolist(), self.patterns(rows), strict=True)):
+            since += duration
+            if (key := (pattern, bisect.bisect_left(edges, since))) not in known:
+                known[key] = len(updates), bool(self.events(rows[k]))
+                updates.append(self._corrected(basis[:size], basis[size:], self.present(rows[k]), since))
+            number, fired = known[key]
+            since = 0.0 if fired else since
+            if automaton and labels[k] == labels[k]:
+                place = automaton.table[place][int(labels[k])]
+            chosen.append(number)
+            sinces.append(since)
+            places.append(place)
+        used = np.array(automaton.generator)[places[:-1]] if automaton else np.zeros(count, dtype=int)
+        flows, update = np.empty((count, size, size)), np.array(updates)[chosen]
+        for number in np.unique(used).tolist():
+            flows[used == number] = self._motions[number].matrices(durations[used == number])
+        offsets = (update[:, :, size:] @ np.nan_to_num(rows)[:, :, None])[:, :, 0]
+        z, zs = state.z, []
+        for transition, offset in zip(update[:, :, :size] @ flows, offsets, strict=True):
+            zs.append(z := transition.dot(z) + offset)
+        return list(map(State._make, zip(zs, sinces, places[1:], strict=True)))
 
     def estimate(self, state: State) -> Vector:
         return state.z[: len(self.estimates)]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import bisect
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 
 from ..numerics.linear import Vector
@@ -38,14 +39,23 @@ class Observer(Protocol):
     def estimate(self, state: Any) -> Vector: ...
 
 
+def stepped(observer: Any, state: Any, durations: Iterable[float], rows: Iterable[Vector | None]) -> list[Any]:
+    """The state after each row, where a flow comes before each. A row of None only lets time pass."""
+    states = []
+    for duration, row in zip(durations, rows, strict=True):
+        state = observer.flow(state, duration) if duration > 0 else state
+        states.append(state := state if row is None else observer.update(state, row))
+    return states
+
+
 class Replay:
-    """Keeps the states of the last `window` of time, so that a late row can be put where it belongs.
+    """Keeps the states of the last `window` of time, and at least `keep` of them, to put late rows where they belong.
 
     Running forward again avoids exp(−A·delay), which overflows on stiff plants.
     """
 
-    def __init__(self, observer: Observer, state: Any, time: float, window: float) -> None:
-        self.observer, self.window = observer, window
+    def __init__(self, observer: Observer, state: Any, time: float, window: float, keep: int = 0) -> None:
+        self.observer, self.window, self.keep = observer, window, keep
         self._times: list[float] = [time]
         self._rows: list[Any] = [None]
         self._states = [state]
@@ -58,21 +68,29 @@ class Replay:
     def state(self) -> Any:
         return self._states[-1]
 
+    @property
+    def earliest(self) -> float:
+        return self._times[0]
+
     def reaches(self, time: float) -> bool:
         return time >= self._times[0]
 
     def add(self, time: float, row: Vector | None) -> None:
         """Takes in a row stamped `time`, or with None only lets time pass."""
-        times, rows, states, observer = self._times, self._rows, self._states, self.observer
-        position = bisect.bisect_right(times, time)
-        times.insert(position, time)
-        rows.insert(position, row)
-        del states[position:]
-        for k in range(position, len(times)):
-            state = observer.flow(states[-1], times[k] - times[k - 1]) if times[k] > times[k - 1] else states[-1]
-            states.append(state if rows[k] is None else observer.update(state, rows[k]))
-        if (old := bisect.bisect_left(times, times[-1] - self.window) - 1) > 0:
-            del times[:old], rows[:old], states[:old]
+        position = bisect.bisect_right(self._times, time)
+        times, rows = [time, *self._times[position:]], [row, *self._rows[position:]]
+        durations = map(operator.sub, times, [self._times[position - 1], *times])
+        self._store(position, times, rows, stepped(self.observer, self._states[position - 1], durations, rows))
+
+    def extend(self, times: list[float], rows: Iterable[Vector], states: list[Any]) -> None:
+        """Takes in rows that follow the present in order, with the states they lead to."""
+        self._store(len(self._times), times, rows, states)
+
+    def _store(self, position: int, times: list[float], rows: Iterable[Vector | None], states: list[Any]) -> None:
+        self._times[position:], self._rows[position:], self._states[position:] = times, rows, states
+        old = min(bisect.bisect_left(self._times, self.time - self.window), len(self._times) - self.keep) - 1
+        if old > self.keep // 8:
+            del self._times[:old], self._rows[:old], self._states[:old]
 
     def let_pass(self, time: float) -> None:
         if time > self.time:

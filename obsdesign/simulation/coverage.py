@@ -1,0 +1,88 @@
+"""Whether the timing of recorded data is one that the guarantee covers."""
+
+from __future__ import annotations
+
+import bisect
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..numerics.linear import EPS, Vector
+
+LISTED = 20
+
+
+def slack(times: Vector, lengths: Vector) -> Vector:
+    """By how much rounding may have changed a difference of two times."""
+    return 4 * EPS * np.abs(times) + 1e-9 * np.abs(lengths)
+
+
+@dataclass
+class Tally:
+    """How often something happened, and the first few places."""
+
+    count: int = 0
+    first: list[dict[str, Any]] = field(default_factory=list)
+
+    def add(self, **place: Any) -> None:
+        self.count += 1
+        if len(self.first) < LISTED:
+            self.first.append(place)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"count": self.count, "first": list(self.first)}
+
+
+class GapWatch:
+    """Measures the gaps of each timer in true order. An event is judged once no late one can come before it."""
+
+    def __init__(self, timers: Mapping[str, Sequence[tuple[float, float]]]) -> None:
+        self._timers = timers
+        self._waiting: dict[str, list[tuple[float, int]]] = {name: [] for name in timers}
+        self._last: dict[str, float] = {}
+        self._outside, self._count, self._shortest, self._longest = Tally(), 0, math.inf, -math.inf
+
+    def add(self, timer: str, time: float, line: int) -> None:
+        self._waiting[timer].append((time, line))
+
+    def settle(self, start: float, until: float) -> None:
+        """Judges the events before `until`. The observer started at `start`."""
+        for timer, events in self._waiting.items():
+            events.sort()
+            if not (done := bisect.bisect_left(events, (until,))):
+                continue
+            if timer not in self._last:
+                self._wait(timer, start, *events[0])
+            times = np.array([time for time, _ in events[:done]])
+            gaps = np.diff(times, prepend=self._last.get(timer, math.nan))
+            margin, inside = slack(times, gaps), np.isnan(gaps)
+            measured = gaps[~inside]
+            for low, high in self._timers[timer]:
+                inside |= (gaps >= low - margin) & (gaps <= high + margin)
+            for k in np.flatnonzero(~inside).tolist():
+                self._outside.add(timer=timer, line=events[k][1], gap=float(gaps[k]))
+            self._count += len(measured)
+            self._shortest, self._longest = measured.min(initial=self._shortest), measured.max(initial=self._longest)
+            self._last[timer] = times[-1]
+            del events[:done]
+
+    def _wait(self, timer: str, since: float, time: float, line: int) -> None:
+        """The wait for the first event, or after the last, is only part of a gap: it cannot be too short."""
+        if time - since > self._timers[timer][-1][1] + slack(np.array(time), np.array(time - since)):
+            self._outside.add(timer=timer, line=line, gap=float(time - since), unfinished=True)
+
+    def summary(self, start: float, end: float, line: int) -> dict[str, Any]:
+        """As if the data ended at `end`, on this line."""
+        final = copy.copy(self)
+        final._waiting = {timer: list(events) for timer, events in self._waiting.items()}
+        final._last, final._outside = dict(self._last), copy.deepcopy(self._outside)
+        final.settle(start, math.inf)
+        for timer in self._timers if start <= end else ():
+            final._wait(timer, final._last.get(timer, start), end, line)
+        extremes = {"shortest": float(final._shortest), "longest": float(final._longest)} if final._count else {}
+        proven = {timer: [list(pair) for pair in gaps] for timer, gaps in self._timers.items()}
+        return {"count": final._count, **extremes, "proven": proven, "outside": final._outside.as_dict()}
