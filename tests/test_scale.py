@@ -28,7 +28,7 @@ def test_the_convex_program_is_the_default_where_it_is_quick():
 
 
 def test_descent_reaches_a_rate_that_no_seed_does():
-    result = obsdesign.design(problems.chain(12).replace(interval=(0.1, 1.2), decay_rate=0.4))
+    result = obsdesign.design(problems.chain(12).replace(decay_rate=0.45))
     assert (result.verdict, result.provenance["proposed_by"]) == ("proven", "first-order descent")
 
 

@@ -64,6 +64,9 @@ def load(tmp_path):
         ("\n", "\r\n"),
         ("\n  ", "\n\t"),
         (": ", ":\t"),
+        (": ", ":\xa0"),
+        ("  max_delay", "\tmax_delay"),
+        (CLEAN, f"```yaml\n{CLEAN}```\n"),
         ("kind:", "---\nkind:"),
     ],
 )

@@ -48,7 +48,7 @@ def read_document(path: Path) -> Document:
     text = read_text(path)
     if sum(map(text.count, ",\n;")) > limits.VALUES:
         raise InputError(f"holds more than the limit of {limits.VALUES} values. Reduce the model.", file=str(path))
-    text = re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " ").expandtabs(4), text)
+    text = _as_meant(text)
     builder = _Builder(path)
     try:
         try:
@@ -73,6 +73,14 @@ def read_document(path: Path) -> Document:
             "holds no keys. `obsdesign init sporadic` prints a spec to start from.", file=str(path), line=1
         )
     return Document(path, data, builder.lines)
+
+
+def _as_meant(text: str) -> str:
+    """Undoes the tabs, no-break spaces and Markdown fences of editors and web pages. Lines keep their numbers."""
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
+    text = re.sub(r"(?m)^([ \t\xa0]*[\w-]+:)\xa0", r"\1 ", text)
+    level = min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=4)
+    return re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " ").expandtabs(level), text)
 
 
 def _json(text: str) -> Any:

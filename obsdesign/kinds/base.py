@@ -158,8 +158,10 @@ def broken_by(timing: str, counterexample: Counterexample, rate: float) -> Refut
     if found < 0:
         factor = math.exp(min(700.0, -found * (counterexample.period or sum(counterexample.gaps))))
         effect = f"grows {factor:.{4 if factor > 1.01 else 8}g}-fold each time round"
+        effect = effect if factor > 1 + 1e-7 else "does not decay"
     else:
-        effect = f"decays at a rate of {found:.4g}, short of {rate:.4g}"
+        digits = 4 if found < 0.999 * rate else 10
+        effect = f"decays at a rate of {found:.{digits}g}, short of {rate:.{digits}g}"
     return Refutation(
         f"{timing} the error {effect}. Redesign the gains, or see `limit` for what they bear.", counterexample
     )
