@@ -258,3 +258,15 @@ def test_from_init_to_a_verified_gain_file(cli):
 def test_modes_from_python_control():
     modes = {name: control.ss([[0, 1], [-k, 0]], [[0], [1]], [[1, 0]], 0) for name, k in (("a", 1), ("b", 4))}
     assert_envelope(obsdesign.design(obsdesign.Switched(modes=modes, transitions=BOTH_WAYS, decay_rate=1)))
+
+
+@pytest.mark.parametrize("name", ["switched", "switched-signatures"])
+def test_the_check_runs_on_balls(name):
+    balls = pytest.importorskip("obsdesign.proof.balls")
+    file = obsdesign.load(FROZEN / f"{name}.gains.yaml")
+    proof = file.spec, file.gains, file.certificate
+    assert (
+        certificate.check(*proof, file.guarantee.decay_rate, balls.BallArithmetic()).shortfall(file.guarantee) is None
+    )
+    with pytest.raises(Unproven):
+        certificate.check(*proof, 5.0, balls.BallArithmetic())
