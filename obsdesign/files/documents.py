@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 from dataclasses import dataclass, field
@@ -10,11 +11,12 @@ from typing import Any
 
 import yaml
 
-from ..errors import InputError
+from ..errors import InputError, KeyPath
 from ..kinds import kind_named
 from ..model.outcome import Guarantee
 from ..model.section import FrozenDict, Section, canonical_key
 from ..model.spec import Spec
+from .plant_files import PlantFiles
 from .text import write_text
 from .yaml_reader import Document, read_document
 
@@ -80,25 +82,43 @@ class _Envelope(Section):
     provenance: dict[str, Any] = {}  # noqa: RUF012
 
 
+def fingerprint(content: Any) -> str:
+    """A short digest of plain data."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
 def read(path: Path | str) -> Spec | GainFile:
+    return read_with_origins(path)[0]
+
+
+def read_with_origins(path: Path | str) -> tuple[Spec | GainFile, dict[KeyPath, Path]]:
+    """Also says which keys were read from other files, and from which."""
     document = read_document(Path(path))
     keys = set(map(canonical_key, document.data))
+    files = PlantFiles((document.path.resolve() if document.path.is_symlink() else document.path).parent)
     try:
         if keys & {"format", "certificate"}:
-            return _gain_file(document)
-        return parse_spec(document.data).read_from(document.path.resolve())
+            return _gain_file(document), {}
+        return parse_spec(document.data, files).read_from(document.path.resolve()), files.origins
     except InputError as error:
         raise document.place(error) from None
 
 
-def parse_spec(data: dict[str, Any], at: tuple[str, ...] = ()) -> Spec:
+def parse_spec(data: dict[str, Any], files: PlantFiles | None = None) -> Spec:
+    """Without `files`, the files that the spec names are looked for in the current folder."""
+    spec_type, files = _spec_type(data), files or PlantFiles(Path())
+    try:
+        return spec_type.parse(files.inline(spec_type, data))
+    except InputError as error:
+        raise files.credit(error) from None
+
+
+def _spec_type(data: dict[str, Any], at: KeyPath = ()) -> type[Spec]:
     named = [value for key, value in data.items() if canonical_key(key) == "kind"]
     try:
-        kind = kind_named(named[0] if named else None)
+        return kind_named(named[0] if named else None).spec_type
     except InputError as error:
         raise InputError(error.message, key=(*at, *error.key)) from None
-    spec: Spec = kind.spec_type.parse(data, at)
-    return spec
 
 
 def _gain_file(document: Document) -> GainFile:
@@ -110,7 +130,8 @@ def _gain_file(document: Document) -> GainFile:
         )
     envelope = _Envelope.parse(document.data)
     kind = kind_named(envelope.kind)
-    spec: Any = parse_spec({"kind": kind.name, **envelope.spec}, ("spec",))
+    stated = {"kind": kind.name, **envelope.spec}
+    spec: Any = _spec_type(stated, ("spec",)).parse(stated, ("spec",))  # self-contained: no file is followed
     if spec.kind != kind.name:
         raise InputError(f"spec.kind is {spec.kind}, but kind is {kind.name}. Design again.", key=("spec", "kind"))
     if spec.gains is not None:

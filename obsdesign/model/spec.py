@@ -134,6 +134,11 @@ def signal(key: KeyPath, texts: Sequence[str], names: Sequence[str]) -> Callable
     return evaluate
 
 
+DISCRETE = (
+    "is a discrete-time system. Gaps of any length need the motion between samples: give the continuous-time model"
+)
+
+
 def system_matrices(system: Any) -> dict[str, Any] | None:
     """A python-control or SciPy system, or a tuple (A, C) or (A, B, C, D), as the keys of a plant."""
     if isinstance(system, tuple) and len(system) in (2, 4):
@@ -141,13 +146,16 @@ def system_matrices(system: Any) -> dict[str, Any] | None:
     if isinstance(system, Mapping | Section) or not hasattr(system, "dt"):
         return None
     if system.dt not in (None, 0):
-        raise ValueError(
-            "is a discrete-time system. Gaps of any length need the motion between samples: "
-            "give the continuous-time model"
-        )
-    system = system.to_ss() if not hasattr(system, "A") and hasattr(system, "to_ss") else system
+        raise ValueError(DISCRETE)
+    if not hasattr(system, "A") and hasattr(system, "to_ss"):
+        try:
+            system = system.to_ss()
+        except (ValueError, TypeError, NotImplementedError) as error:
+            raise ValueError(f"has no state-space form ({error}). Give a proper state-space model") from None
     if not hasattr(system, "A"):
         raise ValueError("is not a linear state-space system. Convert or linearise it first")
+    if not np.size(system.A):
+        raise ValueError("has no states, so there is nothing to estimate. Give a dynamic model")
     plant = {key: getattr(system, key) for key in "ABCD" if np.size(getattr(system, key))}
     for key, labels in (("states", "state_labels"), ("outputs", "output_labels"), ("inputs", "input_labels")):
         if getattr(system, labels, None):
@@ -165,6 +173,11 @@ class StatePlant(Section):
     def adapt(cls, data: Any) -> Any:
         if isinstance(data, np.ndarray):
             return {"A": data}
+        if isinstance(data, str | Path):
+            raise ValueError(
+                "must hold keys such as A. A MAT, NPZ or JSON file can stand for them in a spec file, "
+                "or in a spec given as a dict"
+            )
         matrices = system_matrices(data)
         return data if matrices is None else {key: matrices[key] for key in matrices if key in cls.model_fields}
 

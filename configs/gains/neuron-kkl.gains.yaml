@@ -1,0 +1,73 @@
+format: obsdesign-gains/1
+kind: hybrid
+spec:
+  kind: hybrid
+  plant:
+    F:
+    - [5.0, -1.0, 0.0, 0.0]
+    - [0.004, -0.02, 0.0, 0.0]
+    - [0.0, 0.0, 0.0, 0.0]
+    - [0.0, 0.0, 0.0, 0.0]
+    J:
+    - [0.0, 0.0, 1.0, 0.0]
+    - [0.0, 1.0, 0.0, 1.0]
+    - [0.0, 0.0, 1.0, 0.0]
+    - [0.0, 0.0, 0.0, 1.0]
+    Hc:
+    - [1.0, 0.0, 0.0, 0.0]
+    states: [potential, recovery, c, d]
+  timing:
+    interval: [30.0, 37.0]
+  method: kkl
+  relaxation: adaptive
+  simulation:
+    duration: 400.0
+    initial_state: [-55.0, -6.0, -55.0, 4.0]
+    input: [0.04*potential^2 + 150, '0', '0', '0']
+    guard: [potential - 30]
+update_law: xhat' = F xhat + u_c + (D_o + D_no S) inv(Pi) H' inv(Rc) (y_c - Hc xhat), where H = Hc D_o, F_o, F_no
+  and F_n are the blocks of F in the basis (D_o, D_no), d/dt Pi = -lambda Pi - F_o' Pi - Pi F_o + H' inv(Rc) H and
+  d/dt S = F_no + F_n S - S F_o; at a jump T+ = (gamma A T + B_d H_dno + B_o J_ono) inv(J_no), Pi = P0, S = inv(Te+)
+  B_o, and (xhat, w)+ = (J xhat + u_d, 0) + D_no inv(Te+) (B_d (y_d - Hd xhat) + gamma A G w), where Te = (T, G)
+  completes T to a square
+gains:
+  method: kkl
+  D_o:
+  - [4.0, 0.0]
+  - [0.0, 0.25]
+  - [0.0, 0.0]
+  - [0.0, 0.0]
+  D_no:
+  - [0.0, 0.0]
+  - [0.0, 0.0]
+  - [4.0, 0.0]
+  - [0.0, 0.25]
+  lambda: 0.273
+  gamma: 0.818
+  P0:
+  - [0.02657060229334862, 0.00031408312835749634]
+  - [0.00031408312835749634, 0.0001684995323806311]
+  Rc:
+  - [58.608058608058606]
+  A:
+  - [0.3, 0.0, 0.0, 0.0]
+  - [1.0, 0.3, 0.0, 0.0]
+  - [0.0, 0.0, 0.3, 0.0]
+  - [0.0, 0.0, 1.0, 0.3]
+  B_o:
+  - [1.0, 0.0]
+  - [0.0, 0.0]
+  - [0.0, 1.0]
+  - [0.0, 0.0]
+  T0:
+  - [1.3252054066088275, 4.819771865693354e-19]
+  - [1.436546532441669, 5.224719523699822e-19]
+  - [0.0, 1.3252054066088275]
+  - [0.0, 1.436546532441669]
+certificate: {}
+guarantee:
+  decay_rate: 0.00271
+  overshoot: 1.71
+  assumptions: ['the samples stand for all timings and initial errors: the invertibility of J_no and of T on 81
+      runs of 6 flows, and 4 simulations of 14 jumps']
+provenance: {version: 0.1.0, proposed_by: gamma and lambda from sampled flows, source: ../neuron-kkl.yaml}

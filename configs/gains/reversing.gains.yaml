@@ -1,0 +1,54 @@
+format: obsdesign-gains/1
+kind: switched
+spec:
+  kind: switched
+  modes:
+    forward:
+      A:
+      - [0.0, 1.0]
+      - [0.0, 1.0]
+      C:
+      - [1.0, 0.0]
+    reverse:
+      A:
+      - [0.0, -1.0]
+      - [0.0, 1.0]
+      C:
+      - [1.0, 0.0]
+  transitions:
+  - {from: forward, to: reverse, output: r}
+  - {from: reverse, to: forward, output: f}
+  input_labels_measured: true
+  timing: {min_dwell: 0.5}
+  goal: {decay_rate: 0.5}
+update_law: xhat' = A_q xhat + B_q u + L_q (y - C_q xhat), with q the first mode of the automaton's state; the automaton
+  starts in its first state and follows `next` at each event
+gains:
+  L:
+    forward:
+    - [4.203420627651427]
+    - [27.075585541070456]
+    reverse:
+    - [4.203420627651273]
+    - [-27.07558554104798]
+  automaton:
+  - modes: [forward, reverse]
+    next: {f: 1, r: 2}
+  - modes: [forward]
+    next: {r: 2}
+  - modes: [reverse]
+    next: {f: 1}
+certificate:
+  P_of:
+    forward:
+    - [36.44351843536758, -3.501880943358828]
+    - [-3.501880943358828, 1.3459918912478315]
+    reverse:
+    - [36.44351843538375, 3.501880943363238]
+    - [3.501880943363238, 1.345991891249526]
+guarantee:
+  decay_rate: 0.5
+  overshoot: 6.19
+  assumptions: ['t counts from when the mode is known for good, which takes at most 1 event']
+  events_until_known: 1
+provenance: {version: 0.1.0, proposed_by: 'convex program (one P per mode, CLARABEL)', source: ../reversing.yaml}

@@ -1,0 +1,69 @@
+"""One point of a sweep. Studies and outcomes are plain data, so that any process can do the work."""
+
+from __future__ import annotations
+
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .. import __version__
+from ..errors import InputError
+from ..files.documents import parse_spec
+from .designing import design
+from .grid import with_values
+from .limiting import limit
+from .result import Result, jsonable
+from .verifying import verify
+
+Study = dict[str, Any]
+Outcome = dict[str, Any]
+TASKS: dict[str, Callable[..., Result]] = {"design": design, "verify": verify, "limit": limit}
+INVALID, FAILED = "invalid", "failed"
+_ONE_AT_A_TIME = threading.Lock()  # a search silences the whole process, and a Dask worker may have threads
+
+
+def evaluate(values: Sequence[float], study: Study) -> Outcome:
+    if study["version"] != __version__:
+        reason = f"the worker has obsdesign {__version__}, not {study['version']}. Install the same on all."
+        return {"verdict": FAILED, "reason": reason}
+    try:
+        spec = parse_spec(with_values(study["spec"], study["keys"], values))
+        with _ONE_AT_A_TIME:
+            result = TASKS[study["task"]](spec, solver=study["solver"], time_limit=study["time_limit"])
+    except InputError as error:
+        return {"verdict": INVALID, "reason": str(error)}
+    except Exception as error:  # one point must not cost the others
+        return {"verdict": FAILED, "reason": f"{type(error).__name__}: {error}"}
+    outcome: Outcome = {"verdict": str(result.verdict), "reason": result.reason}
+    if result.guarantee is not None:
+        outcome |= result.guarantee.figures()
+    if result.limit is not None:
+        outcome |= {"limit_proven": result.limit.proven, "limit_refuted": result.limit.refuted}
+    elif result.counterexample is not None:
+        outcome["counterexample_rate"] = result.counterexample.decay_rate
+    return dict(jsonable(outcome))
+
+
+def serve() -> None:
+    """A worker process: reads a study, then answers each point with one line. It ends with its input."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+
+    def listen() -> None:
+        for line in sys.stdin:
+            if line.endswith("\n"):
+                lines.put(line)
+        os._exit(0)  # even in the middle of a point: the sweep is gone
+
+    threading.Thread(target=listen, daemon=True).start()
+    study = json.loads(lines.get())
+    while True:
+        answers.write(json.dumps(evaluate(json.loads(lines.get()), study)) + "\n")
+        answers.flush()

@@ -1,0 +1,218 @@
+"""`sweep`: one verdict for each point of a grid of spec values."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import itertools
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import __version__
+from ..errors import InputError, KeyPath, dotted, plural
+from ..files.documents import read_with_origins
+from ..files.journal import Journal
+from ..files.tables import write_table
+from ..files.text import replacing
+from ..kinds import kind_named
+from ..model.section import FrozenDict, suggestion
+from . import workers
+from .grid import MOST_POINTS, grid_values, key_path
+from .judge import start_search
+from .loading import Source, spec_and_gains
+from .points import FAILED, INVALID, TASKS, Outcome, Study
+from .sweep_plot import check_panels, plot_sweep
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Values = str | float | Iterable[Any]
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep:
+    """One row for each point, the last key varying fastest. `pandas.DataFrame(sweep.rows)` makes a table."""
+
+    axes: Mapping[str, tuple[float, ...]]
+    task: str
+    rows: tuple[Mapping[str, Any], ...]
+    resumed: int = 0
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.rows[0])
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return dict(collections.Counter(row["verdict"] for row in self.rows).most_common())
+
+    @property
+    def exit_code(self) -> int:
+        """A refuted point is a finding, not a fault."""
+        return 3 if FAILED in self.counts else 2 if set(self.counts) == {INVALID} else 0
+
+    def __repr__(self) -> str:
+        return f"<Sweep {self}>"
+
+    def __str__(self) -> str:
+        counts = ", ".join(f"{count} {verdict}" for verdict, count in self.counts.items())
+        text = f"{self.task} at {plural(len(self.rows), 'point')}: {counts}."
+        text += f" {self.resumed} came from an earlier run." if self.resumed else ""
+        for verdict in (INVALID, FAILED):
+            if first := next((row for row in self.rows if row["verdict"] == verdict), None):
+                text += f" The first {verdict} point: {first['reason']}"
+        return text
+
+    def as_dict(self) -> dict[str, Any]:
+        verdict = {2: INVALID, 3: "undecided"}.get(self.exit_code)
+        content = {"verdict": verdict, "reason": str(self), "task": self.task, "keys": list(self.axes)}
+        return content | {"counts": self.counts, "resumed": self.resumed, "points": list(map(dict, self.rows))}
+
+    def save(self, path: Path | str) -> None:
+        write_table(path, self.columns, (list(row.values()) for row in self.rows))
+
+    def plot(self, column: str | None = None) -> Figure:
+        """The verdicts, with the decay rate, the proven limit or another numeric column."""
+        numeric = [name for name in self.columns if name not in (*self.axes, "verdict", "reason")]
+        return plot_sweep(self.axes, self.rows, _shown(column, numeric))
+
+
+def sweep(
+    spec: Source,
+    vary: Mapping[str, Values] | Iterable[tuple[str, Values]],
+    *,
+    task: str | None = None,
+    output: Path | str | None = None,
+    plot: Path | str | None = None,
+    column: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    restart: bool = False,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Sweep:
+    """Runs `design`, `verify` or `limit` at every point of a grid, as in `{"timing.interval[2]": [1, 2, 3]}`.
+
+    The task is `verify` if there are gains, else `design`. With `output`, a CSV file, finished points are kept
+    beside it, and the same call goes on where an interrupted one stopped. `jobs` local processes do the work,
+    one for each core if absent; a script needs no main guard. `time_limit` is for each point.
+    """
+    problem, gains = spec_and_gains(spec)
+    problem, task = problem.replace(gains=gains), task or ("design" if gains is None else "verify")
+    if task not in TASKS:
+        raise InputError(f"the task `{task}` is unknown; {suggestion(task, TASKS)}")
+    if task == "verify" and gains is None:
+        raise InputError("the spec has no gains to verify. Add `gains:`, or choose the task design.")
+    if jobs is not None and (jobs < 1 or scheduler is not None):
+        raise InputError("jobs counts local processes. Give 1 or more, or leave it out with a scheduler.")
+    problem = problem.replace(gains=None) if task == "design" else problem
+    grid = _grid(problem, vary, task)
+    axes = FrozenDict({dotted(key): values for key, values in grid.items()})
+    figures = _figures(problem.kind, task)
+    _shown(column, figures)
+    _check_outputs(spec, output, plot)
+    if plot is not None:
+        check_panels(axes)
+    study: Study = {"spec": problem.as_dict(), "keys": list(grid), "task": task, "version": __version__}
+    study |= {"solver": start_search(solver, time_limit, None).solver, "time_limit": time_limit and float(time_limit)}
+    points = dict(enumerate(itertools.product(*grid.values())))
+    journal = None if output is None else Journal(Path(f"{output}.partial"), {**study, "values": list(grid.values())})
+    earlier = journal.resume() if journal and not restart else {}
+    outcomes = {index: earlier[index] for index in points if "verdict" in earlier.get(index, ())}
+    resumed, report = len(outcomes), progress or (lambda text: None)
+    if journal:
+        journal.start(outcomes)
+    try:
+        report(f"{task} {resumed}/{len(points)}")
+        left = {index: values for index, values in points.items() if index not in outcomes}
+        with contextlib.closing(_finished(study, left, jobs, scheduler, report)) as finished:
+            for index, outcome in finished:
+                outcomes[index] = outcome
+                if journal and outcome["verdict"] != FAILED:
+                    journal.add(index, outcome)
+                report(f"{task} {len(outcomes)}/{len(points)}")
+    finally:
+        if journal and not outcomes:
+            journal.remove()
+    rows = (_row(axes, values, outcomes[index], figures) for index, values in points.items())
+    result = Sweep(axes, task, tuple(rows), resumed)
+    if result.exit_code != 2:
+        _write(result, output, plot, column)
+    if journal and FAILED not in result.counts:
+        journal.remove()
+    return result
+
+
+def _grid(spec: Any, vary: Any, task: str) -> dict[KeyPath, tuple[float, ...]]:
+    grid: dict[KeyPath, tuple[float, ...]] = {}
+    for text, values in vary.items() if isinstance(vary, Mapping) else vary:
+        if task == "design" and text.strip().lower().startswith("gains."):
+            raise InputError(f"cannot vary {text}: a design ignores gains. Put gains in the spec, and use verify.")
+        key = key_path(spec, text)
+        if key[0] == "simulation":
+            raise InputError(f"cannot vary {text}: `simulation` has no bearing on a verdict. Vary another key.")
+        if any(key[: len(other)] == other[: len(key)] for other in grid):
+            raise InputError(f"{dotted(key)} is varied twice. Give all its values at once.")
+        grid[key] = grid_values(text, values)
+    if not grid:
+        raise InputError("nothing is varied. Name a key and its values, as in timing.interval[2]=0.5:3:6.")
+    if (count := math.prod(map(len, grid.values()))) > MOST_POINTS:
+        raise InputError(f"the grid has {count} points, above the limit of {MOST_POINTS}. Use fewer values.")
+    return grid
+
+
+def _figures(kind: str, task: str) -> list[str]:
+    if task == "limit":
+        return ["limit_proven", "limit_refuted"]
+    stated = [name for name in kind_named(kind).guarantee_type.model_fields if name != "assumptions"]
+    return [*stated, "counterexample_rate"]
+
+
+def _shown(column: str | None, figures: list[str]) -> str:
+    if column is not None and column not in figures:
+        raise InputError(f"there is no numeric column `{column}` to plot; {suggestion(column, figures)}")
+    return column or figures[0]
+
+
+def _check_outputs(spec: Source, output: Path | str | None, plot: Path | str | None) -> None:
+    """Before any work is done."""
+    if plot is not None and Path(plot).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError("is not a picture format. End the name in .png, .svg or .pdf.", file=str(plot))
+    source = spec if isinstance(spec, str | os.PathLike) else getattr(spec, "source", None)
+    inputs = [source, *read_with_origins(Path(source))[1].values()] if source and os.path.isfile(source) else []
+    taken = set(map(os.path.realpath, inputs))
+    for path in (path for path in (output, plot) if path is not None):
+        if (real := os.path.realpath(path)) in taken:
+            raise InputError("is also an input or the other output. Name another file.", file=str(path))
+        if os.path.isdir(real) or not os.path.isdir(os.path.dirname(real)):
+            raise InputError("cannot be written. Name a file in a folder that exists.", file=str(path))
+        taken.add(real)
+
+
+def _finished(
+    study: Study, points: workers.Points, jobs: int | None, scheduler: str | None, report: Callable[[str], None]
+) -> workers.Finished:
+    if scheduler is not None and points:
+        return workers.on_dask(study, points, scheduler, report)
+    if (jobs := min(jobs or workers.usable_cores(), len(points))) > 1:
+        return workers.in_processes(study, points, jobs)
+    return workers.in_this_process(study, points)
+
+
+def _row(keys: Iterable[str], values: Iterable[float], outcome: Outcome, figures: list[str]) -> Mapping[str, Any]:
+    found = {name: outcome.get(name) for name in ("verdict", *figures, "reason")}
+    return FrozenDict(dict(zip(keys, values, strict=True)) | found)
+
+
+def _write(result: Sweep, output: Path | str | None, plot: Path | str | None, column: str | None) -> None:
+    if output is not None:
+        result.save(output)
+    if plot is not None:
+        figure = result.plot(column)
+        with replacing(plot, binary=True) as stream:
+            figure.savefig(stream, format=Path(plot).suffix[1:].lower(), dpi=120)

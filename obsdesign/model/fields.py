@@ -1,0 +1,63 @@
+"""What each key of a spec holds, read off the sections' annotations."""
+
+from __future__ import annotations
+
+import types
+import typing
+from typing import Annotated, Any
+
+from ..numerics.linear import Matrix
+from .section import Section
+
+
+def without_none(annotation: Any) -> Any:
+    if typing.get_origin(annotation) in (typing.Union, types.UnionType):
+        options = [option for option in typing.get_args(annotation) if option is not type(None)]
+        return options[0] if len(options) == 1 else annotation
+    return annotation
+
+
+def bare(annotation: Any) -> Any:
+    """The type alone: no validators, and no `| None`."""
+    annotation = without_none(annotation)
+    return bare(typing.get_args(annotation)[0]) if typing.get_origin(annotation) is Annotated else annotation
+
+
+def section_type(annotation: Any) -> type[Section] | None:
+    held = bare(annotation)
+    return held if typing.get_origin(held) is None and isinstance(held, type) and issubclass(held, Section) else None
+
+
+def keys_of(section: type[Section]) -> dict[str, Any]:
+    """Each key as a file spells it, with its annotation."""
+    return {field.alias or name: field.rebuild_annotation() for name, field in section.model_fields.items()}
+
+
+def required_keys(section: type[Section]) -> list[str]:
+    return [field.alias or name for name, field in section.model_fields.items() if field.is_required()]
+
+
+def is_matrix(annotation: Any) -> bool:
+    return bool(bare(annotation) == Matrix)
+
+
+def named_type(annotation: Any) -> Any:
+    """What a mapping from the user's names holds; None for any other key."""
+    held = bare(annotation)
+    return typing.get_args(held)[1] if typing.get_origin(held) is dict else None
+
+
+def listed_type(annotation: Any) -> Any:
+    """What a list of any length holds; None for any other key."""
+    held = bare(annotation)
+    arguments = typing.get_args(held)
+    return arguments[0] if typing.get_origin(held) is tuple and arguments[-1] is ... else None
+
+
+def holds_matrices(annotation: Any) -> bool:
+    """Whether this is a matrix, or maps names to matrices."""
+    return is_matrix(annotation) or ((inner := named_type(annotation)) is not None and holds_matrices(inner))
+
+
+def matrix_keys(section: type[Section]) -> list[str]:
+    return [key for key, annotation in keys_of(section).items() if holds_matrices(annotation)]
