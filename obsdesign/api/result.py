@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from ..files.documents import GainFile
 from ..model.outcome import Counterexample, Limit, Verdict
 from ..model.section import FrozenDict
 from ..simulation.arc import Arc
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,6 +46,17 @@ class Result:
 
     def __str__(self) -> str:
         return f"{self.verdict}: {self.reason}" if self.verdict else self.reason
+
+    def _repr_html_(self) -> str:
+        from .reporting import notebook_view
+
+        return notebook_view(self)
+
+    def plot(self) -> Figure:
+        """A Matplotlib figure of the result's runs; where it has none, of one run with its gains."""
+        from .reporting import figure_of
+
+        return figure_of(self)
 
     @property
     def exit_code(self) -> int:

@@ -1,0 +1,1 @@
+"""An observer for use without this package: as C, as a Python module, or as a MAT file."""

@@ -1,0 +1,57 @@
+"""exp(G t) z prepared for generated code: G cut into independent blocks, each with a ladder of exponentials.
+
+A step t is a whole number of ticks and a rest. The rest takes a short Taylor series on the vector; each binary digit
+of the count takes one rung, exp(G · tick · 2^k). So stiffness costs its logarithm, and the stack holds only vectors.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.csgraph import connected_components
+
+from ..numerics.linear import Matrix, Vector
+
+TERMS = 12  # for ‖G‖·tick ≤ 1/4, the next term is below 3e-18
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """z[positions] moves by itself under `G`. Only the first `moving` entries change: the others are held inputs."""
+
+    positions: Vector
+    G: Matrix
+    moving: int
+
+    def tick(self, longest: float) -> float:
+        """A power of two, at most `longest`, for which the series suffices whatever the units of the states."""
+        speed = np.linalg.norm(scipy.linalg.matrix_balance(self.G, permute=False)[0], 1)
+        return math.ldexp(0.5, math.frexp(min(0.25 / speed, longest))[1])
+
+    def ladder(self, tick: float, reach: float) -> list[Matrix]:
+        """The moving rows of exp(G · tick · 2^k), until a rung spans `reach` or the next would overflow.
+
+        What is doubled is exp − I, in which a slow mode is not rounded away against the 1.
+        """
+        identity = np.eye(len(self.G))
+        change = np.zeros(self.G.shape)
+        for degree in range(TERMS, 0, -1):
+            change = self.G * (tick / degree) @ (identity + change)
+        rungs = [(identity + change)[: self.moving]]
+        while tick < reach and np.isfinite(change := 2 * change + change @ change).all():
+            rungs.append((identity + change)[: self.moving])
+            tick *= 2
+        return rungs
+
+
+def blocks(G: Matrix) -> list[Block]:
+    count, part = connected_components(G != 0, directed=False)
+    moves, found = G.any(axis=1), []
+    for members in (part == k for k in range(count)):
+        if moving := int((members & moves).sum()):
+            positions = np.concatenate([np.flatnonzero(members & moves), np.flatnonzero(members & ~moves)])
+            found.append(Block(positions, G[np.ix_(positions, positions)], moving))
+    return found

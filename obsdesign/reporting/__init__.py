@@ -1,0 +1,1 @@
+"""A result as HTML: one self-contained page, or a summary for a notebook."""

@@ -1,0 +1,89 @@
+"""How near the gains are to failing, against the gap. These are samples for the eye: no verdict rests on them."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..kinds.base import Kind
+from ..numerics.linear import Matrix, Vector, norm, spectral_radius, square_root
+from ..proof.gapmap import GapMap
+
+Interval = tuple[float, float]
+_BEYOND = 1.25  # how far past the longest gap the curves go
+_BREAKDOWNS = (np.linalg.LinAlgError, ArithmeticError, ValueError)
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """What one gap v multiplies the error by, times exp(rate · v): in the long run, and in the certificate's norm.
+
+    NaN separates the pieces. `inside` marks the gaps that the spec allows.
+    """
+
+    gaps: Vector
+    repeated: Vector
+    certified: Vector | None
+    inside: Vector
+    allowed: list[Interval]
+    rate: float
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """The slowest decay that the search finds as the limit of the timing moves."""
+
+    quantity: str
+    values: Vector
+    found: Vector
+    allowed: list[Interval]
+    rate: float
+
+
+def margin(kind: Kind[Any, Any, Any], spec: Any, gains: Any, certificate: Any, rate: float) -> Factors | Rates | None:
+    with contextlib.suppress(*_BREAKDOWNS):
+        if maps := kind.gap_maps(spec, gains):
+            allowed = next(iter(kind.observer(spec, gains).timers.values()))
+            return _factors(maps, getattr(certificate, "P", None), allowed, rate)
+        return _rates(kind, spec, gains, rate)
+    return None
+
+
+def _factors(maps: list[GapMap], P: Matrix | None, allowed: list[Interval], rate: float) -> Factors:
+    last, size = max(maps, key=lambda piece: piece.high), len(maps[0].left)
+    count = max(3, (300 if size <= 30 else 60 if size <= 120 else 12) // len(maps))
+    pieces = [(piece, np.linspace(piece.low, piece.high, count)) for piece in maps]
+    pieces.append((last, np.linspace(last.high, _BEYOND * last.high, max(3, count * len(maps) // 4))))
+    R = square_root(P).T if P is not None and len(P) == size else None
+    inverse, rows = None if R is None else np.linalg.inv(R), []
+    for piece, gaps in pieces:
+        for gap in gaps:
+            M = piece(gap) * np.exp(rate * gap)
+            rows.append((gap, spectral_radius(M), math.nan if R is None else norm(R @ M @ inverse)))
+        rows.append((math.nan,) * 3)
+    gaps, repeated, certified = np.array(rows).T
+    inside = np.any([(low <= gaps) & (gaps <= high) for low, high in allowed], axis=0)
+    # Some certificates hold a P for other coordinates than the gap map's, in which it proves nothing.
+    fits = R is not None and certified[inside].max() <= 1 + 1e-9
+    return Factors(gaps, repeated, certified if fits else None, inside, allowed, rate)
+
+
+def _rates(kind: Kind[Any, Any, Any], spec: Any, gains: Any, rate: float) -> Rates | None:
+    axis, size = kind.limit_axis(spec), len(kind.state_names(spec)) * max(1, len(kind.agent_names(spec)))
+    shares = (0.1, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0) if size <= 12 else (0.5, 1.0, 2.0)
+    easiest, points = axis.easiest if axis.rising else 0.0, []
+    for value in sorted({max(axis.start * share, easiest) for share in shares}):
+        with contextlib.suppress(*_BREAKDOWNS):  # not every value makes a valid spec
+            if (slowest := kind.worst_timing(kind.at_limit(spec, value), gains)) is not None:
+                points.append((value, slowest.decay_rate))
+    if not points:
+        return None
+    values, found = np.array(points).T
+    timers = kind.observer(spec, gains).timers.values()
+    # The axis starts from a stand-in where the spec sets no limit; the timers hold the true one.
+    own = (easiest, axis.start) if axis.rising else (min(gaps[0][0] for gaps in timers), math.inf)
+    return Rates(axis.name, values, found, [own], rate)

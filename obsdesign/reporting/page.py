@@ -1,0 +1,93 @@
+"""The sections that hold pictures, and the page around all sections."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..errors import plural
+from ..model.drawing import Drawing
+from ..model.outcome import Counterexample, Guarantee
+from ..simulation.arc import Arc, Stop
+from . import charts, graph
+from .margin import Factors, Rates
+from .markup import Markup, facts, folded, joined, section, tag
+from .runs import Runs
+from .summary import style
+
+_HEAD = Markup(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
+)
+
+
+def page(title: str, *parts: Any) -> str:
+    footer = tag("footer", f"Made by obsdesign {__version__}. Times and rates are in the plant's own time unit.")
+    body = tag("body", tag("main", tag("h1", title), *parts, footer, class_="obsdesign page"))
+    return f"<!DOCTYPE html>\n{tag('html', tag('head', _HEAD, tag('title', title), style()), body, lang='en')}\n"
+
+
+def _figure(picture: Markup | None, *caption: Any) -> Markup:
+    return tag("figure", picture, tag("figcaption", *caption))
+
+
+def margin_section(margin: Factors | Rates | None) -> Markup:
+    if margin is None:
+        content = tag("p", "There is no curve to draw: this observer has no fixed map from one error to the next.")
+    elif isinstance(margin, Rates):
+        content = _figure(
+            charts.rate_chart(margin),
+            f"The slowest decay that a search found for these gains, as the {margin.quantity} moves. A point below "
+            "the line is a timing that misses the rate. A point above it proves nothing, as a slower timing may exist.",
+        )
+    else:
+        content = _figure(charts.factor_chart(margin), _factors_in_words(margin))
+    return section("Margin", "margin", content)
+
+
+def _factors_in_words(factors: Factors) -> str:
+    def peak(values: Any) -> str:
+        k = int(np.argmax(np.where(factors.inside & (factors.gaps > 0), values, -np.inf)))
+        size = f"1 − {1 - values[k]:.2g}" if 0.999 < values[k] < 1 else f"{values[k]:.5g}"
+        return f"Among the allowed gaps drawn it peaks at {size}, at a gap of {factors.gaps[k]:.4g}."
+
+    words = "What one gap v multiplies the error by"
+    words += f", times exp({factors.rate:g} v) to allow for the rate. " if factors.rate else ". "
+    if factors.certified is not None:
+        words += f"With the solid curve below 1, any mix of allowed gaps keeps the rate. {peak(factors.certified)} "
+        return (
+            words + "The proof covers the gaps between those drawn. Where the dashed curve passes 1, the rate is lost."
+        )
+    words += f"Where the curve is above 1, repeating that gap misses the rate. {peak(factors.repeated)} "
+    return words + "A curve below 1 proves nothing, as a mix of gaps can be worse than any one of them."
+
+
+def runs_section(runs: Runs, guarantee: Guarantee | None, found: Counterexample | None, required: float) -> Markup:
+    words = f"{plural(len(runs.random), 'run')} on random timings"
+    words += "" if runs.worst is None else f" and one on the {'counterexample' if found else 'worst timing found'}"
+    words += ", with no noise, from random first errors."
+    if guarantee and any(arc.known_from for arc in runs.arcs):
+        words += " Time counts from when the guarantee applies."
+    words += "".join(f" A run stopped early: {x}." for x in sorted({arc.stop for arc in runs.arcs} - {Stop.FINISHED}))
+    return section("Runs", "runs", _figure(charts.run_chart(runs, guarantee, found, required), words))
+
+
+def scenario_section(arcs: Sequence[Arc], guarantee: Guarantee | None, timing: str) -> Markup:
+    words = f"Plant and observer {timing}."
+    if guarantee and any(arc.known_from is None for arc in arcs):
+        words += " The spec's scenario goes beyond what the guarantee assumes."
+    return section("States and estimates", "states", _figure(charts.state_chart(arcs, guarantee), words))
+
+
+def drawing_section(drawing: Drawing) -> Markup:
+    edges, names = graph.links(drawing), drawing.nodes
+    sizes = f"{plural(len(names), 'node')} and {plural(len(edges), 'edge')}"
+    if len(names) > graph.MOST_NODES or len(edges) > graph.MOST_EDGES:
+        content = tag("p", f"{sizes} are too many to draw. `obsdesign diagnose --graphviz` writes them to a file.")
+    else:
+        table = facts((names[start], f"→ {names[end]}", label) for (start, end), label in edges.items())
+        content = joined(_figure(graph.picture(drawing), drawing.legend), folded(sizes, table))
+    return section("Structure", "structure", content)

@@ -1,0 +1,116 @@
+"""The parts of a report that take no computing: verdict, guarantee, counterexample and gains."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from typing import Any
+
+from ..model.outcome import Counterexample, Guarantee, Verdict
+from .markup import Markup, bullets, facts, folded, joined, tag
+
+_LARGEST_SHOWN = 900  # entries of a matrix
+_OPEN_UP_TO = 12  # entries of a mapping
+_OPENINGS: dict[Verdict | None, str] = {
+    Verdict.PROVEN: "For every timing that the spec allows, the estimation error stays",
+    Verdict.CHECKED: "This is no proof. On the runs that were sampled, the estimation error stayed",
+}
+_MEANINGS = {
+    "decay_rate": "the bound shrinks like exp(−decay_rate · t)",
+    "overshoot": "the bound starts at this many times the first error",
+    "error_variance": "under the spec's noise, the long-run mean of |e|² at a sample is at most this",
+    "measurement_noise_gain": "noise on the outputs adds at most this many times its peak to the bound",
+    "communication_noise_gain": "errors in received estimates add at most this many times their peak to the bound",
+    "tracking_overshoot": "a follower's tracking error decays from this many times the first errors",
+    "tracking_residual": "rounding leaves a tracking error of at most this many times the peak of |x|",
+    "events_until_known": "the mode is known after at most this many events",
+    "error_bound": "late detection of switches adds this to the bound",
+    "largest_delay": "detection may take this long before the error bound that the spec requires is passed",
+}
+_WITNESS_KEYS = {
+    "gaps": "gaps, to be repeated",
+    "modes": "mode during each gap",
+    "events": "each agent's events in one period",
+    "states": "hidden states",
+    "eigenvalue": "eigenvalue (real, imaginary)",
+    "direction": "hidden direction",
+    "runs": "runs that look alike",
+}
+
+
+def style() -> Markup:
+    return tag("style", Markup(resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")))
+
+
+def verdict_line(verdict: Verdict | None, reason: str) -> Markup:
+    badge = tag("strong", str(verdict), class_="badge") if verdict else None
+    return tag("p", badge, " ", reason, class_=f"verdict {verdict or ''}")
+
+
+def guarantee_in_words(verdict: Verdict | None, guarantee: Guarantee) -> Markup:
+    rate, overshoot, floor = guarantee.decay_rate, guarantee.overshoot, guarantee.figures().get("error_bound")
+    opening = _OPENINGS.get(verdict, "The gains come with the claim that the estimation error stays")
+    words = f"{opening} below a bound that starts at {overshoot:g} times the first error"
+    words += f" and halves every {math.log(2) / rate:.3g} time units" if rate else ""
+    words += f", plus a constant {floor:g}." if floor else "."
+    if rate and not floor:
+        words += f" By t = {max(0.0, math.log(100 * overshoot)) / rate:.3g} the bound is 1% of the first error."
+    model = "the plant is exactly the model in the spec, with no noise unless a figure above allows for it"
+    return joined(
+        tag("p", words),
+        facts((key, f"{value:g}", _MEANINGS.get(key, "")) for key, value in guarantee.figures().items()),
+        tag("p", "It assumes that"),
+        bullets([model, *guarantee.assumptions]),
+    )
+
+
+def timing_table(keys: Mapping[str, Any], timers: Mapping[str, Sequence[tuple[float, float]]]) -> Markup:
+    """The spec's keys that are in use, and the gaps that follow from them for each stream of events."""
+    rows = {key: value for key, value in keys.items() if value and not (timers and key == "interval")}
+    for name, gaps in timers.items():
+        rows[f"gaps of {name}"] = ", or ".join(
+            f"{a:.6g}" if a == b else f"{a:.6g} or more" if math.isinf(b) else f"{a:.6g} to {b:.6g}" for a, b in gaps
+        )
+    return joined(tag("p", "The spec allows this timing:"), data(rows))
+
+
+def counterexample_in_words(found: Counterexample) -> Markup:
+    rate = found.decay_rate
+    if found.runs:
+        effect = "No observer can tell these runs apart."
+    elif rate < 0:
+        effect = f"Along this timing the error doubles every {math.log(2) / -rate:.3g} time units."
+    elif rate == 0:
+        effect = "Along this timing the error does not decay."
+    else:
+        effect = f"Along this timing the error takes {math.log(2) / rate:.3g} time units to halve, which is too slow."
+    rows = ((_WITNESS_KEYS.get(key, key), data(value)) for key, value in found.as_dict().items())
+    return joined(tag("p", effect), facts(rows))
+
+
+def _numbers(value: Any) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(x, int | float) for x in value)
+
+
+def data(value: Any) -> Markup:
+    """Plain data as nested tables. A number shows six digits, and all of them under the pointer."""
+    if isinstance(value, Mapping):
+        table = facts((str(key), data(item)) for key, item in value.items() if item not in (None, {}, []))
+        return joined(table) if len(value) <= _OPEN_UP_TO else folded(f"{len(value)} entries", table)
+    if isinstance(value, float):
+        return tag("span", f"{value + 0.0:.6g}", title=repr(value))
+    if not isinstance(value, list | tuple):
+        return joined(str(value))
+    if value and all(map(_numbers, value)):
+        return _matrix(value)
+    if any(isinstance(item, Mapping | list | tuple) for item in value):
+        return data(dict(enumerate(value)))
+    return joined([[", " * bool(i), data(item)] for i, item in enumerate(value)])
+
+
+def _matrix(rows: Sequence[Sequence[float]]) -> Markup:
+    if len(rows) * len(rows[0]) > _LARGEST_SHOWN:
+        return joined(f"a {len(rows)} × {len(rows[0])} matrix, too large to show")
+    table = tag("table", [tag("tr", [tag("td", data(x)) for x in row]) for row in rows], class_="matrix")
+    return table if len(rows) <= _OPEN_UP_TO else folded(f"{len(rows)} × {len(rows[0])}", table)
