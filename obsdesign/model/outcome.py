@@ -88,8 +88,8 @@ class Limit(Section):
     """The hardest value of `quantity` that is proven and the easiest that is refuted."""
 
     quantity: str
-    proven: float | None
-    refuted: float | None
+    proven: float | None = None
+    refuted: float | None = None
     published: dict[str, Any] | None = None
 
     def as_dict(self) -> dict[str, Any]:
