@@ -209,6 +209,8 @@ def peak(gap_map: GapMap, arithmetic: Arithmetic, tolerance: float = PEAK_TOLERA
         return 0.0
     bisection = _Bisection(gap_map, arithmetic)
     seen = settled = 0.0
+    # Where left and right cancel, M is zero or mere rounding, and no relative tolerance could be met.
+    uncancelled = arithmetic.norm(bisection.whole().start[0]) * bisection.right_norm
 
     def bounds(cells: _Cells) -> Vector:
         total = np.maximum(cells.first, cells.last) + bisection.curvature(cells) / 8
@@ -218,7 +220,7 @@ def peak(gap_map: GapMap, arithmetic: Arithmetic, tolerance: float = PEAK_TOLERA
         nonlocal seen, settled
         seen = max(seen, cells.first.max(), cells.last.max())
         bound = bounds(cells)
-        done = bound <= seen * (1 + tolerance)
+        done = bound <= (1e-4 * uncancelled if seen < 1e-13 * uncancelled else seen * (1 + tolerance))
         settled = max(settled, bound[done].max(initial=0.0))
         return ~done
 

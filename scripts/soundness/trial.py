@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import json
 import math
+import signal
 import tempfile
 import traceback
 from collections.abc import Iterator
@@ -154,10 +155,20 @@ def _mutate(result: Any, outcome: Outcome, rng: Rng) -> None:
             outcome.faults.append(f"false {mutant.verdict} with {path} times {factor}: {fault}")
 
 
+class Hung(BaseException):
+    """Not an Exception, so that the code under test cannot swallow it."""
+
+
+def _hung(*_: object) -> None:
+    raise Hung
+
+
 @quiet_numerics()
 def run(seed: int, time_limit: float, number: int) -> Outcome:
     kind, family, made = problem(seed, number)
     outcome, rng = Outcome(number, kind, family), np.random.default_rng([seed, number, 1])
+    signal.signal(signal.SIGVTALRM, _hung)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 20 * time_limit)
     try:
         spec: Any = parse_spec(made.spec)
         if spec.gains is None:
@@ -176,6 +187,7 @@ def run(seed: int, time_limit: float, number: int) -> Outcome:
             if strict.verdict != "proven" and "too thin" not in strict.reason:
                 outcome.faults.append(f"not confirmed in ball arithmetic: {strict.reason}")
             _mutate(result, outcome, rng)
-    except Exception:
-        outcome.faults.append(f"crash: {traceback.format_exc(limit=-3)}")
+    except (Exception, Hung):
+        outcome.faults.append(f"crash or hang: {traceback.format_exc(limit=-8)}")
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0)
     return outcome
