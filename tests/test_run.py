@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import yaml
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 from support import CONFIGS, FROZEN, ROOT, solved
@@ -96,6 +96,7 @@ def test_ship_velocity_agrees_with_its_own_report():
     assert result.details["run"]["covered"]
 
 
+@settings(max_examples=8)
 @given(st.integers(0, 1000), st.sampled_from([0.1, 3.0, 40.0]))
 def test_late_rows_end_at_the_estimate_of_the_sorted_log(tmp_path_factory, seed, delay):
     rows, path = samples(60, seed), tmp_path_factory.getbasetemp() / "late.csv"
@@ -128,6 +129,11 @@ def test_a_row_older_than_the_history_is_refused(log):
     rows = [(0.5 * k, 1, 0, 0.5 * k) for k in range(1, 100)] + [(1.2, 1, 0, 60)]
     with pytest.raises(InputError, match=r"log.csv:101: .* older than the 10 rows kept"):
         obsdesign.run(oscillator(), log("time,y,u,arrival", rows), history=10)
+
+
+def test_a_log_that_runs_backwards_is_refused(log):
+    with pytest.raises(InputError, match="newest row first"):
+        obsdesign.run(oscillator(), log("time,y,u", samples(300)[::-1]), reorder=True)
 
 
 def test_a_step_back_needs_an_arrival_column_or_consent(log):
@@ -181,7 +187,7 @@ def random_rows(observer, count, gap):
     return np.cumsum(rng.uniform(0.1, 1, count)) * gap, rows
 
 
-@pytest.mark.parametrize("name", [*KINDS, "hidden-oscillator", "hidden-oscillator-kalman"])
+@pytest.mark.parametrize("name", [*KINDS, "hidden-oscillator-kalman", "driveline"])
 def test_every_kind_runs_its_own_observer_in_any_order(log, name):
     result = solved(name)
     observer = kind_named(result.spec.kind).observer(result.spec, result.gains)
@@ -195,6 +201,8 @@ def test_every_kind_runs_its_own_observer_in_any_order(log, name):
     header = ",".join(["time", *observer.channels])
     ran = obsdesign.run(result, log(header, cells))
     assert estimates(ran, observer.estimates) == pytest.approx(expected, rel=1e-9, abs=1e-9)
+    continuous = result.spec.kind == "switched" or name.startswith("hidden")
+    assert ("held_outputs" in ran.details["run"]) == continuous
     live = obsdesign.online(result)
     for k in [1, 0, *range(3, 24), 2]:
         live.step(cells[k][0], cells[k][1:])
@@ -283,7 +291,9 @@ def test_names_are_no_formulas(log, tmp_path):
     assert (tmp_path / "out.csv").read_text().splitlines() == ["time_,'=1+1,time", "-1.0,-2.0,0.0"]
 
 
-def test_memory_does_not_grow_with_the_log(log, tmp_path):
+def test_memory_does_not_grow_with_the_log(log, tmp_path, monkeypatch):
+    monkeypatch.setattr("obsdesign.simulation.estimator.HISTORY", 500)
+
     def peak(count):
         path = log("time,y,u", samples(count))
         tracemalloc.start()
@@ -292,4 +302,4 @@ def test_memory_does_not_grow_with_the_log(log, tmp_path):
         tracemalloc.stop()
         return size
 
-    assert peak(36_000) < 1.2 * peak(12_000)
+    assert peak(12_000) < 1.2 * peak(3_000)

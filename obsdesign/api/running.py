@@ -24,6 +24,8 @@ from .loading import Source, quiet_numerics
 from .result import Result
 from .verifying import verify
 
+_SURELY_REVERSED = 200  # rows; each would be replayed through all the others
+
 
 @dataclass(frozen=True, repr=False)
 class RunResult(Result):
@@ -137,6 +139,8 @@ class _Pass:
     def _columns(self, block: Block) -> list[list[Any]]:
         estimator, (times, shown), arrivals = self.estimator, block.times, block.arrivals
         newest = np.maximum.accumulate(np.append(-math.inf if estimator.time is None else estimator.time, times))[1:]
+        if len(times) > _SURELY_REVERSED and times[0] > times[-1] and (np.diff(times) <= 0).all():
+            raise InputError("the log runs backwards, newest row first. Reverse it.", line=block.lines[0])
         if not self._any_order:
             self._expect_order(block, newest)
         states = estimator.feed(times, block.values, block.lines, arrivals and arrivals.values)
@@ -188,12 +192,14 @@ def _reported(result: RunResult, replayed: _Pass, strict: bool) -> RunResult:
     absent = [name for name in replayed.estimator.channels if name not in header.channels]
     report |= {"final_estimate": replayed.final, "unused_columns": header.unused, "absent_channels": absent}
     notes = [*_findings(report, replayed.estimator.max_delay), *replayed.log.notes]
+    if held := replayed.estimator.held_outputs():
+        report["held_outputs"] = held
+        notes.append(f"Held from row to row, which adds an error that the guarantee does not bound: {', '.join(held)}.")
     for text, names in (("Columns not used", header.unused), ("Not in the log, so taken as zero or absent", absent)):
         notes += [f"{text}: {', '.join(names[:12])}{', …' * (len(names) > 12)}."] if names else []
     rows = plural(report["rows"], "row")
     if report["covered"]:
-        reason = f"{result.reason} The timing of the log ({rows}) is one of them."
-        reason = reason if result.verdict is Verdict.PROVEN else f"{result.reason} The log ({rows}) keeps to the spec."
+        reason = f"{result.reason} The timing of the log ({rows}) keeps to the spec."
     elif strict:
         reason = f"the gains are {result.verdict}, but not for the timing of this log ({rows}). Widen the spec to it."
         result = replace(result, verdict=Verdict.UNDECIDED, guarantee=None)

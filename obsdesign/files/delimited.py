@@ -70,13 +70,16 @@ def cells_of(line: str, separator: str) -> list[str]:
         return []
 
 
-def rows(lines: Iterable[str], separator: str, path: Path, skipped: int = 0) -> Iterator[Row]:
-    """Each row with the line it starts on. Empty rows and `#` comments are left out."""
+def rows(lines: Iterable[str], separator: str, path: Path, skipped: int = 0, width: int = 0) -> Iterator[Row]:
+    """Each row with the line it starts on. Empty rows and `#` comments are left out.
+
+    Where the first column holds free text, give the table's `width`: a row that wide is no comment.
+    """
     reader = csv.reader(_tidied(lines, separator), delimiter=separator, skipinitialspace=True, strict=True)
     line = skipped + 1
     try:
         for cells in reader:
-            if cells and (cells[0][:1].isdigit() or not _is_blank_or_comment(cells)):
+            if cells and (cells[0][:1].isdigit() or not _is_blank_or_comment(cells, width)):
                 yield line, cells
             line = skipped + reader.line_num + 1
     except csv.Error:
@@ -84,9 +87,9 @@ def rows(lines: Iterable[str], separator: str, path: Path, skipped: int = 0) -> 
         raise InputError(message, file=str(path), line=line) from None
 
 
-def _is_blank_or_comment(cells: list[str]) -> bool:
+def _is_blank_or_comment(cells: list[str], width: int) -> bool:
     comment = cells[0].startswith("#") and not re.fullmatch(r"#(N/A|NV|[A-Z/0]+[!?]|#{3,})", cells[0])
-    return comment or not "".join(cells).strip("\x1a\ufeff \t\n\xa0")
+    return (comment and not 0 < width <= len(cells)) or not "".join(cells).strip("\x1a\ufeff \t\n\xa0")
 
 
 def shown(cell: str) -> str:

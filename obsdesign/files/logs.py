@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -22,6 +23,7 @@ from .headers import SECONDS, Wanted, find_header, folded, unit_named
 
 HEADER_WITHIN = 100  # lines
 _BLOCK_ROWS, _BLOCK_CELLS = 1024, 100_000
+_NO_TIME = "the time is missing. Fill it in, or delete the row"
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
@@ -97,7 +99,10 @@ class Log:
         """Rows as wide as the header. The header may come again, where logs were joined."""
         names, width, time = self.header.names, len(self.header.names), self.header.time[-1]
         named = max(k for k, name in enumerate(names) if name) + 1
-        for line, cells in rows(lines, self.header.separator, self.path, self.header.line):
+        numeric = {*self.header.time, *(k for name, k in self.header.channels.items() if name not in self._labels)}
+        for line, cells in rows(
+            lines, self.header.separator, self.path, self.header.line, 0 if 0 in numeric else named
+        ):
             if len(cells) != width or named != width:
                 if "".join(cells[named:]).strip():
                     hint = "If commas mark decimals, separate with `;`" if self.header.separator == "," else "Name them"
@@ -114,11 +119,17 @@ class Log:
         """It shows how times are written, unless it is a row of units."""
         header, form, first = self.header, self._form, next(self._rows, None)
         units = {column: header.unit(column) for column in (header.time[-1], header.arrival) if column is not None}
-        if first is not None and unit_named(first[1][header.time[-1]]) and not any(map(is_number, first[1])):
-            units, first = {column: unit_named(first[1][column]) for column in units}, next(self._rows, None)
+        if first is not None and self._holds_units(first[1]):
+            self.notes.append(f"Line {first[0]} was read as a row of units.")
+            units = {column: unit_named(first[1][column]) or unit for column, unit in units.items()}
+            first = next(self._rows, None)
         if first is None:
             raise self.error(header.line, "no rows follow the header. Is it the right file?")
         self._rows, cell = itertools.chain([first], self._rows), first[1][header.time[-1]]
+        if cell.strip().lower() in MISSING:
+            raise self._bad_cell(first[0], header.time[-1], _NO_TIME)
+        if not re.search(r"\d", cell):
+            raise self._bad_cell(first[0], header.time[-1], f"{shown(cell)} is neither a number nor a date. Correct it")
         clock = clock_seconds(cell) is not None
         if not clock:
             self.header = replace(header, time=header.time[-1:])
@@ -129,6 +140,11 @@ class Log:
             self._scales[column] = SECONDS[unit] / SECONDS[form.plant_unit] if unit else 1.0
             if unit and unit != form.plant_unit and column == header.time[-1]:
                 self.notes.append(f"Times were converted from {unit} to {form.plant_unit}, taken as the plant's unit.")
+
+    def _holds_units(self, cells: list[str]) -> bool:
+        header = self.header
+        labelled = any(cells[k].strip() in self._labels.get(name, ()) for name, k in header.channels.items())
+        return not (labelled or any(map(is_number, cells)) or re.search(r"\d", cells[header.time[-1]]))
 
     def _all_dates(self) -> Iterator[str]:
         """A file is read a second time; of a pipe, only the present block is at hand."""
@@ -164,7 +180,7 @@ class Log:
             columns[header.time[1]] = [b.strip() and f"{a} {b}" for a, b in zip(day, clock, strict=True)]
         times, *arrivals = (self._instants(k, lines, columns[k], numbers.get(k)) for k in self._scales)
         for row in np.flatnonzero(np.isnan(times.values)).tolist():
-            raise self._bad_cell(lines[row], header.time[-1], "the time is missing. Fill it in, or delete the row")
+            raise self._bad_cell(lines[row], header.time[-1], _NO_TIME)
         return Block(lines, times, arrivals[0] if arrivals else None, values)
 
     def _bad_cell(self, line: int, column: int, problem: object) -> InputError:

@@ -48,7 +48,7 @@ def _trimmed(table: list[Row]) -> list[Row]:
 
 
 def _is_heading(cells: list[str], last: list[str]) -> bool:
-    if all(_is_name(cell) for cell in cells if cell):
+    if all(_is_name(cell) for cell in cells if cell not in ("", "-")):
         return True
     if len(cells) == 1:
         return len(last) > 1 and not is_number(cells[0])

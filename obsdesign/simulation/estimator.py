@@ -16,7 +16,7 @@ from .linear import LinearObserver
 from .online import Observer, Replay
 
 HISTORY = 10_000
-_WORTH_A_BATCH = 16
+_WORTH_A_BATCH, _BATCH = 12, 1024
 
 
 class _Waiting(NamedTuple):
@@ -56,6 +56,24 @@ class _Starting:
         )
 
 
+class _BatchedReplay(Replay):
+    """Runs through many rows at once where the observer is linear."""
+
+    observer: Any
+
+    def _sweep(self, state: Any, durations: list[float], rows: list[Any]) -> list[Any]:
+        inner, states = self.observer.observer, list[Any]()
+        if len(rows) < _WORTH_A_BATCH or not isinstance(inner, LinearObserver):
+            return super()._sweep(state, durations, rows)
+        while (k := len(states)) < len(rows):
+            if type(state) is _Waiting:
+                states.append(self.observer.update(state, rows[k]))
+            else:
+                states += inner.sweep(state, np.array(durations[k : k + _BATCH]), np.array(rows[k : k + _BATCH]))
+            state = states[-1]
+        return states
+
+
 class Estimator:
     """An observer to step as data comes in. `obsdesign.online` makes one.
 
@@ -73,7 +91,7 @@ class Estimator:
         self._linear = observer if isinstance(observer, LinearObserver) else None
         self._locations = getattr(observer, "locations", None)
         waiting, starting = _Waiting(np.full(len(self.channels), np.nan)), self._starting
-        self._replay = Replay(starting, waiting, -math.inf, max_delay, self.history)  # type: ignore[arg-type]
+        self._replay = _BatchedReplay(starting, waiting, -math.inf, max_delay, self.history)  # type: ignore[arg-type]
         self._gaps, self._start, self._rows, self._last_line = GapWatch(observer.timers), math.inf, 0, 0
         self._tallies = {key: Tally() for key in ("out_of_order", "beyond_max_delay", "early", "incomplete")}
         self._meanings: dict[bytes, tuple[Sequence[str], bool, bool]] = {}
@@ -108,6 +126,19 @@ class Estimator:
         if (ahead := _finite("time", time) - self._replay.time) < 0:
             raise InputError(f"the time {time:g} lies before the newest sample, at {self.time:g}. Ask for a later one.")
         return self.estimates([self._replay.state], [self._rows], np.array([ahead]))[0]
+
+    def held_outputs(self) -> list[str]:
+        """The measured channels that act between rows. The guarantee takes them to be known at all times."""
+        observer, held = self._observer, []
+        ends = [end for gaps in observer.timers.values() for end in gaps[0] if 0 < end < math.inf]
+        rest = observer.start(np.zeros(len(self.names)))
+        for channel in np.flatnonzero(self._starting.measured).tolist():
+            row = np.where(np.arange(len(self.channels)) == channel, 1.0, np.nan)
+            if observer.events(row) or observer.estimate(state := observer.update(rest, row)).any():
+                continue
+            if observer.estimate(observer.flow(state, 1e-3 * min(ends, default=1.0))).any():
+                held.append(self.channels[channel])
+        return held
 
     def report(self) -> dict[str, Any]:
         """How the timing so far compares with what the guarantee covers. Each `line` counts steps from 1."""
@@ -145,13 +176,9 @@ class Estimator:
         states: list[Any] = []
         stamps = times.tolist()
         for late in [*np.flatnonzero(times < newest).tolist(), len(times)]:
-            while len(states) <= late and len(states) < len(times):
-                k, replay = len(states), self._replay
-                if self._linear and late - k >= _WORTH_A_BATCH and type(replay.state) is not _Waiting:
-                    states += self._linear.sweep(replay.state, times[k:late] - newest[k:late], rows[k:late])
-                    replay.extend(stamps[k:late], rows[k:late], states[k:])
-                else:
-                    states.append(self._take(stamps[k], rows[k], lines[k]))
+            if self._linear and (k := len(states)) < late:
+                states += self._replay.extend(stamps[k:late], rows[k:late])
+            states += [self._take(stamps[k], rows[k], lines[k]) for k in range(len(states), min(late + 1, len(times)))]
         self._count(times, newest, arrivals, lines)
         self._watch(stamps, rows, lines)
         return states
