@@ -122,6 +122,14 @@ def test_a_header_that_promises_a_huge_array(load, tmp_path):
         load("m.npz", {})
 
 
+def test_an_uncompressed_mat_file_whole_and_damaged(load, tmp_path):
+    scipy.io.savemat(tmp_path / "m.mat", {"A": A, "C": C})
+    assert np.array_equal(load("m.mat", {}).A, A)
+    data = (tmp_path / "m.mat").read_bytes()
+    with pytest.raises(InputError, match="damaged"):  # A's numbers get a type that does not exist
+        load("m.mat", {"m.mat": data.replace(b"\x09\0\0\0\x20", b"\0\0\0\0\x20")})
+
+
 def moved_out(data, folder):
     """Every matrix in a spec's data, moved to a file of its own."""
     if not isinstance(data, dict):

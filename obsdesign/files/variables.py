@@ -5,7 +5,10 @@ from __future__ import annotations
 import io
 import json
 import math
+import os
 import struct
+import subprocess
+import sys
 import warnings
 import zipfile
 import zlib
@@ -21,6 +24,7 @@ from ..errors import InputError
 from .text import read_bytes, read_text
 
 _UNPACKED_BYTES = 4 * limits.FILE_BYTES
+_COMPRESSED = 15
 _SAVE_AGAIN = "save('model.mat', 'A', 'B', 'C', 'D', '-v7')"
 
 
@@ -71,21 +75,42 @@ def _array(array: Any) -> Any:
 
 
 def _mat(path: Path) -> dict[str, Any]:
-    import scipy.io
-
     data = read_bytes(path)
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF")) or data[124:128] == b"\0\2IM":
         raise InputError(f"is a MAT file of version 7.3 (HDF5). Save it with {_SAVE_AGAIN}.", file=str(path))
     if data.startswith(b"# Created by Octave"):
         raise InputError(f"is in Octave's text format. Save it with {_SAVE_AGAIN}.", file=str(path))
-    if order := {b"IM": "<", b"MI": ">"}.get(data[126:128]):
-        at, total = 128, 0
-        while at + 8 <= len(data):
-            tag, size = struct.unpack_from(order + "II", data, at)
-            if tag == 15:  # a compressed variable
-                total += len(zlib.decompressobj().decompress(data[at + 8 : at + 8 + size], _UNPACKED_BYTES + 1))
-                _check_unpacked(path, total)
-            at += 8 + size
+    if not _checksums_cover(path, data):
+        _try_in_another_process(data)
+    return decode_mat(data)
+
+
+def _checksums_cover(path: Path, data: bytes) -> bool:
+    """Whether every variable is compressed. Unpacking checks those for size and damage."""
+    order = {b"IM": "<", b"MI": ">"}.get(data[126:128])
+    at, total, covered = 128, 0, order is not None
+    while order and at + 8 <= len(data):
+        tag, size = struct.unpack_from(order + "II", data, at)
+        unpacker = zlib.decompressobj()
+        if tag == _COMPRESSED:
+            total += len(unpacker.decompress(data[at + 8 : at + 8 + size], _UNPACKED_BYTES + 1))
+            _check_unpacked(path, total)
+        at, covered = at + 8 + size, covered and unpacker.eof
+    return covered or len(data) < 8
+
+
+def _try_in_another_process(data: bytes) -> None:
+    """SciPy's reader crashes the interpreter on some damaged files. An ordinary exception exits with 1."""
+    code = f"import sys; from {__name__} import decode_mat; decode_mat(sys.stdin.buffer.read())"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    trial = subprocess.run([sys.executable, "-P", "-c", code], input=data, capture_output=True, env=environment)
+    if trial.returncode not in (0, 1):
+        raise ValueError("it crashes the MAT reader")
+
+
+def decode_mat(data: bytes) -> dict[str, Any]:
+    import scipy.io
+
     content = scipy.io.loadmat(io.BytesIO(data), struct_as_record=False)
     return {name: _mat_value(value) for name, value in content.items() if not name.startswith("__")}
 
