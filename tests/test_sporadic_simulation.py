@@ -132,5 +132,5 @@ def test_the_plot_shows_each_observer_the_envelope_and_the_clock():
         result = obsdesign.simulate(config(name))
         return {line.get_label() for axis in plot_arcs(result.arcs, result.guarantee).axes for line in axis.lines}
 
-    assert {"delay-compensating", "(A1) ignores the delay", "guarantee"} <= legend("scalar-delay")
-    assert legend("oscillator-clock-offset") & {"clocks synchronised", "guarantee"} == {"clocks synchronised"}
+    assert {"delay-compensating", "(A1) ignores the delay", "claimed bound"} <= legend("scalar-delay")
+    assert legend("oscillator-clock-offset") & {"clocks synchronised", "claimed bound"} == {"clocks synchronised"}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import importlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -85,13 +86,17 @@ class Kind(abc.ABC, Generic[S, G, C]):
     def obstruction(self, spec: S, rate: float) -> Refutation | None:
         """A reason why no gains at all reach the rate."""
 
-    @abc.abstractmethod
-    def propose(self, spec: S, aim: Aim, search: Search) -> Iterator[Proposal[G, C]]:
-        """Designs, best first. Import design code in here, so that verifying never loads it."""
+    def _design(self) -> Any:
+        """The kind's `design` module. It is loaded on use, so that verifying a gain file never loads it."""
+        return importlib.import_module(f"{type(self).__module__}.design")
 
-    @abc.abstractmethod
+    def propose(self, spec: S, aim: Aim, search: Search) -> Iterator[Proposal[G, C]]:
+        """Designs, best first."""
+        return self._design().propose(spec, aim, search)
+
     def certify(self, spec: S, gains: G, aim: Aim, search: Search) -> Iterator[Proposal[G, C]]:
         """Certificates for the user's own gains, best first."""
+        return self._design().certify(spec, gains, aim, search)
 
     @abc.abstractmethod
     def check(self, spec: S, gains: G, certificate: C, rate: float, arithmetic: Arithmetic) -> Guarantee:

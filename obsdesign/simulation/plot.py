@@ -84,7 +84,7 @@ def plot_errors(axis: Any, arcs: Sequence[Arc], guarantee: Guarantee | None) -> 
         axis.plot(arc.t, np.where(error > 0, error, np.nan), linewidth=1.1, label=label, **style)
     if guarantee is not None and arcs[0].known_from is not None:
         envelope = arcs[0].envelope(guarantee.decay_rate, guarantee.overshoot)
-        axis.plot(arcs[0].t, envelope + guarantee.figures().get("error_bound", 0.0), "k:", label="guarantee")
+        axis.plot(arcs[0].t, envelope + guarantee.figures().get("error_bound", 0.0), "k:", label="claimed bound")
     for name, times in arcs[0].marks.items():
         for k, time in enumerate(times[:50]):
             axis.axvline(time, color="0.5", linestyle="-.", linewidth=0.7, label=None if k else name)

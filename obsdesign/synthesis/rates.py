@@ -12,9 +12,11 @@ from .problem import FASTEST
 T = TypeVar("T")
 
 
-def rising_rates(find: Callable[[float], T | None], aim: Aim, time: float, search: Search) -> list[tuple[float, T]]:
+def rising_rates(
+    find: Callable[[float], T | None], aim: Aim, time: float, search: Search, ceiling: float | None = None
+) -> list[tuple[float, T]]:
     """Rates with what `find` gave for them, fastest first: the aim's own and, for `fastest`, those a bisection met."""
-    low, high, found = aim.rate or rounded(1e-5 / time, 2, up=True), FASTEST / time, []
+    low, high, found = aim.rate or rounded(1e-5 / time, 2, up=True), ceiling or FASTEST / time, []
     if (result := find(low)) is None:
         return []
     found.append((low, result))

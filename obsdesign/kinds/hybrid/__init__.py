@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ...model.outcome import Counterexample, Guarantee, Verdict
 from ...numerics.observability import ModeTest, quoted, revealed_states
-from ...numerics.search import Aim, Search
 from ...proof.arithmetic import Arithmetic, Unproven
 from ...proof.cycles import surely_slow_mode
 from ...proof.gapmap import GapMap
 from ...simulation.online import Observer
-from ..base import Diagnosis, Kind, Proposal, Refutation, hidden_witness, too_slow
+from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
 from . import decomposition, flow_jump, laws, sampling, simulate
 from .analysis import Decomposition, bases
 from .spec import Certificate, Gains, Hybrid
@@ -53,16 +51,6 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
 
     def state_names(self, spec: Hybrid) -> tuple[str, ...]:
         return spec.plant.state_names
-
-    def propose(self, spec: Hybrid, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-        from .design import propose
-
-        return propose(spec, aim, search)
-
-    def certify(self, spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-        from .design import certify
-
-        return certify(spec, gains, aim, search)
 
     def check(
         self, spec: Hybrid, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
-from ...numerics.search import Aim, Search
 from ...proof.bracket import Axis
-from ..base import Proposal, Refutation, broken_by
+from ..base import Refutation, broken_by
 from ..network import NetworkKind
 from . import certificate, dynamics, observer, schedules, simulate
 from .spec import Certificate, Gains, IntermittentNetwork, NoiseGuarantee
@@ -32,18 +29,6 @@ class IntermittentNetworkKind(NetworkKind[IntermittentNetwork, Gains, Certificat
 
     def default_rate(self, spec: IntermittentNetwork) -> float:
         return 0.05 / spec.longest
-
-    def propose(self, spec: IntermittentNetwork, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-        from .design import propose
-
-        return propose(spec, aim, search)
-
-    def certify(
-        self, spec: IntermittentNetwork, gains: Gains, aim: Aim, search: Search
-    ) -> Iterator[Proposal[Gains, Certificate]]:
-        from .design import certify
-
-        return certify(spec, gains, aim, search)
 
     def refute(self, spec: IntermittentNetwork, gains: Gains, rate: float) -> Refutation | None:
         found = schedules.breaking(spec, gains, rate)

@@ -9,8 +9,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ...numerics.linear import abscissa, rounded
+from ...numerics.linear import abscissa
 from ...numerics.search import Aim, GiveUp, Search
+from ...synthesis.rates import rising_rates
 from ..base import Proposal
 from .balanced import Balanced, Setting
 from .frequency import DESCENT_SIZE, FAMILIES, Load, lighten, seed
@@ -174,24 +175,17 @@ def _certified(network: Balanced, setting: Setting, gains: Gains, aim: Aim, sear
     """These certificates hold at one rate, so the fastest is found by bisection and proposed as exact."""
     unit = network.time
     ceiling = -abscissa(network.A + network.loop(setting).K) / unit
-    floor = aim.rate or rounded(1e-6 / unit, 2, up=True)
-    if ceiling <= floor:
-        return
-    for form in _forms(network, setting, aim, search):
-        if (certificate := _first(form.variants, floor, unit, search)) is None:
-            continue
-        found, high = [(floor, certificate)], ceiling
-        for _ in range(12 if aim.fastest else 0):
-            if high - found[-1][0] < 0.02 * high:
-                break
-            rate = rounded((found[-1][0] + high) / 2, 4, up=False)
+    for form in _forms(network, setting, aim, search) if ceiling > aim.rate else ():
+        variants = list(form.variants)
+
+        def find(rate: float, variants: list[Finder] = variants) -> Certificate | None:
+            certificate = _first(variants, rate, unit, search)
             # The smallest slack buys little rate for much overshoot, so it serves only where nothing else does.
-            variants = form.variants[:2] if (found[0][1].slack or 0.0) > _SLACKS[-1] else form.variants
-            if (certificate := _first(variants, rate, unit, search)) is None:
-                high = rate
-            else:
-                found.append((rate, certificate))
-        if form.tighten and (certificate := form.tighten(found[-1][0] * unit, found[-1][1])):
-            found.append((found[-1][0], certificate))
-        for rate, certificate in reversed(found):
-            yield Proposal(gains, certificate, rate, form.name, exact=True)
+            if certificate is not None and (certificate.slack or 0.0) > _SLACKS[-1]:
+                del variants[2:]
+            return certificate
+
+        found = rising_rates(find, aim, unit, search, ceiling)
+        if found and form.tighten and (certificate := form.tighten(found[0][0] * unit, found[0][1])):
+            found.insert(0, (found[0][0], certificate))
+        yield from (Proposal(gains, certificate, rate, form.name, exact=True) for rate, certificate in found)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 from ...model.outcome import Guarantee
-from ...numerics.search import Aim, GiveUp, Search
+from ...numerics.search import GiveUp
 from ...proof.gapmap import GapMap
-from ..base import Proposal, Refutation
+from ..base import Refutation
 from ..network import NetworkKind
 from . import certificate, dynamics, observer, simulate
 from .resonance import full_turn
@@ -37,18 +36,6 @@ class SampledNetworkKind(NetworkKind[SampledNetwork, Gains, Certificate]):
 
     def obstruction(self, spec: SampledNetwork, rate: float) -> Refutation | None:
         return super().obstruction(spec, rate) or full_turn(spec)
-
-    def propose(self, spec: SampledNetwork, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-        from .design import propose
-
-        return propose(spec, aim, search)
-
-    def certify(
-        self, spec: SampledNetwork, gains: Gains, aim: Aim, search: Search
-    ) -> Iterator[Proposal[Gains, Certificate]]:
-        from .design import certify
-
-        return certify(spec, gains, aim, search)
 
     def gap_maps(self, spec: SampledNetwork, gains: Gains) -> list[GapMap]:
         return dynamics.gap_maps(spec, gains)

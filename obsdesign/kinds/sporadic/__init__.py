@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
 
 from ...numerics.observability import HiddenMode, ModeTest
-from ...numerics.search import Aim, Search
 from ...proof.cycles import surely_slow_mode
 from ...proof.gapmap import GapMap
-from ..base import Diagnosis, Kind, Proposal, Refutation, hidden_witness, too_slow
+from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
 from . import certificate, observer, simulate
 from .spec import Certificate, Gains, Sporadic, SporadicGuarantee
 
@@ -37,16 +35,6 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
 
     def default_rate(self, spec: Sporadic) -> float:
         return 0.0 if spec.noise else super().default_rate(spec)
-
-    def propose(self, spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-        from .design import propose
-
-        return propose(spec, aim, search)
-
-    def certify(self, spec: Sporadic, gains: Gains, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-        from .design import certify
-
-        return certify(spec, gains, aim, search)
 
     def gap_maps(self, spec: Sporadic, gains: Gains) -> list[GapMap]:
         return certificate.witness_maps(spec, gains)

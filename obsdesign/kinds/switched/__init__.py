@@ -10,10 +10,9 @@ from ...errors import plural
 from ...model.drawing import Drawing
 from ...model.outcome import Counterexample, Guarantee
 from ...numerics.observability import HiddenMode, ModeTest, quoted
-from ...numerics.search import Aim, Search
 from ...proof.bracket import Axis
 from ...proof.cycles import surely_slow_mode
-from ..base import Diagnosis, Kind, Proposal, Refutation, broken_by, hidden_witness, too_slow
+from ..base import Diagnosis, Kind, Refutation, broken_by, hidden_witness, too_slow
 from . import certificate, cycles, observer, paper, simulate
 from .location import Machine, dead_ends, needed_signatures
 from .modes import copies, twins
@@ -47,16 +46,6 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
 
     def state_names(self, spec: Switched) -> tuple[str, ...]:
         return spec.state_names
-
-    def propose(self, spec: Switched, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-        from .design import propose
-
-        return propose(spec, None, aim, search)
-
-    def certify(self, spec: Switched, gains: Gains, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-        from .design import propose
-
-        return propose(spec, gains, aim, search)
 
     def refute(self, spec: Switched, gains: Gains, rate: float) -> Refutation | None:
         found = cycles.breaking(spec, gains, rate)

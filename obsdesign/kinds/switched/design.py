@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...numerics.linear import rounded
 from ...numerics.observability import quoted
@@ -15,9 +15,11 @@ from ...synthesis.rates import rising_rates
 from ..base import Proposal
 from .certificate import HEADROOM, Norms
 from .location import Machine, needed_signatures
-from .programs import Candidate, Programs
 from .signatures import require_contrast, residual_generator
 from .spec import Certificate, Gains, Switched
+
+if TYPE_CHECKING:
+    from .programs import Candidate
 
 _OPEN_DELAYS = (0.1, 0.5, 0.01)  # shares of the dwell that are set aside for a delay still to be found
 
@@ -33,6 +35,8 @@ class Design(NamedTuple):
 
 class Finder:
     def __init__(self, spec: Switched, given: Gains | None, search: Search) -> None:
+        from .programs import Programs  # loads cvxpy, which an oversized automaton need not wait for
+
         self.spec, self.L, self.search = spec, given.L if given else None, search
         self.delay = (spec.detection.delay or (given.delay if given else None)) if spec.detection else 0.0
         self.error_bound = spec.detection.error_bound if spec.detection else None
@@ -109,11 +113,16 @@ def _near_miss(spec: Switched, given: Gains | None, rate: float, search: Search)
     return f"there is a certificate {', or '.join(parts)}" if parts else "a lower rate or a longer dwell did not help"
 
 
-def propose(spec: Switched, given: Gains | None, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-    marked, finder = _signatures(spec, given), Finder(spec, given, search)
+def propose(spec: Switched, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+    return certify(spec, None, aim, search)
+
+
+def certify(spec: Switched, given: Gains | None, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+    marked = _signatures(spec, given)
+    automaton = given.automaton if given and given.automaton else Machine(spec, marked).automaton()
+    finder = Finder(spec, given, search)
     if spec.detection and (finder.delay or 0.0) >= spec.timing.min_dwell:
         raise GiveUp("the detection delay must be shorter than timing.min_dwell")
-    automaton = given.automaton if given and given.automaton else Machine(spec, marked).automaton()
     nearest = functools.cache(lambda rate: finder.nearest(rate, quick=not aim.polish))
 
     def meeting(rate: float) -> Design | None:
