@@ -14,6 +14,7 @@ from support import CONFIGS, FROZEN, ROOT, solved
 
 import obsdesign
 from obsdesign import InputError
+from obsdesign.files.tables import write_columns
 from obsdesign.kinds import kind_named
 from obsdesign.simulation.online import stepped
 
@@ -289,6 +290,12 @@ def test_an_overflow_is_an_error(log):
 def test_names_are_no_formulas(log, tmp_path):
     obsdesign.run(oscillator(("=1+1", "time")), log("time,y,u", [(-1, -2, 0)]), output=tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text().splitlines() == ["time_,'=1+1,time", "-1.0,-2.0,0.0"]
+
+
+def test_columns_of_text_are_quoted_and_no_formulas(tmp_path):
+    write_columns(tmp_path / "out.csv", ["a", "b"], [[['x,"y"', "=1"], [-1.5, np.nan]], [["q"], [2.0]]])
+    with open(tmp_path / "out.csv") as stream:
+        assert list(csv.reader(stream))[1:] == [['x,"y"', "-1.5"], ["'=1", ""], ["q", "2.0"]]
 
 
 def test_memory_does_not_grow_with_the_log(log, tmp_path, monkeypatch):

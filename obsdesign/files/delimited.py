@@ -79,7 +79,7 @@ def rows(lines: Iterable[str], separator: str, path: Path, skipped: int = 0, wid
     line = skipped + 1
     try:
         for cells in reader:
-            if cells and (cells[0][:1].isdigit() or not _is_blank_or_comment(cells, width)):
+            if cells and (cells[0][:1].isalnum() or not _is_blank_or_comment(cells, width)):
                 yield line, cells
             line = skipped + reader.line_num + 1
     except csv.Error:

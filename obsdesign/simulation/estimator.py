@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from .linear import LinearObserver
 from .online import Observer, Replay
 
 HISTORY = 10_000
-_WORTH_A_BATCH, _BATCH = 12, 1024
+_WORTH_A_BATCH, _BATCH = 6, 1024
 
 
 class _Waiting(NamedTuple):
@@ -175,26 +176,25 @@ class Estimator:
         newest = np.maximum.accumulate(np.append(self._replay.time, times))[:-1]
         states: list[Any] = []
         stamps = times.tolist()
-        for late in [*np.flatnonzero(times < newest).tolist(), len(times)]:
-            if self._linear and (k := len(states)) < late:
-                states += self._replay.extend(stamps[k:late], rows[k:late])
-            states += [self._take(stamps[k], rows[k], lines[k]) for k in range(len(states), min(late + 1, len(times)))]
+        # Runs that start at a late row; an observer that may fail goes row by row, so that the line is known.
+        starts = np.flatnonzero(times[1:] < newest[1:]) + 1 if self._linear else np.arange(1, len(times))
+        for first, end in pairwise([0, *starts.tolist(), len(times)]):
+            states += self._take(stamps[first:end], list(rows[first:end]), lines[first])
         self._count(times, newest, arrivals, lines)
         self._watch(stamps, rows, lines)
         return states
 
-    def _take(self, time: float, row: Vector, line: int) -> Any:
-        if not self._replay.reaches(time):
+    def _take(self, times: list[float], rows: list[Vector], line: int) -> list[Any]:
+        if not self._replay.reaches(time := times[0]):
             raise InputError(
                 f"the row is {self._replay.time - time:.6g} late, older than the {plural(self.history, 'row')} kept "
                 "for replay. Raise `history`, or sort the rows by time.",
                 line=line,
             )
         try:
-            self._replay.add(time, row)
+            return self._replay.extend(times, rows)
         except InputError as error:
             raise InputError(error.message, line=line) from None
-        return self._replay.state
 
     def _count(self, times: Vector, newest: Vector, arrivals: Vector | None, lines: Sequence[int]) -> None:
         behind = newest - times

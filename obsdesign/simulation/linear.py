@@ -19,6 +19,7 @@ from ..numerics.motion import Motion
 from .online import stepped
 
 _BATCHED = 48  # entries of z and of a row, up to which a matrix per row costs less than a step
+_REMEMBERED = 1000
 
 
 @dataclass(frozen=True)
@@ -163,7 +164,8 @@ class LinearObserver:
     def patterns(self, rows: Matrix) -> list[bytes]:
         """One key per row. Rows with the same key hold the same channels, and so trigger the same."""
         present = ~np.isnan(rows)
-        present[:, self.markers] &= rows[:, self.markers] != 0
+        for channel in self.markers:
+            present[:, channel] &= rows[:, channel] != 0
         packed = np.ascontiguousarray(np.packbits(present, axis=1))
         keys: list[bytes] = packed.view(f"V{packed.shape[1]}").ravel().tolist()
         return keys
@@ -172,33 +174,38 @@ class LinearObserver:
     def _edges(self) -> list[float]:
         return sorted({edge for item in self.corrections for edge in (item.above, item.up_to)})
 
+    @cached_property
+    def _updates(self) -> dict[tuple[bytes, int], tuple[Matrix, bool]]:
+        """By pattern and range of gaps: the update as a matrix on (z, row), and whether it is an event."""
+        return {}
+
     def sweep(self, state: State, durations: Vector, rows: Matrix) -> list[State]:
         """The state after each flow and row: `flow` and `update`, with their matrices formed in batches."""
         size, count = len(state.z), len(rows)
         if size + len(self.channels) > _BATCHED:
             return stepped(self, state, durations.tolist(), rows)
-        basis, automaton, edges = np.eye(size + len(self.channels)), self.locations, self._edges
-        known: dict[tuple[bytes, int], tuple[int, bool]] = {}
-        updates, chosen, sinces, places = list[Matrix](), [], [], [state.location]
-        since, place = state.since, state.location
-        labels = rows[:, automaton.channel].tolist() if automaton else []
+        automaton, edges, known = self.locations, self._edges, self._updates
+        if len(known) > _REMEMBERED:
+            known.clear()
+        updates, sinces, since = [], [], state.since
         for k, (duration, pattern) in enumerate(zip(durations.tolist(), self.patterns(rows), strict=True)):
             since += duration
-            if (key := (pattern, bisect.bisect_left(edges, since))) not in known:
-                known[key] = len(updates), bool(self.events(rows[k]))
-                updates.append(self._corrected(basis[:size], basis[size:], self.present(rows[k]), since))
-            number, fired = known[key]
-            since = 0.0 if fired else since
-            if automaton and labels[k] == labels[k]:
-                place = automaton.table[place][int(labels[k])]
-            chosen.append(number)
-            sinces.append(since)
-            places.append(place)
-        used = np.array(automaton.generator)[places[:-1]] if automaton else np.zeros(count, dtype=int)
-        flows, update = np.empty((count, size, size)), np.array(updates)[chosen]
-        for number in np.unique(used).tolist():
-            flows[used == number] = self._motions[number].matrices(durations[used == number])
-        offsets = (update[:, :, size:] @ np.nan_to_num(rows)[:, :, None])[:, :, 0]
+            if (found := known.get(key := (pattern, bisect.bisect_left(edges, since)))) is None:
+                basis, present = np.eye(size + len(self.channels)), self.present(rows[k])
+                matrix = self._corrected(basis[:size], basis[size:], present, since)
+                found = known[key] = matrix, bool(self.events(rows[k]))
+            updates.append(found[0])
+            sinces.append(since := 0.0 if found[1] else since)
+        places, update = [state.location] * (count + 1), np.array(updates)
+        if automaton is None:
+            flows = self._motions[0].matrices(durations)
+        else:
+            for k, label in enumerate(rows[:, automaton.channel].tolist()):
+                places[k + 1] = automaton.table[places[k]][int(label)] if label == label else places[k]
+            flows, used = np.empty((count, size, size)), np.array([automaton.generator[at] for at in places[:-1]])
+            for number in np.unique(used).tolist():
+                flows[used == number] = self._motions[number].matrices(durations[used == number])
+        offsets = (update[:, :, size:] @ np.where(np.isnan(rows), 0.0, rows)[:, :, None])[:, :, 0]
         z, zs = state.z, []
         for transition, offset in zip(update[:, :, :size] @ flows, offsets, strict=True):
             zs.append(z := transition.dot(z) + offset)

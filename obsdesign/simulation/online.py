@@ -77,26 +77,25 @@ class Replay:
 
     def add(self, time: float, row: Vector | None) -> None:
         """Takes in a row stamped `time`, or with None only lets time pass."""
-        position = bisect.bisect_right(self._times, time)
-        times, rows = [time, *self._times[position:]], [row, *self._rows[position:]]
-        self._run(position, times, rows)
-
-    def extend(self, times: list[float], rows: Iterable[Vector]) -> list[Any]:
-        """Takes in rows that follow the present in order, and returns the state after each."""
-        return self._run(len(self._times), times, list(rows))
+        self.extend([time], [row])
 
     def _sweep(self, state: Any, durations: list[float], rows: list[Any]) -> list[Any]:
         return stepped(self.observer, state, durations, rows)
 
-    def _run(self, position: int, times: list[float], rows: list[Any]) -> list[Any]:
-        """Replaces the history from `position` on. If the observer fails, nothing has changed."""
+    def extend(self, times: list[float], rows: Sequence[Vector | None]) -> list[Any]:
+        """Takes in rows of which only the first may be late, and returns the present state after each.
+
+        If the observer fails, nothing has changed.
+        """
+        count, position = len(times), bisect.bisect_right(self._times, times[0])
+        times, rows = [times[0], *self._times[position:], *times[1:]], [rows[0], *self._rows[position:], *rows[1:]]
         durations = list(map(operator.sub, times, [self._times[position - 1], *times]))
         states = self._sweep(self._states[position - 1], durations, rows)
         self._times[position:], self._rows[position:], self._states[position:] = times, rows, states
         old = min(bisect.bisect_left(self._times, self.time - self.window), len(self._times) - self.keep) - 1
         if old > self.keep // 8:
             del self._times[:old], self._rows[:old], self._states[:old]
-        return states
+        return states[-count:]
 
     def let_pass(self, time: float) -> None:
         if time > self.time:
