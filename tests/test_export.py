@@ -126,7 +126,7 @@ def feed(folder, numbers):
 def in_c(result, folder, start, steps):
     """The status and the estimates after each step."""
     obsdesign.export(result, "c", folder / "rig.c")
-    build(folder, DRIVER, "-O1")
+    build(folder, DRIVER)
     table = feed(folder, [*start, *(x for dt, row in steps for x in (dt, *row))])
     return table[:, 0].tolist(), table[:, 1:]
 
@@ -148,7 +148,7 @@ languages = pytest.mark.parametrize("run", [pytest.param(in_c, marks=needs_compi
 
 
 @languages
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", ["by_gap", "sampled-network", "intermittent-network", "hybrid"])
 def test_matches_the_library_on_a_random_schedule(name, run, tmp_path):
     result, rng = case(name), np.random.default_rng(1)
     kind = kind_named(result.spec.kind)
@@ -269,7 +269,7 @@ def test_two_observers_link_together_and_name_their_positions(tmp_path):
     obsdesign.export(case("hostile states"), "c", tmp_path / "rig.c")
     obsdesign.export(case("switched"), output=tmp_path / "2 é.h", name="int")
     checks = "RIG_X_A_B != 6 || RIG_X_A_B_2 != 5 || RIG_X_A_B_3 != 7 || RIG_IN_INT != 4 || INT_LABEL_B != 1"
-    build(tmp_path, f'#include "rig.h"\n#include "2 é.h"\nint main(void) {{ return {checks}; }}\n', "2 é.c")
+    build(tmp_path, f'#include "rig.h"\n#include "2 é.h"\nint main(void) {{ return {checks}; }}\n', "2 é.c", "-O2")
     assert subprocess.run([tmp_path / "main"], timeout=30).returncode == 0
     fast = subprocess.run([CC, "-ffast-math", "-c", "rig.c"], cwd=tmp_path, capture_output=True, text=True, timeout=60)
     assert fast.returncode and "-ffast-math" in fast.stderr

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from ..files.text import write_text
 from ..kinds import kind_named
-from ..model.outcome import Verdict
+from ..model.outcome import Counterexample, Verdict
 from ..reporting import summary
 from ..reporting.margin import margin
 from ..reporting.markup import Markup, bullets, folded, joined, section, tag
@@ -64,7 +64,7 @@ def report(
         if progress:
             progress("simulating")
         result, nominal, scenario = _simulated(result, runs, seed)
-        guarantee, found, rate = result.guarantee, result.counterexample, _rate(result)
+        guarantee, found, rate = result.guarantee, _breaking(result), _rate(result)
         pictures.append(page.margin_section(margin(kind, spec, gains, guarantee and result.certificate, rate)))
         if nominal:
             pictures.append(page.runs_section(nominal, guarantee, found, rate))
@@ -79,18 +79,24 @@ def report(
     return replace(result, details={**result.details, "output": str(output)}, notes=(*result.notes, f"wrote {output}"))
 
 
+def _breaking(result: Result) -> Counterexample | None:
+    """The counterexample, if it is a timing within the spec that shows in the error."""
+    found = result.counterexample
+    return None if result.limit or (found and found.runs) else found
+
+
 def _rate(result: Result) -> float:
     return float(result.guarantee.decay_rate if result.guarantee else result.spec.required_rate)
 
 
 def _duration(result: Result) -> float:
-    return time_to_show(_rate(result), result.counterexample, kind_named(result.spec.kind).time_scale(result.spec))
+    return time_to_show(_rate(result), _breaking(result), kind_named(result.spec.kind).time_scale(result.spec))
 
 
 def _scenario(result: Result, seed: int = 0, nominal: Runs | None = None) -> list[Arc]:
     """The spec's own simulation; for refuted gains, on the timing that breaks them."""
     spec, kind = result.spec, kind_named(result.spec.kind)
-    found, duration = None if result.limit else result.counterexample, _duration(result)
+    found, duration = _breaking(result), _duration(result)
     if nominal and not found:
         duration = min(duration, max(1.5 * nominal.settled_by, 8 * kind.time_scale(spec)))
     duration = getattr(spec.simulation, "duration", None) or duration
@@ -102,7 +108,7 @@ def _simulated(result: Result, count: int, seed: int) -> tuple[Result, Runs | No
     spec, gains, kind, claim = result.spec, result.gains, kind_named(result.spec.kind), result.guarantee
     nominal, scenario, notes = None, [], list(result.notes)
     try:
-        cycle = result.counterexample or kind.worst_timing(spec, gains)
+        cycle = _breaking(result) or kind.worst_timing(spec, gains)
         nominal = nominal_runs(kind, spec, gains, cycle, _duration(result), count, seed)
         scenario = _scenario(result, seed, nominal)
     except NUMERICAL as error:
@@ -171,6 +177,7 @@ def figure_of(result: Result) -> Figure:
     if not result.arcs and (result.gains is None or result.spec is None):
         raise InputError(f"there is nothing to plot, as the result has no runs and no gains. It was: {result}")
     title = ": ".join(str(part) for part in (result.spec and result.spec.kind, result.verdict) if part)
+    title += "" if result.arcs else " (a simulated run)"
     figure = plot_arcs(result.arcs or _scenario(result), result.guarantee, title)
     # IPython draws a bare Figure only once pyplot has been used.
     figure._repr_png_ = functools.partial(_png, figure)  # type: ignore[attr-defined]

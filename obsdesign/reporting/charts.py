@@ -57,9 +57,11 @@ def _shade(axis: Any, allowed: Sequence[Interval]) -> None:
 
 def factor_chart(factors: Factors) -> Markup:
     axis = _axis()
+    lone = np.isin(factors.gaps, [low for low, high in factors.allowed if low == high])
+    dots = {"marker": "o", "markevery": lone} if lone.any() else {}
     if factors.certified is not None:
-        axis.plot(factors.gaps, factors.certified, color=_BLUE, label="in the certificate's norm")
-    axis.plot(factors.gaps, factors.repeated, color="0.35", linestyle="--", label="if the gap repeats")
+        axis.plot(factors.gaps, factors.certified, color=_BLUE, label="in the certificate's norm", **dots)
+    axis.plot(factors.gaps, factors.repeated, color="0.35", linestyle="--", label="if the gap repeats", **dots)
     axis.axhline(1, color=_RED, linewidth=1, label="must stay below")
     _shade(axis, factors.allowed)
     seen = factors.repeated[factors.inside & np.isfinite(factors.repeated)]

@@ -62,7 +62,7 @@ def picture(drawing: Drawing) -> Markup:
     names = [shortened(name, 24 if count <= 12 else 10) for name in drawing.nodes]
     halves = [max(_HALF_HEIGHT, _width(name) / 2 + 9) for name in names]
     widest_label = max((_width(shortened(label, 20)) for label in edges.values()), default=0.0)
-    spacing = 2 * max(halves) + (70 + 1.5 * widest_label if count <= 12 else 24)
+    spacing = 2 * max(halves) + (70 + 1.5 * widest_label if count <= 12 else 55)
     radius = max(110.0, spacing / 2 / math.sin(math.pi / count)) if count > 1 else 0.0
     outwards = [-cmath.exp(2j * math.pi * k / count) for k in range(count)]
     centres = [radius * way for way in outwards]
@@ -75,7 +75,8 @@ def picture(drawing: Drawing) -> Markup:
             first, second = a + way * (75 + 35j), a + way * (75 - 35j)
         else:
             bend = 0.13j * (a - b) if (end, start) in edges else 0.04j * (a - b)
-            first, second = (2 * a + b) / 3 + bend, (a + 2 * b) / 3 + bend
+            near, far = _rim(a, halves[start], b), _rim(b, halves[end], a)
+            first, second = (2 * near + far) / 3 + bend, (near + 2 * far) / 3 + bend
         tail, tip = _rim(a, halves[start], first), _rim(b, halves[end], second)
         back = (second - tip) / abs(second - tip)
         arrows.append(tag("path", d=f"M{_at(tail)} C{_at(first)} {_at(second)} {_at(tip + 8 * back)}", class_="edge"))

@@ -56,7 +56,7 @@ def margin(kind: Kind[Any, Any, Any], spec: Any, gains: Any, certificate: Any, r
 def _factors(maps: list[GapMap], P: Matrix | None, allowed: list[Interval], rate: float) -> Factors:
     last, size = max(maps, key=lambda piece: piece.high), len(maps[0].left)
     count = max(3, (300 if size <= 30 else 60 if size <= 120 else 12) // len(maps))
-    pieces = [(piece, np.linspace(piece.low, piece.high, count)) for piece in maps]
+    pieces = [(piece, np.unique(np.linspace(piece.low, piece.high, count))) for piece in maps]
     pieces.append((last, np.linspace(last.high, _BEYOND * last.high, max(3, count * len(maps) // 4))))
     R = square_root(P).T if P is not None and len(P) == size else None
     inverse, rows = None if R is None else np.linalg.inv(R), []

@@ -68,7 +68,7 @@ def _factors_in_words(factors: Factors) -> str:
 def runs_section(runs: Runs, guarantee: Guarantee | None, found: Counterexample | None, required: float) -> Markup:
     words = f"{plural(len(runs.random), 'run')} on random timings"
     words += "" if runs.worst is None else f" and one on the {'counterexample' if found else 'worst timing found'}"
-    words += ", with no noise, from random first errors."
+    words += ", with no noise, from random first errors. A run with many events may end early."
     if guarantee and any(arc.known_from for arc in runs.arcs):
         words += " Time counts from when the guarantee applies."
     words += "".join(f" A run stopped early: {x}." for x in sorted({arc.stop for arc in runs.arcs} - {Stop.FINISHED}))

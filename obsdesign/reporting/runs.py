@@ -57,6 +57,7 @@ def nominal_runs(
 
 def time_to_show(rate: float, found: Counterexample | None, time_scale: float) -> float:
     """Long enough, within reason, to see the error decay at `rate`, or fall behind it along a counterexample."""
-    pace = rate - found.decay_rate if found else rate or 0.1 / time_scale
-    cycles = 4 * (found.period or sum(found.gaps)) if found else 0.0
-    return float(np.clip(max(5 / max(pace, 1e-300), cycles), 12 * time_scale, _LONGEST * time_scale))
+    pace = rate - found.decay_rate if found else rate
+    pace = pace if pace * time_scale > 1e-9 else 0.2 / time_scale
+    cycles = min(4 * (found.period or sum(found.gaps)), 20 / pace) if found else 0.0
+    return float(np.clip(max(5 / pace, cycles), 12 * time_scale, _LONGEST * time_scale))

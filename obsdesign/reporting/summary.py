@@ -69,7 +69,7 @@ def timing_table(keys: Mapping[str, Any], timers: Mapping[str, Sequence[tuple[fl
     """The spec's keys that are in use, and the gaps that follow from them for each stream of events."""
     rows = {key: value for key, value in keys.items() if value and not (timers and key == "interval")}
     for name, gaps in timers.items():
-        rows[f"gaps of {name}"] = ", or ".join(
+        rows[f"{name} gaps"] = ", or ".join(
             f"{a:.6g}" if a == b else f"{a:.6g} or more" if math.isinf(b) else f"{a:.6g} to {b:.6g}" for a, b in gaps
         )
     return joined(tag("p", "The spec allows this timing:"), data(rows))
