@@ -11,11 +11,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api.designing import design as design
     from .api.diagnosing import diagnose as diagnose
+    from .api.exporting import export as export
     from .api.limiting import limit as limit
     from .api.loading import init as init
     from .api.loading import load as load
+    from .api.regressing import regress as regress
+    from .api.reporting import report as report
     from .api.result import Result as Result
+    from .api.running import online as online
+    from .api.running import run as run
+    from .api.schema import schema as schema
     from .api.simulating import simulate as simulate
+    from .api.sweeping import sweep as sweep
     from .api.verifying import verify as verify
     from .errors import InputError as InputError
     from .files.documents import GainFile as GainFile
@@ -35,6 +42,13 @@ _HOMES = {
     "limit": "api.limiting",
     "diagnose": "api.diagnosing",
     "simulate": "api.simulating",
+    "run": "api.running",
+    "online": "api.running",
+    "export": "api.exporting",
+    "report": "api.reporting",
+    "regress": "api.regressing",
+    "sweep": "api.sweeping",
+    "schema": "api.schema",
     "load": "api.loading",
     "init": "api.loading",
     "Result": "api.result",

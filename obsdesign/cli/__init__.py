@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import gc
+
 import click
 
 from .. import __version__
-from . import core
+from . import core, exporting, reporting, running, studies
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -17,7 +19,8 @@ def main() -> None:
     Exit codes: 0 proven or checked, 1 refuted, 2 bad input, 3 undecided.
     Start with: obsdesign init sporadic > plant.yaml && obsdesign design plant.yaml
     """
+    gc.set_threshold(100_000)  # collecting during the imports costs a tenth of a short run
 
 
-for _command in core.COMMANDS:
+for _command in (*core.COMMANDS, *running.COMMANDS, *exporting.COMMANDS, *reporting.COMMANDS, *studies.COMMANDS):
     main.add_command(_command)
