@@ -200,3 +200,27 @@ def test_a_damaged_spec_loads_or_is_refused_with_its_place(load, start, length, 
         assert error.line >= 1
     else:
         assert spec.kind == "sporadic"
+
+
+def test_mixed_encodings_are_refused_with_the_line(tmp_path):
+    (path := tmp_path / "spec.yaml").write_bytes(CLEAN.encode() + "# 20 °C\n".encode("cp1252"))
+    with pytest.raises(obsdesign.InputError, match=":11: mixes UTF-8"):
+        obsdesign.load(path)
+
+
+def test_an_output_never_replaces_a_plant_file_that_the_spec_names(cli, tmp_path):
+    (tmp_path / "model.json").write_text(plant := '{"A": [[-1]], "C": [[1]]}')
+    (tmp_path / "rig.yaml").write_text("kind: sporadic\nplant: model.json\ntiming: {interval: 1}\n")
+    assert cli("design", "rig.yaml", "-o", "model.json").exit_code == 2
+    assert (tmp_path / "model.json").read_text() == plant
+
+
+def test_a_design_that_ignored_the_spec_s_gains_passes_regress(cli):
+    assert cli("design", ROOT / "configs" / "oscillator-published.yaml", "-o", "new.gains.yaml").exit_code == 0
+    assert cli("regress", "new.gains.yaml", "--require-spec").exit_code == 0
+
+
+def test_modes_from_python_control_keep_their_state_names():
+    control = pytest.importorskip("control")
+    mode = control.ss([[-1]], [[1]], [[1]], [[0]], states=["charge"])
+    assert obsdesign.Switched(modes={"on": mode}).state_names == ("charge",)

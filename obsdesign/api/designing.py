@@ -6,6 +6,7 @@ import functools
 from collections.abc import Callable
 from dataclasses import replace
 
+from ..files.documents import fingerprint
 from ..kinds import kind_named
 from ..numerics.linear import rounded
 from ..numerics.search import Aim
@@ -42,6 +43,8 @@ def design(
         aim = Aim(rate, fastest)
         if (result := hearing.first_valid(functools.partial(kind.propose, problem, aim, search), aim)) is not None:
             notes = [f"goal.decay_rate is not set, so the aim was {rate:g}."] if rate > required else []
-            notes += ["The given gains were not used; `verify` judges those."] if given is not None else []
+            if given is not None:  # `regress` must not take them for a change in the spec
+                notes.append("The given gains were not used; `verify` judges those.")
+                result = replace(result, provenance={**result.provenance, "unused_gains": fingerprint(given.as_dict())})
             return replace(result, notes=(*notes, *search.troubles))
     return hearing.undecided(required)

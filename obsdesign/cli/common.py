@@ -88,9 +88,18 @@ def search_options(function: Handler) -> Handler:
 
 
 def protect(output: Path | None, *inputs: Path) -> None:
-    """Refuses an output that would take the place of an input."""
+    """Refuses an output that would take the place of an input, or of a plant file that a spec among them names."""
+    if output is None or not output.exists():
+        return
+    from ..files.documents import read_with_origins
+
+    files = list(inputs)
     for path in inputs:
-        if output is not None and output.exists() and path.exists() and os.path.samefile(output, path):
+        if path.suffix.lower() in (".yaml", ".yml", ".json") and path.is_file():
+            with contextlib.suppress(InputError):
+                files += map(Path, read_with_origins(path)[1].values())
+    for path in files:
+        if path.exists() and os.path.samefile(output, path):
             raise InputError("is also an input, and would be overwritten. Name another output.", file=str(output))
 
 

@@ -61,8 +61,14 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     data = read_bytes(path)
+    encoding = encoding_of(data)
+    if encoding == "cp1252" and not data.decode("utf-8", "ignore").isascii():
+        line = data.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
+        raise InputError(
+            "mixes UTF-8 with another encoding. Retype this line, and save as UTF-8.", file=str(path), line=line
+        )
     with contextlib.suppress(UnicodeDecodeError):
-        text = data.decode(encoding_of(data))
+        text = data.decode(encoding)
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError("is not a text file. Save it as UTF-8 text.", file=str(path))

@@ -20,7 +20,7 @@ def rising_rates(
     if (result := find(low)) is None:
         return []
     found.append((low, result))
-    while aim.fastest and high - low > 0.01 * high and high * time > 1e-3 and not search.expired:
+    while aim.fastest and high - low > 0.02 * high and high * time > 1e-3 and not search.expired:
         rate = rounded(min(max(3 * low, 0.3 / time), (low + high) / 2), 4, up=False)
         search.report(f"trying rate {rate:.4g}")
         if (result := find(rate)) is None:

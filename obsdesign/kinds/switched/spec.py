@@ -160,6 +160,14 @@ class Switched(Spec):
     gains: Gains | None = None
     simulation: SwitchedScenario | None = None
 
+    @classmethod
+    def adapt(cls, data: Any) -> Any:
+        """Modes that are python-control systems lend their names to the states, outputs and inputs."""
+        modes = data.get("modes") if isinstance(data, dict) else None
+        first = next(iter(modes.values()), None) if isinstance(modes, dict) else None
+        labels = {f"{key}s": getattr(first, f"{key}_labels", None) for key in ("state", "output", "input")}
+        return {key: names for key, names in labels.items() if names} | data if first is not None else data
+
     @property
     def sizes(self) -> tuple[int, int, int]:
         """The numbers of states, outputs and inputs."""
