@@ -23,6 +23,7 @@ from typing import Any
 
 import numpy as np
 from bench import methods, problems
+from bench.logs import logs
 from bench.measure import isolated, table
 from bench.methods import BASELINES, Row
 from oversized import OVERSIZED
@@ -199,7 +200,7 @@ def plot(timings: dict[str, Any], path: Path) -> None:
     figure.savefig(path, dpi=100)
 
 
-SECTIONS = {"plants": plants, "chain": chain, "kinds": kinds, "startup": startup, "limits": limits}
+SECTIONS = {"plants": plants, "chain": chain, "kinds": kinds, "logs": logs, "startup": startup, "limits": limits}
 
 
 def main() -> None:
