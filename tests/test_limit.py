@@ -1,7 +1,8 @@
 """`limit` where one side of the bracket stays open."""
 
-import obsdesign
 from support import CONFIGS
+
+import obsdesign
 
 
 def test_a_stable_plant_has_no_refuted_gap():
