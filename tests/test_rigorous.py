@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 from support import CONFIGS, FROZEN
@@ -12,9 +13,11 @@ from support import CONFIGS, FROZEN
 import obsdesign
 from obsdesign.model.outcome import Guarantee
 from obsdesign.proof.arithmetic import Unproven
+from obsdesign.proof.gapmap import GapMap
+from obsdesign.proof.interval import peak
 
 flint = pytest.importorskip("flint")
-from obsdesign.proof.balls import rigorously  # noqa: E402
+from obsdesign.proof.balls import BallArithmetic, rigorously  # noqa: E402
 
 STORED = sorted([*FROZEN.glob("*.yaml"), *(CONFIGS / "gains").glob("*.yaml")])
 
@@ -32,13 +35,59 @@ def scalar_file(L, rate=0.0, P=((1.0,),), A=((0.0,),)):
     )
 
 
+def sizes_in(item):
+    if isinstance(item, dict | list):
+        return set().union(*map(sizes_in, item.values() if isinstance(item, dict) else item))
+    return {abs(item)} if isinstance(item, float | int) else set()
+
+
+def watch_for_rounded_matrices(monkeypatch, path):
+    """Lists the operations that meet a float which is not in the file, other than in a multiple of the identity."""
+    stored, met = sizes_in(yaml.safe_load(path.read_text(encoding="utf-8"))) | {0, 1}, []
+
+    def watched(name, operation):
+        def run(self, *arguments):
+            for M in (M for M in arguments if isinstance(M, np.ndarray)):
+                new = {abs(x) for x in M.flat if isinstance(x, float)} - stored
+                if new and not (len(new) == 1 and M.ndim == 2 and np.count_nonzero(M) == np.count_nonzero(np.diag(M))):
+                    met.append(name)
+            return operation(self, *arguments)
+
+        return run
+
+    for name in ("lift", "expm", "inverse", "norms", "minus_product", "metric"):
+        monkeypatch.setattr(BallArithmetic, name, watched(name, getattr(BallArithmetic, name)))
+    return met
+
+
 @pytest.mark.parametrize(
     "path", [path for path in STORED if has_certificate(path)], ids=lambda path: f"{path.parent.name}/{path.stem}"
 )
-def test_every_stored_certificate_holds_in_ball_arithmetic(path):
+def test_every_stored_certificate_holds_in_ball_arithmetic_with_no_matrix_rounded_on_the_way(path, monkeypatch):
+    rounded = watch_for_rounded_matrices(monkeypatch, path)
     result = obsdesign.verify(path, rigorous=True)
     assert result.verdict == "proven", result.reason
     assert result.details["rigorous"]
+    assert rounded == []
+
+
+def test_the_watch_notices_a_product_in_floating_point(monkeypatch):
+    path = FROZEN / "sporadic.gains.yaml"
+    file, rounded = obsdesign.load(path), watch_for_rounded_matrices(monkeypatch, path)
+    BallArithmetic().lift(file.certificate.P @ file.certificate.P)
+    assert rounded == ["lift"]
+
+
+@pytest.mark.parametrize(("speed", "size"), [(1.0, 1.0), (1e170, 1e-100)])
+def test_a_hump_between_the_ends_is_seen_in_any_units(speed, size):
+    """2 sin(speed · v) on half a turn. At the high speed, the square of the width underflows."""
+
+    def bound(arithmetic):
+        parts = [[size, 0.0]], [[0.0, speed], [-speed, 0.0]], [[0.0], [2 / size]]
+        return peak(GapMap(*(arithmetic.lift(np.array(M)) for M in parts), 0.0, math.pi / speed), arithmetic)
+
+    with np.errstate(all="ignore"):
+        assert rigorously(bound)[0] >= 2
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from .gapmap import GapMap
 
 _DEEPEST = 60
 _SLACK = 1 + 1e-13  # covers the few floating-point operations that combine bounds
+_TINY = 1e-300
 PEAK_TOLERANCE = 0.004
 
 
@@ -43,8 +44,10 @@ class _Bisection:
         self.speed = arithmetic.norm(self.G)
         self.right_norm = arithmetic.norm(gap_map.right)
         self.width = arithmetic.lift(gap_map.high) - arithmetic.lift(gap_map.low)
-        shift = arithmetic.lift(self.speed * np.eye(len(self.G))) if math.isfinite(self.speed) else self.G
-        self.log_norm = max(0.0, arithmetic.norm((self.G + self.G.T) / 2 + shift) * _SLACK - self.speed)
+        self.log_norm = math.inf
+        if math.isfinite(self.speed):
+            shifted = (self.G + self.G.T) / 2 + arithmetic.lift(self.speed * np.eye(len(self.G)))
+            self.log_norm = max(0.0, arithmetic.norm(shifted) * _SLACK - self.speed)
         self._steps: dict[int, Matrix] = {}
         self._growth: dict[int, float] = {}
 
@@ -72,7 +75,7 @@ class _Bisection:
                 stack = np.array(points)
                 values, bend = self.arithmetic.norms(stack), self._bend(stack[:-1])
                 within = self.growth(level + 3)
-                smooth = np.maximum(values[:-1], values[1:]) + (h / 8) ** 2 / 8 * bend * within
+                smooth = np.maximum(values[:-1], values[1:]) + bend * (h / 8) * (h / 8) / 8 * within
                 bound = min(bound, max(half, float(np.fmin(smooth, values[:-1] * within).max()) * _SLACK))
             self._growth[level] = bound
         return self._growth[level]
@@ -92,8 +95,9 @@ class _Bisection:
 
     def curvature(self, cells: _Cells) -> Vector:
         """h² · max‖M''‖ on each cell."""
-        bend = self._bend(cells.start) * self.cell_width(cells.level) ** 2
-        return np.where(bend == 0, 0.0, bend * self.growth(cells.level) * self.right_norm)
+        bend, h = self._bend(cells.start), self.cell_width(cells.level)
+        scaled = np.maximum(bend * h * h, _TINY)  # what underflows here, the other factors could bring back
+        return np.where((bend == 0) | (h == 0), 0.0, scaled * self.growth(cells.level) * self.right_norm)
 
     def halved(self, cells: _Cells) -> _Cells:
         middle = cells.start @ self.step(cells.level + 1)
