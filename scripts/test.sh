@@ -2,9 +2,12 @@
 # Lint, types, the known gains and the tests, in the project's own environment. Arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+export OPENBLAS_NUM_THREADS=1 # two test processes already fill two cores
 run() { scripts/venv.sh --extras dev "$@"; }
 run ruff check .
 run ruff format --check .
-run mypy
+run mypy &
+types=$!
 run obsdesign regress configs/gains --require-spec
-run pytest -n 2 "$@"
+wait "$types"
+run pytest -n 2 --dist worksteal "$@"

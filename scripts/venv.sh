@@ -12,7 +12,7 @@ stamp="$root/.venv/installed-$(cat "$root/pyproject.toml" "$root/constraints.txt
 if [ ! -e "$stamp" ]; then
   echo "setting up $root/.venv" >&2
   [ -x "$root/.venv/bin/pip" ] || "${PYTHON:-$(command -v python3 || command -v python)}" -m venv "$root/.venv"
-  "$root/.venv/bin/pip" install --quiet --disable-pip-version-check -c "$root/constraints.txt" -e "$root$extras" >&2
+  "$root/.venv/bin/pip" install --quiet --no-compile --disable-pip-version-check -c "$root/constraints.txt" -e "$root$extras" >&2
   touch "$stamp"
 fi
 PATH="$root/.venv/bin:$PATH" exec "$@"

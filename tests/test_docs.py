@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 
 import pytest
-import yaml
 from support import ROOT
 
 import obsdesign
@@ -35,9 +34,9 @@ def test_every_block_runs(page, tmp_path, monkeypatch):
             assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
         elif language == "python":
             exec(code, names)
-        elif language == "yaml" and "kind" in yaml.safe_load(code):
+        elif language == "yaml" and (kind := re.search(r"(?im)^kind: (\S+)", code)):
             (path := tmp_path / (title.strip() or "block.yaml")).write_text(code, encoding="utf-8")
-            assert obsdesign.load(path).kind == yaml.safe_load(code)["kind"]
+            assert obsdesign.load(path).kind == kind[1]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -21,6 +21,8 @@ from ..model.section import canonical_key
 from .text import read_text
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+# YAML takes a block's margin from its first line, but a pasted matrix is often aligned to the right.
+_BLOCK_START = re.compile(r"(?m)^(( *)[\w-]+: +\|[-+]? *\n+)\2 +(?=\S)")
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 
 
@@ -80,7 +82,8 @@ def _as_meant(text: str) -> str:
     text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
     text = re.sub(r"(?m)^([ \t\xa0]*[\w-]+:)\xa0", r"\1 ", text)
     level = min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=4)
-    return re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " ").expandtabs(level), text)
+    text = re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " ").expandtabs(level), text)
+    return _BLOCK_START.sub(r"\1\2 ", text)
 
 
 def _json(text: str) -> Any:

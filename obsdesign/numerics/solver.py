@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import enum
+import gc
 import io
 import os
 import pickle
@@ -128,6 +129,7 @@ def _in_child(job: Callable[[], Solution], seconds: float) -> Solution:
             return job()
         if child == 0:
             try:
+                gc.disable()  # a collection would copy the whole heap into this short-lived process
                 signal.signal(signal.SIGALRM, signal.SIG_DFL)
                 signal.alarm(int(seconds) + 5)  # ends an orphan whose parent was killed
                 silence = os.open(os.devnull, os.O_WRONLY)
