@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 from bench import methods, problems
 from bench.logs import logs
-from bench.measure import isolated, table
+from bench.measure import isolated, repeated, table
 from bench.methods import BASELINES, Row
 from oversized import OVERSIZED
 
@@ -34,9 +34,9 @@ CONFIGS = Path(__file__).resolve().parent.parent / "configs"
 OURS = "obsdesign"
 
 
-def attempt(method: str, name: str, spec: Any, options: argparse.Namespace, limit: float) -> Row:
+def attempt(method: str, name: str, spec: Any, options: argparse.Namespace, limit: float, repeats: int = 1) -> Row:
     function = BASELINES.get(method, methods.ours)
-    row = isolated(functools.partial(function, spec, limit), limit * 1.5 + 2)
+    row = isolated(functools.partial(repeated, functools.partial(function, spec, limit), repeats), limit * 1.5 + 2)
     if "L" in row and method != OURS:
         judged = isolated(functools.partial(methods.judge, spec, row, options.limit), 2 * options.limit + 5)
         row |= {"verdict": judged["verdict"], "overshoot": judged.get("overshoot")}
@@ -108,15 +108,24 @@ def chain(options: argparse.Namespace, timings: dict[str, Any]) -> None:
     lines = []
     for method in (OURS, *options.baselines):
         for states in (4, 10, 20, 40, 100, 200):
-            row = attempt(method, "chain", problems.chain(states), options, 120 if method == OURS else 60)
+            row = attempt(method, "chain", problems.chain(states), options, 120 if method == OURS else 60, repeats=5)
             lines.append(
-                [method, states, row["verdict"], *(row.get(key) for key in ("seconds", "megabytes", "gain", "peak"))]
+                [
+                    method,
+                    states,
+                    row["verdict"],
+                    *(row.get(key) for key in ("first", "seconds", "megabytes", "gain", "peak")),
+                ]
             )
             if "L" in row:
                 timings.setdefault(f"{method}, chain", []).append((states, row["seconds"]))
             if method != OURS and row.get("seconds", np.inf) > 5:
                 break
-    table("Chain of masses", ["method", "states", "verdict", "seconds", "peak MB", "‖L‖", "peak error"], lines)
+    table(
+        "Chain of masses",
+        ["method", "states", "verdict", "first call s", "median s", "peak MB", "‖L‖", "peak error"],
+        lines,
+    )
 
 
 def kinds(options: argparse.Namespace, timings: dict[str, Any]) -> None:

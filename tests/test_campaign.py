@@ -11,11 +11,10 @@ from support import FROZEN, solved
 import obsdesign
 from obsdesign.model.outcome import Counterexample
 
-pytest.importorskip("flint")
 NAMES = ["sporadic", "sampled-network", "intermittent-network", "hybrid", "hybrid-flow-jump", "switched"]
 
 
-@pytest.mark.parametrize("number", range(30))
+@pytest.mark.parametrize("number", [*range(30), 1725])  # the last has a gain near 1e6
 def test_one_problem_of_each_kind_and_family_has_no_fault(number):
     outcome = run(0, 3.0, number)
     assert outcome.faults == []

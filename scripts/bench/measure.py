@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import os
 import resource
+import statistics
 from collections.abc import Callable, Iterable, Sequence
 from multiprocessing.connection import Connection
 from typing import Any
@@ -25,6 +26,13 @@ def isolated(job: Callable[[], dict[str, Any]], seconds: float) -> dict[str, Any
     finally:
         process.kill()
         process.join()
+
+
+def repeated(job: Callable[[], dict[str, Any]], count: int) -> dict[str, Any]:
+    """The first call in a forked process also pays for copying its pages, which hides a short job. So repeat one."""
+    rows = [job()]
+    rows += [job() for _ in range(count - 1) if rows[0]["seconds"] < 5]
+    return rows[0] | {"first": rows[0]["seconds"], "seconds": statistics.median(row["seconds"] for row in rows)}
 
 
 def _answer(job: Callable[[], dict[str, Any]], writer: Connection) -> None:

@@ -1,4 +1,4 @@
-"""Each kind's error dynamics, written again from the update laws with SciPy alone, and a schedule search on them."""
+"""Each kind's error dynamics, written again from the update laws with SciPy, and a schedule search on them."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from flint import arb_mat, ctx
 from scipy.integrate import solve_ivp
 from scipy.linalg import block_diag, expm
 
@@ -172,14 +173,21 @@ ORACLES = {
 }
 
 
+def _exact_radius(steps: Steps) -> float:
+    """With huge gains, the product and its eigenvalues lose every digit in floating point."""
+    with ctx.workprec(400):
+        total = functools.reduce(lambda before, M: M * before, (arb_mat(M.tolist()) for M, _ in steps))
+        return max(abs(complex(value)) for value in total.eig(algorithm="approx"))
+
+
 def _growth(steps: Steps, rate: float) -> float:
     """The logarithm of what a cycle multiplies the error by, beyond what the rate allows."""
     total = functools.reduce(lambda before, step: step[0] @ before, steps, np.eye(len(steps[0][0])))
     if not np.isfinite(total).all():
         return math.inf
-    return math.log(max(np.abs(np.linalg.eigvals(total)).max(), 1e-300)) + min(
-        30.0, rate * sum(time for _, time in steps)
-    )
+    allowed = math.exp(-min(30.0, rate * sum(time for _, time in steps)))
+    radius = np.abs(np.linalg.eigvals(total)).max()
+    return math.log(max(radius if radius < allowed else _exact_radius(steps), 1e-300) / allowed)
 
 
 def attack(spec: Any, gains: Any, rate: float, overshoot: float, rng: Rng) -> str | None:
