@@ -343,3 +343,11 @@ def test_bad_input_exits_2_and_names_the_fault(cli, tmp_path, old, new, named):
     result = cli("design", "bad.yaml", "-o", "bad.gains.yaml")
     assert result.exit_code == 2 and named in result.output
     assert not (tmp_path / "bad.gains.yaml").exists()
+
+
+@pytest.mark.parametrize(("gamma", "verdict"), [(0.4, "proven"), (0.01, "refuted")])
+def test_the_worst_schedule_can_be_simulated_when_gaps_go_down_to_zero(gamma, verdict):
+    spec = config("five-agents-published")
+    result = obsdesign.simulate(spec.replace(gains=spec.gains.as_dict() | {"gamma": gamma}), schedule="worst")
+    assert result.verdict == verdict
+    assert result.arcs[0].t[-1] > 10 * spec.timing.longest

@@ -113,12 +113,17 @@ class Kind(abc.ABC, Generic[S, G, C]):
     def worst_timing(self, spec: S, gains: G) -> Counterexample | None:
         """The slowest timing found, whether or not it breaks anything."""
         maps = self.gap_maps(spec, gains)
-        return _as_counterexample(slowest_cycle(maps)) if maps else None
+        return _as_counterexample(slowest_cycle(_without_tiny_gaps(maps))) if maps else None
 
     def refute(self, spec: S, gains: G, rate: float) -> Refutation | None:
         """A timing along which these gains surely miss the rate."""
         maps = self.gap_maps(spec, gains)
-        if not maps or (cycle := breaking_cycle(maps, rate)) is None:
+        if not maps:
+            return None
+        cycle = breaking_cycle(plain := _without_tiny_gaps(maps), rate)
+        if cycle is None and [m.low for m in plain] != [m.low for m in maps]:
+            cycle = breaking_cycle(maps, rate)
+        if cycle is None:
             return None
         shown = ", ".join(f"{gap:.5g}" for gap in cycle.gaps)
         timing = f"at a constant gap of {shown}" if len(cycle.gaps) == 1 else f"when the gaps ({shown}) repeat"
@@ -152,6 +157,11 @@ class Kind(abc.ABC, Generic[S, G, C]):
     def drawing(self, spec: S, gains: G | None) -> Drawing | None:
         """The graph or the automaton."""
         return None
+
+
+def _without_tiny_gaps(maps: list[GapMap]) -> list[GapMap]:
+    """A timing of gaps near 0 would take a simulation very many events, so a longer one is preferred."""
+    return [m.on(m.high / 50, m.high) if m.low == 0 else m for m in maps]
 
 
 def _as_counterexample(cycle: Cycle) -> Counterexample:
