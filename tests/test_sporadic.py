@@ -11,6 +11,10 @@ from support import config, solved
 
 import obsdesign
 from obsdesign import Sporadic
+from obsdesign.api.judge import Hearing
+from obsdesign.kinds import kind_named
+from obsdesign.kinds.base import Proposal
+from obsdesign.numerics.search import Aim, Search
 
 OSCILLATOR = {"A": [[0, 1], [-1, 0]], "C": [[1, 0]]}
 TRACKER = {"A": [[0, 1], [0, 0]], "C": [[1, 0]]}
@@ -60,11 +64,32 @@ def test_a_required_rate_gives_a_moderate_gain():
     assert result.guarantee.overshoot < 20
 
 
-@pytest.mark.parametrize(("name", "least", "supremum"), [("oscillator", 1.17, 1.225), ("mass-spring", 0.65, 0.7)])
+@pytest.mark.parametrize(("name", "least", "supremum"), [("oscillator", 1.17, 1.225), ("mass-spring", 0.67, 0.7)])
 def test_fastest(name, least, supremum):
     result = obsdesign.design(config(name).replace(decay_rate="fastest"))
     assert_certified(result)
     assert least <= result.guarantee.decay_rate <= supremum
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_asking_for_more_than_fastest_gains_little(seed):
+    rng = np.random.default_rng(seed)
+    plant = {"A": rng.normal(size=(3, 3)), "C": rng.normal(size=(1, 3))}
+    spec = Sporadic(plant=plant, interval=(0.1, 0.6), decay_rate="fastest")
+    fastest = obsdesign.design(spec)
+    assert_certified(fastest)
+    assert obsdesign.design(spec.replace(decay_rate=1.1 * fastest.guarantee.decay_rate)).verdict != "proven"
+
+
+@pytest.mark.parametrize(("fastest", "chosen"), [(True, "honest"), (False, "boastful")])
+def test_a_proposal_that_proves_less_than_it_promises_competes_with_the_next(fastest, chosen):
+    slow, fast = (obsdesign.design(config("oscillator").replace(decay_rate=rate)) for rate in (0.3, 0.9))
+    proposals = [
+        Proposal(slow.gains, slow.certificate, 5.0, "boastful"),
+        Proposal(fast.gains, fast.certificate, fast.guarantee.decay_rate, "honest"),
+    ]
+    hearing = Hearing(kind_named("sporadic"), slow.spec, Search())
+    assert hearing.first_valid(lambda: iter(proposals), Aim(0.2, fastest)).provenance["proposed_by"] == chosen
 
 
 @pytest.mark.parametrize(("name", "best"), [("oscillator-published", 0.741), ("mass-spring-published", 0.537)])

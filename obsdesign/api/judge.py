@@ -21,6 +21,7 @@ from .result import Result
 
 AnyKind = Kind[Any, Any, Any]
 NUMERICAL = (np.linalg.LinAlgError, ArithmeticError, ValueError)
+_NEAR_ENOUGH = 0.99  # the share of a proposal's rate at which `fastest` looks no further
 
 
 def checked(
@@ -107,19 +108,24 @@ class Hearing:
     objection: str = ""
 
     def first_valid(self, proposals: Callable[[], Iterator[Proposal[Any, Any]]], aim: Aim) -> Result | None:
+        """The first that passes. For `fastest`, one that proves well under its promise competes with the next ones."""
+        best, proven = None, 0.0
         try:
             for proposal in proposals():
-                if (result := self._judge(proposal, aim)) is not None:
-                    return result
+                if (result := self._judge(proposal, aim, proven)) is not None and result.guarantee is not None:
+                    best, proven = result, result.guarantee.decay_rate
+                enough = not aim.fastest or proven >= _NEAR_ENOUGH * proposal.rate or self.search.expired
+                if best is not None and enough:
+                    break
         except InputError:
             raise
         except GiveUp as error:
             self.objection = str(error)
         except NUMERICAL as error:
             self.objection = f"the search left the range of floating point ({error})"
-        return None
+        return best
 
-    def _judge(self, proposal: Proposal[Any, Any], aim: Aim) -> Result | None:
+    def _judge(self, proposal: Proposal[Any, Any], aim: Aim, to_beat: float) -> Result | None:
         if not proposal.rate >= aim.rate or proposal.rate <= 0:
             self.best_rate = max(self.best_rate, proposal.rate)
             return None
@@ -134,6 +140,8 @@ class Hearing:
         rates = [max(rounded(proposal.rate * (1 - cut), 4, up=False), aim.rate) for cut in cuts]
         ladder = [*rates, aim.rate or rounded(rates[-1] / 4, 4, up=False)] if aim.polish else [aim.rate]
         for rate in [proposal.rate] if proposal.exact else dict.fromkeys(ladder):
+            if to_beat and rate <= to_beat:
+                break
             self.search.report(f"proving rate {rate:.4g}")
             try:
                 guarantee = checked(kind, spec, gains, certificate, rate).published()

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 QUICK_STATES = 8  # up to here the convex program is tried first
 CONVEX_STATES = 24  # and up to here it is the fallback
+FLAT_CONDITION = 1e3  # beyond it, the fastest point competes with a rounder one at a slightly lower rate
 
 Attempt = Callable[[], list[Point]]
 
@@ -128,9 +129,10 @@ def find_gain(
     def by_convex_program() -> list[Point]:
         convex = route.convex()
         points = convex.solve(start(), aim)
-        if aim.polish and route.meets(points[-1]) and (noise is not None or not aim.fastest):
+        reached, flat = points[-1].rate, points[-1].condition > FLAT_CONDITION
+        if aim.polish and route.meets(points[-1]) and (noise is not None or flat or not aim.fastest):
             wanted = noise or plain_noise(problem, user_units=True)
-            level = 0.9 * points[-1].rate if aim.fastest else min(aim.rate * 1.02, points[-1].rate)
+            level = (0.995 if noise is None else 0.9) * reached if aim.fastest else min(aim.rate * 1.02, reached)
             seed = kalman_seed(problem, wanted, level)
             for centre in (*_usable([seed] if seed else []), points[-1]):
                 if (polished := convex.least_covariance(centre, level, wanted)) and route.meets(polished):
