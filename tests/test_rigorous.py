@@ -90,6 +90,20 @@ def test_a_hump_between_the_ends_is_seen_in_any_units(speed, size):
         assert rigorously(bound)[0] >= 2
 
 
+def test_a_flow_that_has_decayed_below_the_range_of_floats_needs_few_cells():
+    class Counting(BallArithmetic):
+        count = 0
+
+        def norms(self, stack):
+            self.count += len(stack)
+            assert self.count < 1000
+            return super().norms(stack)
+
+    arithmetic = Counting()
+    parts = (arithmetic.lift(np.array([[x]])) for x in (1.0, -1e5, 1.0))
+    assert 0 < peak(GapMap(*parts, 0.06, 0.6), arithmetic) < 1e-100
+
+
 @pytest.mark.parametrize(
     "path", [path for path in STORED if path.parent == FROZEN and has_certificate(path)], ids=lambda path: path.stem
 )

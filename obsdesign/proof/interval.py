@@ -19,6 +19,7 @@ from .gapmap import GapMap
 _DEEPEST = 60
 _SLACK = 1 + 1e-13  # covers the few floating-point operations that combine bounds
 _TINY = 1e-300
+_NEGLIGIBLE = 1e-200  # a peak below it is not worth tightening, and near _TINY it could not be
 PEAK_TOLERANCE = 0.004
 
 
@@ -224,7 +225,8 @@ def peak(gap_map: GapMap, arithmetic: Arithmetic, tolerance: float = PEAK_TOLERA
         nonlocal seen, settled
         seen = max(seen, cells.first.max(), cells.last.max())
         bound = bounds(cells)
-        done = bound <= (1e-4 * uncancelled if seen < 1e-13 * uncancelled else seen * (1 + tolerance))
+        enough = 1e-4 * uncancelled if seen < 1e-13 * uncancelled else seen * (1 + tolerance)
+        done = bound <= max(enough, _NEGLIGIBLE)
         settled = max(settled, bound[done].max(initial=0.0))
         return ~done
 
