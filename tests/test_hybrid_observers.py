@@ -6,6 +6,7 @@ import runpy
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.signal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
@@ -143,6 +144,14 @@ def test_the_remainder_bounds_the_simulated_error_even_if_the_decomposition_is_o
     true = np.array([-run(spec, spec.gains, [gap], 0 * column, column)[1] for column in -identity]).T
     rest = np.linalg.norm(true - jump @ blocks.D_no @ expm(blocks.F_n * gap) @ blocks.N, 2)
     assert rest * math.exp(0.2 * gap) <= FlowBounds(spec, blocks, 0.2, FLOAT).remainder(jump, identity) + 1e-9
+
+
+def test_gains_far_above_the_plant_leave_no_rounding_in_the_estimate():
+    F, Hc = 1e-3 * np.array([[0.3, 1, -0.2], [-0.2, 0.1, -0.6], [0.2, 0.5, 0.7]]), np.array([[-1.0, 0.6, -0.9]])
+    Lc = scipy.signal.place_poles(F.T, Hc.T, [-0.3, -0.4, -0.5]).gain_matrix.T
+    spec = Hybrid(plant={"F": F, "J": np.eye(3), "Hc": Hc}, interval=(100, 200), gains={"Lc": Lc})
+    x, estimate = run(spec, spec.gains, [150.0], np.array([-1.3, -0.6, 0.1]), np.array([-2.3, -0.2, -1.2]))
+    assert estimate == pytest.approx(x, abs=1e-8)
 
 
 def test_a_generic_planted_plant_is_proven():

@@ -47,12 +47,14 @@ class Constant(Law):
     def __init__(self, spec: Hybrid, gains: Gains) -> None:
         super().__init__(spec)
         self.observer = flow_jump.observer(spec, gains)
+        self.Lc, self.Hc = flow_jump.constant_gains(spec, gains)[0], self.plant.flow_output
 
     def start(self, estimate: Vector) -> tuple[Vector, Any]:
         return estimate, None
 
     def derivative(self, z: Vector, y_c: Vector, u_c: Vector) -> Vector:
-        return self.observer.generators[0][: self.n] @ np.concatenate([z, y_c, u_c])
+        # In (F − Lc Hc) z + Lc y_c large gains would cancel, and the integrator would chase their rounding.
+        return self.plant.F @ z + u_c + self.Lc @ (y_c - self.Hc @ z)
 
     def jump(self, z: Vector, memory: Any, length: float, y_d: Vector, u_d: Vector) -> tuple[Vector, Any]:
         row = np.concatenate([np.full(len(self.plant.flow_output), np.nan), y_d, [1.0], np.full(self.n, np.nan), u_d])
