@@ -42,7 +42,7 @@ class Law(abc.ABC):
 
 
 class Constant(Law):
-    """The linear observer, with its held inputs replaced by the present ones."""
+    """The `flow-jump` observer. It flows on the present y_c and u_c, and jumps as the linear observer does."""
 
     def __init__(self, spec: Hybrid, gains: Gains) -> None:
         super().__init__(spec)
