@@ -128,7 +128,11 @@ def test_simulation_agrees_with_the_gap_map(seed, method):
     x, estimate, Lc, Ld = rng.standard_normal((4, len(spec.plant.F)))
     if method == "flow-jump":
         spec = spec.replace(method=method, gains={"Lc": Lc[:, None], "Ld": Ld[:, None]})
-    gaps, maps, error = rng.uniform(0.5, 1, 3).tolist(), KIND.gap_maps(spec, spec.gains), x - estimate
+    gaps, maps, error = (
+        rng.uniform(0.5, 1, 3).tolist(),
+        [edge.step for edge in KIND.graph(spec, spec.gains, FLOAT).edges],
+        x - estimate,
+    )
     for gap in gaps:
         error = next(M for M in maps if M.low <= gap <= M.high)(gap) @ error
     assert np.subtract(*run(spec, spec.gains, gaps, x, estimate)) == pytest.approx(error, rel=1e-6, abs=1e-6)
@@ -143,7 +147,7 @@ def test_the_remainder_bounds_the_simulated_error_even_if_the_decomposition_is_o
     jump = blocks.jumps(gap, gap)[0][2]
     true = np.array([-run(spec, spec.gains, [gap], 0 * column, column)[1] for column in -identity]).T
     rest = np.linalg.norm(true - jump @ blocks.D_no @ expm(blocks.F_n * gap) @ blocks.N, 2)
-    assert rest * math.exp(0.2 * gap) <= FlowBounds(spec, blocks, 0.2, FLOAT).remainder(jump, identity) + 1e-9
+    assert rest * math.exp(0.2 * gap) <= FlowBounds(spec, blocks, 0.2).remainder(jump, identity) + 1e-9
 
 
 def test_gains_far_above_the_plant_leave_no_rounding_in_the_estimate():
@@ -169,7 +173,7 @@ def test_the_remainder_is_sharp_for_a_leak():
     gains = {"D_o": [[1], [0]], "D_no": [[0], [1]], "lambda": 40, "Rc": [[1 / 40]]}
     plant = {"F": [[0, 1e-3], [0, 0]], "J": np.eye(2), "Hc": [[1, 0]]}
     spec = Hybrid(plant=plant, interval=1, method="decomposition", gains=gains)
-    bound = FlowBounds(spec, Blocks(spec, spec.gains), 0.0, FLOAT).remainder(np.eye(2), np.eye(2))
+    bound = FlowBounds(spec, Blocks(spec, spec.gains), 0.0).remainder(np.eye(2), np.eye(2))
     assert run(spec, spec.gains, [1.0], np.zeros(2), np.array([0, 1.0]))[1][0] == pytest.approx(1e-3 / 40)
     assert 1e-3 / 40 < bound < 2e-3
 

@@ -307,8 +307,8 @@ def test_a_stiff_flow_does_not_refute_a_rate_that_holds(h):
     staggered = IntermittentNetwork(plant=np.array([[-0.3]]), agents=agents, gains=gains)
     exact = 0.3 - np.log(1 - 0.5 * h / (h + 0.3))
     for spec in (staggered, KIND.at_limit(staggered, 1.0)):
-        assert KIND.refute(spec, spec.gains, exact * (1 - 1e-10)) is None
-        assert KIND.refute(spec, spec.gains, exact + 0.5) is not None
+        assert KIND.refute(spec, spec.gains, exact * (1 - 1e-10), Search()) is None
+        assert KIND.refute(spec, spec.gains, exact + 0.5, Search()) is not None
 
 
 def test_an_agent_that_nothing_reaches_refutes_all_gains():
@@ -413,7 +413,7 @@ def test_the_gradient_of_the_load(field):
 
 def test_the_simulation_follows_the_equations():
     spec = config("three-ring-published").replace(simulation={"initial_state": [1, -2, 3]})
-    witness = Schedules(spec, spec.gains).staggered()
+    witness = Schedules(spec, spec.gains, Search()).staggered()
     arc = KIND.simulate(spec, spec.gains, Trial(3.0, cycle=witness))[0]
     events = [(k * witness.period + t, name) for name, own in witness.events.items() for t in own for k in range(30)]
     *_, (_, M) = transitions(spec, spec.gains, [*(event for event in events if event[0] < 3), (3.0, None)])
@@ -438,7 +438,9 @@ def test_noise_leaves_the_variance_of_the_closed_form(key):
     spec = IntermittentNetwork(
         plant=np.zeros((1, 1)), agents=agents, graph=graph, interval=0.5, gains=gains, simulation={key: 0.3}
     )
-    arc = KIND.simulate(spec, spec.gains, Trial(600.0, points=1, cycle=Schedules(spec, spec.gains).in_lockstep()))[0]
+    arc = KIND.simulate(
+        spec, spec.gains, Trial(600.0, points=1, cycle=Schedules(spec, spec.gains, Search()).in_lockstep())
+    )[0]
     spread = arc.error[arc.t > 20].std(axis=0)
     assert spread[int(key == "communication_noise")] == pytest.approx(0.3 / np.sqrt(3), rel=0.1)
     assert (spread[0] < 1e-6) == (key == "communication_noise")
@@ -524,7 +526,7 @@ def test_no_schedule_leaves_a_proven_envelope(number, form, share):
     result = obsdesign.design(spec)
     assume(result.verdict == "proven")
     assert_within_envelope(result, runs=3)
-    assert KIND.worst_timing(spec, result.gains).decay_rate >= result.guarantee.decay_rate
+    assert KIND.worst_timing(spec, result.gains, Search()).decay_rate >= result.guarantee.decay_rate
 
 
 @settings(max_examples=8)
@@ -534,7 +536,7 @@ def test_every_witness_is_an_admissible_timing(number):
     spec = random_network(rng)
     K = {name: {name: 3 * agent.C.T} for name, agent in spec.agents.items() if agent.C is not None}
     spec = spec.replace(gains={"gamma": rng.uniform(0, 4), "K": K, "h": {a: rng.normal() for a in spec.agents}})
-    search = Schedules(spec, spec.gains)
+    search = Schedules(spec, spec.gains, Search())
     witnesses = list(filter(None, (search.in_lockstep(), search.staggered())))
     assume(witnesses)
     for witness in witnesses:

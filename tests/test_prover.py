@@ -10,25 +10,41 @@ from hypothesis import strategies as st
 from scipy.linalg import companion, expm
 
 from obsdesign.numerics.search import Search
-from obsdesign.proof.arithmetic import FLOAT, Unproven
+from obsdesign.proof import cycles
+from obsdesign.proof.arithmetic import Unproven
 from obsdesign.proof.bracket import Axis, bracket
-from obsdesign.proof.covariance import covariance_factor, flow_and_noise
-from obsdesign.proof.cycles import breaking_cycle, slowest_cycle, surely_slow_mode
-from obsdesign.proof.gapmap import GapMap, flow_map
-from obsdesign.proof.interval import overshoot, peak, prove_contraction
+from obsdesign.proof.covariance import covariance_factor
+from obsdesign.proof.enclosures import Enclosures
+from obsdesign.proof.graph import Edge, Graph, Prover
+from obsdesign.proof.interval import peak
+from obsdesign.proof.precision import decide
+from obsdesign.proof.refutation import surely_slow_mode
+from obsdesign.proof.steps import ClosedForm, GapMap, Power, flow_map
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 ROTATION = np.array([[0.0, 1.0], [-1.0, 0.0]])
 SEEDS = st.integers(0, 10**6)
 
 
-def proves(gap_map, rate=0.0, P=None, allowance=0.0):
-    metric = FLOAT.metric(np.eye(len(gap_map.left)) if P is None else P, "P")
+CHECKED = Enclosures()
+
+
+def prove(steps, P, rate, arithmetic):
+    Prover(arithmetic.metric(P, "P"), rate, arithmetic).prove(Graph.loops(steps))
+
+
+def proves(step, rate=0.0, P=None, allowance=0.0):
+    P = np.eye(len(step.left)) if P is None else P
+    step = ClosedForm(step, step, lambda *_: allowance, step.low, step.high) if allowance else step
     try:
-        prove_contraction([gap_map], metric, rate, FLOAT, allowance)
+        decide(lambda arithmetic: prove([step], P, rate, arithmetic))
     except Unproven:
         return False
     return True
+
+
+def breaking_cycle(steps, rate):
+    return cycles.breaking_cycle(lambda _: Graph.loops(steps), rate, 1.0, Search())
 
 
 def scanned(gap_map, points=400):
@@ -68,13 +84,13 @@ def test_a_narrow_transient_of_a_defective_plant_is_found(speed):
 
     assert not proves(hump(1.0001))
     assert proves(hump(0.999))
-    assert 1 <= peak(hump(1.0), FLOAT) <= 1.005
+    assert 1 <= peak(hump(1.0), CHECKED) <= 1.005
 
 
 def test_the_failure_names_a_gap_that_fails():
     gap_map = GapMap(np.array([[1.01, 0.0]]), ROTATION, np.array([[0.0], [1.0]]), 0.1, 2.5)
     with pytest.raises(Unproven) as failure:
-        prove_contraction([gap_map.on(0.1, 0.2), gap_map], FLOAT.metric(np.eye(1), "P"), 0.0, FLOAT)
+        prove([gap_map.on(0.1, 0.2), gap_map], np.eye(1), 0.0, CHECKED)
     assert 1.01 * math.sin(failure.value.gap) >= 1
 
 
@@ -83,7 +99,7 @@ def test_the_prover_agrees_with_a_dense_scan(seed):
     rng = np.random.default_rng(seed)
     A, K = rng.standard_normal((2, 3, 3)) * [[[3]], [[1]]]
     size = scanned(flow_map(A, 0.1, 1.0, K))
-    assert size <= peak(flow_map(A, 0.1, 1.0, K), FLOAT) <= 1.006 * size
+    assert size <= peak(flow_map(A, 0.1, 1.0, K), CHECKED) <= 1.006 * size
     assert not proves(flow_map(A, 0.1, 1.0, K / size * 1.000001))
     assert proves(flow_map(A, 0.1, 1.0, K / size * 0.99))
 
@@ -113,7 +129,7 @@ def test_a_map_that_starts_at_the_identity():
 )
 def test_what_is_no_norm_is_refused(P):
     with pytest.raises(Unproven):
-        FLOAT.metric(np.array(P, dtype=float), "P", 2)
+        CHECKED.metric(np.array(P, dtype=float), "P", 2)
 
 
 def nearly_defective(seed):
@@ -154,7 +170,7 @@ def test_a_cycle_is_found_where_each_map_alone_is_stable():
 
 def test_a_cycle_breaks_only_a_rate_above_its_own():
     maps, best = [scalar(1, 0.2, 0.2, 1)], -math.log(0.2) - 1
-    assert slowest_cycle(maps).gaps == (1.0,)
+    assert cycles.slowest_cycle(Graph.loops(maps), 1.0, Search()).gaps == (1.0,)
     assert breaking_cycle(maps, best) is None
     assert breaking_cycle(maps, best + 1e-6).decay_rate == pytest.approx(best)
 
@@ -163,27 +179,27 @@ def test_the_scatter_of_a_repeated_eigenvalue_is_no_slow_mode():
     A = companion(np.poly([-1.0] * 8))
     slowest = max(np.linalg.eigvals(A), key=lambda z: z.real)
     assert slowest.real > -0.995
-    assert not surely_slow_mode(A, slowest, 0.995)
-    assert surely_slow_mode(A, slowest, 1.5)
+    assert not surely_slow_mode(A, slowest, 0.995, 1.0)
+    assert surely_slow_mode(A, slowest, 1.5, 1.0)
 
 
 def test_the_overshoot_of_a_scalar_map_is_sharp():
-    metric = FLOAT.metric(np.array([[7.0]]), "P")
-    bound = overshoot([scalar(1, 0.2, 0, 1)], scalar(1, 1, 0, 1.2), metric, 0.5, FLOAT)
+    metric = CHECKED.metric(np.array([[7.0]]), "P")
+    bound = Prover(metric, 0.5, CHECKED).overshoot(Graph.loops([], [scalar(1, 0.2, 0, 1)], [scalar(1, 1, 0, 1.2)]))
     assert math.exp(1.5 * 1.2) <= bound <= 1.01 * math.exp(1.5 * 1.2)
 
 
 def test_noise_of_a_double_integrator():
-    flow, noise = flow_and_noise(np.eye(2, k=1), np.diag([0.0, 2.0]), 3.0, FLOAT)
-    np.testing.assert_allclose(flow, [[1, 3], [0, 1]], atol=1e-12)
-    np.testing.assert_allclose(noise, [[18, 9], [9, 6]])
+    flow, noise = CHECKED.flow_and_noise(*map(CHECKED.lift, (np.eye(2, k=1), np.diag([0.0, 2.0]))), 3.0)
+    np.testing.assert_allclose(flow.mid, [[1, 3], [0, 1]], atol=1e-12)
+    np.testing.assert_allclose(noise.mid, [[18, 9], [9, 6]])
 
 
 @pytest.mark.parametrize("P", [0.1, 1.0, 50.0])
 def test_the_covariance_bound_of_a_random_walk(P):
     steady = (0.25 * 2 + 0.1) / (1 - 0.25)  # Σ = (Σ + v)/4 + 0.1 at the longest gap
-    metric, one = FLOAT.metric(np.array([[P]]), "P"), np.eye(1)
-    factor = covariance_factor(scalar(0, 0.5, 1, 2), one, 0.1 * one, metric, 0.34, FLOAT)
+    metric, one = CHECKED.metric(np.array([[P]]), "P"), np.eye(1)
+    factor = covariance_factor(scalar(0, 0.5, 1, 2), one, 0.1 * one, metric, 0.34, CHECKED)
     assert max(steady, 1 / P) <= factor / P <= 1.6 * max(steady, 1 / P)
 
 
@@ -202,3 +218,27 @@ def test_the_bracket_states_no_side_that_it_did_not_see():
     assert bracket(axis, lambda x: False, lambda x: False, search) == (None, None)
     assert bracket(axis, lambda x: True, lambda x: False, search)[1] is None
     assert bracket(axis, lambda x: False, lambda x: True, search) == (None, 0.1)
+
+
+@pytest.mark.parametrize(("real", "slow"), [(0.0, True), (1e-30, True), (-1e-15, False), (-0.01, False)])
+def test_a_mode_beside_a_very_fast_one_is_judged_by_its_own_real_part(real, slow):
+    A = np.array([[real, 1.0], [0.0, -1e12]])
+    assert surely_slow_mode(A, 0j, 0.0, 1.0) == slow
+
+
+@pytest.mark.parametrize("counts", [range(1, 2), range(1, 6), range(3, 40)])
+def test_the_rate_of_a_power_is_that_of_its_worst_count(counts):
+    step = Power(np.array([[1e-3]]), np.array([[1.1]]), 0.5, counts)
+    best = -(math.log(1e-3) / counts[-1] + math.log(1.1)) / 0.5
+    assert proves(step, best - 1e-9)
+    assert not proves(step, best + 1e-9)
+    assert breaking_cycle([step], best - 1e-6) is None
+    assert breaking_cycle([step], best + 1e-6).gaps == (0.5 * counts[-1],)
+
+
+@pytest.mark.parametrize(("back", "stable"), [(0.24, True), (0.26, False)])
+def test_two_nodes_bear_an_edge_that_no_single_norm_could(back, stable):
+    graph = Graph([Edge(scalar(0, 4, 1, 2), "a", "b"), Edge(scalar(0, back, 1, 2), "b", "a")])
+    metrics = {"a": CHECKED.metric(np.array([[16.5]]), "P"), "b": CHECKED.metric(np.eye(1), "P")}
+    assert (not list(Prover(metrics, 0.0, CHECKED).failures(graph))) == stable
+    assert (cycles.breaking_cycle(lambda _: graph, 0.0, 1.0, Search()) is None) == stable

@@ -1,8 +1,8 @@
 import dataclasses
-import importlib.util
 import math
 from fractions import Fraction
 
+import flint
 import numpy as np
 import pytest
 import yaml
@@ -13,13 +13,16 @@ from support import CONFIGS, FROZEN
 import obsdesign
 from obsdesign.model.outcome import Guarantee
 from obsdesign.proof.arithmetic import Unproven
-from obsdesign.proof.gapmap import GapMap
+from obsdesign.proof.balls import Balls
 from obsdesign.proof.interval import peak
-
-flint = pytest.importorskip("flint")
-from obsdesign.proof.balls import BallArithmetic, rigorously  # noqa: E402
+from obsdesign.proof.precision import decide
+from obsdesign.proof.steps import GapMap
 
 STORED = sorted([*FROZEN.glob("*.yaml"), *(CONFIGS / "gains").glob("*.yaml")])
+
+
+def rigorously(check):
+    return decide(check, rigorous=True)
 
 
 def has_certificate(path):
@@ -55,8 +58,8 @@ def watch_for_rounded_matrices(monkeypatch, path):
 
         return run
 
-    for name in ("lift", "expm", "inverse", "norms", "minus_product", "metric"):
-        monkeypatch.setattr(BallArithmetic, name, watched(name, getattr(BallArithmetic, name)))
+    for name in ("lift", "ladder", "inverse", "norms", "minus_product", "metric"):
+        monkeypatch.setattr(Balls, name, watched(name, getattr(Balls, name)))
     return met
 
 
@@ -74,7 +77,7 @@ def test_every_stored_certificate_holds_in_ball_arithmetic_with_no_matrix_rounde
 def test_the_watch_notices_a_product_in_floating_point(monkeypatch):
     path = FROZEN / "sporadic.gains.yaml"
     file, rounded = obsdesign.load(path), watch_for_rounded_matrices(monkeypatch, path)
-    BallArithmetic().lift(file.certificate.P @ file.certificate.P)
+    Balls().lift(file.certificate.P @ file.certificate.P)
     assert rounded == ["lift"]
 
 
@@ -91,7 +94,7 @@ def test_a_hump_between_the_ends_is_seen_in_any_units(speed, size):
 
 
 def test_a_flow_that_has_decayed_below_the_range_of_floats_needs_few_cells():
-    class Counting(BallArithmetic):
+    class Counting(Balls):
         count = 0
 
         def norms(self, stack):
@@ -125,12 +128,10 @@ def test_the_rate_of_a_halving_is_log_two(shift, proven):
     assert (result.verdict == "proven") == proven
 
 
-def test_it_proves_what_floating_point_cannot_check():
+def test_balls_take_over_unasked_where_enclosures_are_too_wide():
     nearly_singular = [[1.0, 1.0], [1.0, 1.0 + 2.0**-50]]
     file = scalar_file(np.eye(2) / 2, 0.5, nearly_singular, np.zeros((2, 2)))
-    ordinary = obsdesign.verify(file)
-    assert ordinary.verdict == "undecided"
-    assert "--rigorous" in ordinary.reason
+    assert obsdesign.verify(file).verdict == "proven"
     assert obsdesign.verify(file, rigorous=True).verdict == "proven"
 
 
@@ -140,14 +141,14 @@ def test_precision_rises_until_a_sign_is_known_and_is_restored():
     def positive(difference):
         def check(arithmetic):
             third = arithmetic.lift(1.0) / 3
-            if not arithmetic.positive(np.array([[third + difference - third]]), None):
+            if not arithmetic.positive(np.array([[third + difference - third]])):
                 raise Unproven("not positive")
 
         return rigorously(check)[1]
 
     assert positive(1e-10) == 128
     assert positive(1e-100) == 512
-    with pytest.raises(Unproven, match="even with 2048 bits"):
+    with pytest.raises(Unproven):
         positive(0.0)
     assert flint.ctx.prec == before
 
@@ -164,10 +165,3 @@ def test_norm_bounds_are_tight_and_never_below_the_exact_norm(seed, exponent):
 def test_own_gains_and_the_command_line(cli):
     result = cli("verify", CONFIGS / "oscillator-published.yaml", "--rigorous", "--json")
     assert (result.exit_code, result.json["rigorous"]) == (0, True)
-
-
-def test_a_missing_extra_is_named(cli, monkeypatch):
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    result = cli("verify", FROZEN / "sporadic.gains.yaml", "--rigorous")
-    assert result.exit_code == 2
-    assert "obsdesign[rigorous]" in result.stderr

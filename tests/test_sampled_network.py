@@ -18,6 +18,7 @@ from obsdesign.kinds.sampled_network import KIND
 from obsdesign.kinds.sampled_network.paper import tau_1
 from obsdesign.kinds.sampled_network.spec import Certificate
 from obsdesign.proof.arithmetic import FLOAT, Unproven
+from obsdesign.proof.precision import decide
 from obsdesign.simulation.schedules import Trial
 
 seeds = st.integers(0, 10_000)
@@ -213,7 +214,7 @@ def test_gains_that_cancel_in_floating_point_prove_nothing():
     agents = {"a": {"C": [[1]]}, "b": {"C": [[1]]}}
     spec = SampledNetwork(plant=INTEGRATOR - 0.5, agents=agents, graph=[("a", "b")], interval=(0.1, 0.2), gains=gains)
     with pytest.raises(Unproven):
-        KIND.check(spec, spec.gains, Certificate(P=np.diag([1e36, 1])), 0.1, FLOAT)
+        decide(lambda arithmetic: KIND.check(spec, spec.gains, Certificate(P=np.diag([1e36, 1])), 0.1, arithmetic))
 
 
 @given(seeds)
@@ -225,7 +226,7 @@ def test_simulated_agents_agree_with_the_gap_map(seed):
     assert len(rows) >= 9
     for before, after in itertools.pairwise(rows):
         gap = arc.t[after] - arc.t[before]
-        for M in (gap_map(spec, spec.gains, gap), KIND.gap_maps(spec, spec.gains)[0](gap)):
+        for M in (gap_map(spec, spec.gains, gap), KIND.graph(spec, spec.gains, FLOAT).edges[0].step(gap)):
             assert M @ arc.error[before] == pytest.approx(arc.error[after], rel=1e-8, abs=1e-9)
 
 

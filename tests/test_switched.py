@@ -13,7 +13,7 @@ from support import FROZEN, config, solved
 from threadpoolctl import threadpool_limits
 
 import obsdesign
-from obsdesign.kinds.switched import certificate, cycles, paper
+from obsdesign.kinds.switched import KIND, certificate, paper
 from obsdesign.kinds.switched.location import Machine
 from obsdesign.kinds.switched.programs import Programs
 from obsdesign.kinds.switched.spec import Certificate, Gains
@@ -138,8 +138,8 @@ def test_rounding_in_stiff_modes_refutes_nothing(stiffness):
     gains = Gains(L={name: [[0], [0]] for name in modes})
     for variant in (modes, {"a": modes["a"], "b": modes["a"]}):
         spec = obsdesign.Switched(modes=variant, transitions=BOTH_WAYS, min_dwell=1)
-        assert cycles.breaking(spec, gains, 1.0) is None
-        assert cycles.breaking(spec, gains, 2.0) is not None
+        assert KIND.refute(spec, gains, 1.0, Search()) is None
+        assert KIND.refute(spec, gains, 2.0, Search()) is not None
 
 
 @pytest.mark.parametrize(("ratio", "holds"), [(0.999, True), (1.001, False)])
@@ -152,7 +152,7 @@ def test_the_dwell_condition_is_sharp_on_scalars(ratio, holds):
     norms = certificate.Norms(spec, {name: np.array([[3.0]]) for name in "ab"}, proof, 1.0, FLOAT)
     assert norms.failing_switch(0.25) == (None if holds else ("a", "b"))
     with pytest.raises(Unproven, match="not shown to decay"):
-        certificate.Norms(spec, norms.L, proof, 3.0, FLOAT)
+        certificate.Norms(spec, norms.L, proof, 3.0, FLOAT).failing_switch(0.0)
 
 
 def test_the_error_bound_is_near_the_true_worst_case():

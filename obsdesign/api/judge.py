@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -15,23 +16,18 @@ from ..kinds.base import Kind, Proposal, Refutation
 from ..model.outcome import Guarantee, Verdict
 from ..numerics.linear import rounded
 from ..numerics.search import Aim, GiveUp, Search
-from ..proof.arithmetic import FLOAT, Arithmetic, Unproven
+from ..proof.arithmetic import Unproven
+from ..proof.precision import NUMERICAL, decide
 from ..simulation.schedules import Trial
 from .result import Result
 
 AnyKind = Kind[Any, Any, Any]
-NUMERICAL = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 _NEAR_ENOUGH = 0.99  # the share of a proposal's rate at which `fastest` looks no further
 
 
-def checked(
-    kind: AnyKind, spec: Any, gains: Any, certificate: Any, rate: float, arithmetic: Arithmetic = FLOAT
-) -> Guarantee:
-    """The kind's check, with any numerical breakdown counted as a failure to prove."""
-    try:
-        return kind.check(spec, gains, certificate, rate, arithmetic)
-    except NUMERICAL as error:
-        raise Unproven(f"the check left the range of floating point ({error})", rounding=True) from None
+def checked(kind: AnyKind, spec: Any, gains: Any, certificate: Any, rate: float, search: Search) -> Guarantee:
+    """What the certificate guarantees. Raises `Unproven` if it does not hold."""
+    return decide(functools.partial(kind.check, spec, gains, certificate, rate), search.proof_deadline)[0]
 
 
 def witness(find: Callable[[], Refutation | None]) -> Refutation | None:
@@ -49,8 +45,8 @@ def trial_duration(kind: AnyKind, spec: Any, rate: float) -> float:
     return float(np.clip(4 / rate if rate > 0 else math.inf, 8 * scale, 40 * scale))
 
 
-def resimulate(kind: AnyKind, spec: Any, gains: Any, guarantee: Guarantee) -> int:
-    """Runs plant and observer against the envelope, and returns the number of runs."""
+def resimulate(kind: AnyKind, spec: Any, gains: Any, guarantee: Guarantee, search: Search) -> int:
+    """Runs plant and observer against the envelope, and returns the number of runs that there was time for."""
     if kind.verdict(spec, gains) is not Verdict.PROVEN:
         return 0
     n, copies = len(kind.state_names(spec)), len(kind.agent_names(spec)) or 1
@@ -58,8 +54,10 @@ def resimulate(kind: AnyKind, spec: Any, gains: Any, guarantee: Guarantee) -> in
     duration = min(trial_duration(kind, spec, guarantee.decay_rate), 16 * kind.time_scale(spec))
     schedules = ("worst", "random", "ends", "random")
     for seed, schedule in enumerate(schedules):
+        if search.expired:
+            return seed
         try:
-            cycle = kind.worst_timing(spec, gains) if schedule == "worst" else None
+            cycle = kind.worst_timing(spec, gains, search) if schedule == "worst" else None
             state = rng.standard_normal(n) if seed == 3 else np.zeros(n)
             trial = Trial(duration, schedule, cycle, seed, True, state, rng.standard_normal(n * copies), points=32)
             arc = kind.simulate(spec, gains, trial)[0]
@@ -144,8 +142,8 @@ class Hearing:
                 break
             self.search.report(f"proving rate {rate:.4g}")
             try:
-                guarantee = checked(kind, spec, gains, certificate, rate).published()
-                runs = resimulate(kind, spec, gains, guarantee) if aim.polish else 0
+                guarantee = checked(kind, spec, gains, certificate, rate, self.search).published()
+                runs = resimulate(kind, spec, gains, guarantee, self.search) if aim.polish else 0
             except Unproven as failure:
                 self.objection = f"the last proposal failed its check: {failure}"
                 if self.search.expired and rate != ladder[0]:

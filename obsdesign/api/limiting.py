@@ -32,7 +32,7 @@ def limit(
     @functools.cache
     def refutation(value: float) -> Refutation | None:
         varied = kind.at_limit(spec, value)
-        found = None if gains is None else witness(lambda: kind.refute(varied, gains, aim.rate))
+        found = None if gains is None else witness(lambda: kind.refute(varied, gains, aim.rate, search))
         return found or witness(lambda: kind.obstruction(varied, aim.rate))
 
     def proven(value: float) -> bool:

@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..files.text import write_text
 from ..kinds import kind_named
 from ..model.outcome import Counterexample, Verdict
+from ..numerics.search import Search
 from ..reporting import summary
 from ..reporting.margin import margin
 from ..reporting.markup import Markup, bullets, folded, joined, section, tag
@@ -108,7 +109,7 @@ def _simulated(result: Result, count: int, seed: int) -> tuple[Result, Runs | No
     spec, gains, kind, claim = result.spec, result.gains, kind_named(result.spec.kind), result.guarantee
     nominal, scenario, notes = None, [], list(result.notes)
     try:
-        cycle = _breaking(result) or kind.worst_timing(spec, gains)
+        cycle = _breaking(result) or kind.worst_timing(spec, gains, Search())
         nominal = nominal_runs(kind, spec, gains, cycle, _duration(result), count, seed)
         scenario = _scenario(result, seed, nominal)
     except NUMERICAL as error:

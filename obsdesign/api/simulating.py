@@ -16,6 +16,7 @@ from ..files.tables import write_table
 from ..files.text import replacing
 from ..kinds import kind_named
 from ..model.outcome import Verdict
+from ..numerics.search import Search
 from ..simulation.arc import Arc, Stop
 from ..simulation.plot import plot_arcs
 from ..simulation.schedules import SCHEDULES, Trial
@@ -64,7 +65,7 @@ def simulate(
     spec, kind, guarantee = result.spec, kind_named(result.spec.kind), result.guarantee
     cycle = result.counterexample if schedule in (None, "worst") else None
     if cycle is None and schedule == "worst":
-        cycle = kind.worst_timing(spec, result.gains)
+        cycle = kind.worst_timing(spec, result.gains, Search())
     duration = duration or getattr(spec.simulation, "duration", None)
     duration = duration or 1.5 * trial_duration(kind, spec, guarantee.decay_rate if guarantee else 0.0)
     arcs: list[Arc] = []

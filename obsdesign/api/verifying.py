@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -13,8 +12,9 @@ from ..kinds import kind_named
 from ..kinds.base import Proposal
 from ..model.outcome import Verdict
 from ..numerics.search import Aim, Search
-from ..proof.arithmetic import FLOAT, Arithmetic, Unproven
-from .judge import Hearing, accepted, checked, refuted, resimulate, start_search, witness
+from ..proof.arithmetic import Arithmetic, OutOfTime, Unproven
+from ..proof.precision import decide
+from .judge import Hearing, accepted, refuted, resimulate, start_search, witness
 from .loading import Source, quiet_numerics, resolve
 from .result import Result
 
@@ -30,27 +30,26 @@ def verify(
 ) -> Result:
     """Checks a gain file's certificate and re-simulates; for a spec with gains, seeks a certificate or a witness.
 
-    With `rigorous`, the certificate is checked in ball arithmetic, which needs the extra of that name.
+    With `rigorous`, the certificate is checked in ball arithmetic from the start, which is slower.
     """
     item = resolve(source)
-    if rigorous and importlib.util.find_spec("flint") is None:
-        raise InputError("a rigorous check needs python-flint. Install it with: pip install 'obsdesign[rigorous]'")
+    search = start_search(solver, time_limit, progress)
     if isinstance(item, GainFile):
-        return _stored(item, rigorous)
+        return _stored(item, rigorous, search)
     if item.gains is None:
         file = str(source) if item.source and not isinstance(source, type(item) | Result) else None
         message = "the spec has no gains to verify. Add `gains:`, or run `obsdesign design` on it."
         raise InputError(message, file=file, line=1 if file else None, key=("gains",))
-    result = _own_gains(item, start_search(solver, time_limit, progress))
-    return _stored(result.gain_file(), rigorous) if rigorous and result.exit_code == 0 else result
+    result = _own_gains(item, search)
+    return _stored(result.gain_file(), rigorous, search) if rigorous and result.exit_code == 0 else result
 
 
-def _stored(file: GainFile, rigorous: bool) -> Result:
+def _stored(file: GainFile, rigorous: bool, search: Search) -> Result:
     spec, claimed, kind = file.spec, file.guarantee, kind_named(file.spec.kind)
     gains = spec.replace(gains=file.gains).gains
 
     def check(arithmetic: Arithmetic) -> None:
-        backed = checked(kind, spec, gains, file.certificate, claimed.decay_rate, arithmetic)
+        backed = kind.check(spec, gains, file.certificate, claimed.decay_rate, arithmetic)
         if shortfall := backed.shortfall(claimed):
             raise Unproven(shortfall)
 
@@ -58,20 +57,18 @@ def _stored(file: GainFile, rigorous: bool) -> Result:
     try:
         if claimed.decay_rate < spec.required_rate:
             raise Unproven(f"it claims a rate of {claimed.decay_rate:g}, short of the goal of {spec.required_rate:g}")
-        if rigorous and kind.verdict(spec, gains) is Verdict.PROVEN:
-            from ..proof.balls import rigorously
-
-            bits = rigorously(check)[1]
+        if kind.verdict(spec, gains) is Verdict.PROVEN:
+            bits = decide(check, search.proof_deadline, rigorous=rigorous)[1]
         else:
-            check(FLOAT)
-        runs = resimulate(kind, spec, gains, claimed)
+            decide(check, search.proof_deadline)
+        runs = resimulate(kind, spec, gains, claimed, search)
     except Unproven as failure:
         rate = max(claimed.decay_rate, spec.required_rate)
-        if found := witness(lambda: kind.refute(spec, gains, rate)) or witness(lambda: kind.obstruction(spec, rate)):
+        if found := witness(lambda: kind.refute(spec, gains, rate, search)) or witness(
+            lambda: kind.obstruction(spec, rate)
+        ):
             return refuted(spec, gains, found)
-        advice = (
-            "Try --rigorous, or design again." if failure.rounding and not rigorous else "Design again from its spec."
-        )
+        advice = "Raise --time-limit." if isinstance(failure, OutOfTime) else "Design again from its spec."
         reason = f"the gain file does not prove its claim: {failure}. {advice}"
         return Result(Verdict.UNDECIDED, reason, spec, gains)
     result = accepted(kind, spec, Proposal(gains, file.certificate, claimed.decay_rate, ""), claimed, runs)
@@ -88,7 +85,9 @@ def _stored(file: GainFile, rigorous: bool) -> Result:
 
 def _own_gains(spec: Any, search: Search) -> Result:
     kind, gains, rate = kind_named(spec.kind), spec.gains, spec.required_rate
-    if found := witness(lambda: kind.obstruction(spec, rate)) or witness(lambda: kind.refute(spec, gains, rate)):
+    if found := witness(lambda: kind.obstruction(spec, rate)) or witness(
+        lambda: kind.refute(spec, gains, rate, search)
+    ):
         return refuted(spec, gains, found)
     hearing, aim = Hearing(kind, spec, search), Aim(rate, fastest=True)
     return hearing.first_valid(lambda: kind.certify(spec, gains, aim, search), aim) or hearing.undecided(rate, gains)

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
+from ..numerics.exponential import Flow
 from ..numerics.linear import Matrix, Vector
 
 TERMS = 12  # for ‖G‖·tick ≤ 1/4, the next term is below 3e-18
@@ -32,19 +33,12 @@ class Block:
         return math.ldexp(0.5, math.frexp(min(0.25 / speed, longest))[1])
 
     def ladder(self, tick: float, reach: float) -> list[Matrix]:
-        """The moving rows of exp(G · tick · 2^k), until a rung spans `reach` or the next would overflow.
-
-        What is doubled is exp − I, in which a slow mode is not rounded away against the 1.
-        """
-        identity = np.eye(len(self.G))
-        change = np.zeros(self.G.shape)
-        for degree in range(TERMS, 0, -1):
-            change = self.G * (tick / degree) @ (identity + change)
-        rungs = [(identity + change)[: self.moving]]
-        while tick < reach and np.isfinite(change := 2 * change + change @ change).all():
-            rungs.append((identity + change)[: self.moving])
-            tick *= 2
-        return rungs
+        """The moving rows of exp(G · tick · 2^k), until a rung spans `reach` or the next would overflow."""
+        flow = Flow(self.G)
+        rungs = [flow(tick)]
+        while tick < reach and np.isfinite(rung := flow(tick := 2 * tick)).all():
+            rungs.append(rung)
+        return [rung[: self.moving] for rung in rungs]
 
 
 def blocks(G: Matrix) -> list[Block]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import functools
 import importlib
 import math
 from collections.abc import Iterator
@@ -16,10 +17,10 @@ from ..model.section import Section
 from ..model.spec import Spec
 from ..numerics.observability import HiddenMode
 from ..numerics.search import Aim, Search
-from ..proof.arithmetic import Arithmetic
+from ..proof.arithmetic import FLOAT, Arithmetic
 from ..proof.bracket import Axis
 from ..proof.cycles import Cycle, breaking_cycle, slowest_cycle
-from ..proof.gapmap import GapMap
+from ..proof.graph import Graph
 from ..simulation.arc import Arc
 from ..simulation.online import Observer
 from ..simulation.schedules import Trial
@@ -27,6 +28,7 @@ from ..simulation.schedules import Trial
 S = TypeVar("S", bound=Spec)
 G = TypeVar("G", bound=Section)
 C = TypeVar("C", bound=Section)
+_MOST_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -106,28 +108,23 @@ class Kind(abc.ABC, Generic[S, G, C]):
         """What a passed check amounts to."""
         return Verdict.PROVEN
 
-    def gap_maps(self, spec: S, gains: G) -> list[GapMap]:
-        """The error from event to event, where the kind has such a map; the default searches use it."""
-        return []
+    @abc.abstractmethod
+    def graph(self, spec: S, gains: G, arithmetic: Arithmetic) -> Graph:
+        """The error from event to event, on timings that the spec surely allows. Witnesses are sought in it."""
 
-    def worst_timing(self, spec: S, gains: G) -> Counterexample | None:
+    def worst_timing(self, spec: S, gains: G, search: Search) -> Counterexample | None:
         """The slowest timing found, whether or not it breaks anything."""
-        maps = self.gap_maps(spec, gains)
-        return _as_counterexample(slowest_cycle(_without_tiny_gaps(maps))) if maps else None
+        graph = self.graph(spec, gains, FLOAT)
+        cycle = slowest_cycle(graph, self.time_scale(spec), search)
+        return None if cycle is None else _as_counterexample(graph, cycle)
 
-    def refute(self, spec: S, gains: G, rate: float) -> Refutation | None:
+    def refute(self, spec: S, gains: G, rate: float, search: Search) -> Refutation | None:
         """A timing along which these gains surely miss the rate."""
-        maps = self.gap_maps(spec, gains)
-        if not maps:
+        build = functools.cache(functools.partial(self.graph, spec, gains))
+        if (cycle := breaking_cycle(build, rate, self.time_scale(spec), search)) is None:
             return None
-        cycle = breaking_cycle(plain := _without_tiny_gaps(maps), rate)
-        if cycle is None and [m.low for m in plain] != [m.low for m in maps]:
-            cycle = breaking_cycle(maps, rate)
-        if cycle is None:
-            return None
-        shown = ", ".join(f"{gap:.5g}" for gap in cycle.gaps)
-        timing = f"at a constant gap of {shown}" if len(cycle.gaps) == 1 else f"when the gaps ({shown}) repeat"
-        return broken_by(timing, _as_counterexample(cycle), rate)
+        found = _as_counterexample(build(FLOAT), cycle)
+        return broken_by(_in_words(found, lasting=cycle.eigenvalue is not None), found, rate)
 
     def limit_axis(self, spec: S) -> Axis:
         low, high = spec.timing.interval  # type: ignore[attr-defined]
@@ -159,21 +156,34 @@ class Kind(abc.ABC, Generic[S, G, C]):
         return None
 
 
-def _without_tiny_gaps(maps: list[GapMap]) -> list[GapMap]:
-    """A timing of gaps near 0 would take a simulation very many events, so a longer one is preferred."""
-    return [m.on(m.high / 50, m.high) if m.low == 0 else m for m in maps]
+def _as_counterexample(graph: Graph, cycle: Cycle) -> Counterexample:
+    """Nodes that have names are modes."""
+    nodes = [graph.edges[edge].source for edge, _ in cycle.moves]
+    modes = tuple(node for node in nodes if isinstance(node, str))
+    return Counterexample(gaps=cycle.gaps, decay_rate=cycle.decay_rate, modes=modes or None)
 
 
-def _as_counterexample(cycle: Cycle) -> Counterexample:
-    return Counterexample(gaps=cycle.gaps, decay_rate=cycle.decay_rate)
+def _in_words(found: Counterexample, *, lasting: bool) -> str:
+    if lasting:
+        return (
+            f"while the plant stays in `{found.modes[0]}`" if found.modes else "a flow may last for ever, and along it"
+        )
+    gaps = [f"{gap:.5g}" for gap in found.gaps]
+    if found.modes:
+        stays = [f"`{mode}` for {gap}" for mode, gap in zip(found.modes, gaps, strict=True)]
+        shown = stays if len(stays) <= _MOST_SHOWN else [*stays[:_MOST_SHOWN], f"and {len(stays) - _MOST_SHOWN} more"]
+        return f"when the stays ({', '.join(shown)}) repeat"
+    return f"at a constant gap of {gaps[0]}" if len(gaps) == 1 else f"when the gaps ({', '.join(gaps)}) repeat"
 
 
 def broken_by(timing: str, counterexample: Counterexample, rate: float) -> Refutation:
     found = counterexample.decay_rate
-    if found < 0:
+    if found <= 0:
         factor = math.exp(min(700.0, -found * (counterexample.period or sum(counterexample.gaps))))
         effect = f"grows {factor:.{4 if factor > 1.01 else 8}g}-fold each time round"
         effect = effect if factor > 1 + 1e-7 else "does not decay"
+    elif found >= rate:  # marginal, to within rounding
+        effect = "does not decay"
     else:
         digits = 4 if found < 0.999 * rate else 10
         effect = f"decays at a rate of {found:.{digits}g}, short of {rate:.{digits}g}"

@@ -13,7 +13,7 @@ from ..numerics.graphs import upstream
 from ..numerics.linear import Vector
 from ..numerics.observability import HiddenMode, ModeTest, quoted, revealed_states, unobservable_subspace
 from ..numerics.scaling import state_scales
-from ..proof.cycles import surely_slow_mode
+from ..proof.refutation import surely_slow_mode
 from .base import C, Diagnosis, G, Kind, Refutation, hidden_witness, too_slow
 
 N = TypeVar("N", bound=Network)
@@ -39,14 +39,15 @@ class NetworkKind(Kind[N, G, C]):
     def _hidden_from(self, spec: N, rate: float) -> dict[str, list[HiddenMode]]:
         """For each agent, the modes that no agent with a path to it can see."""
         sensors, found, by_sources = spec.sensors, {}, dict[bytes, list[HiddenMode]]()
+        time = self.time_scale(spec)
 
         def slow(modes: list[HiddenMode]) -> list[HiddenMode]:
-            return [mode for mode in modes if surely_slow_mode(spec.plant.A, mode.eigenvalue, rate)]
+            return [mode for mode in modes if surely_slow_mode(spec.plant.A, mode.eigenvalue, rate, time)]
 
         for agent, sources in zip(spec.agents, upstream(spec.adjacency), strict=True):
             if sources.tobytes() not in by_sources:
                 C = np.vstack([sensors[j] for j in np.flatnonzero(sources)])
-                test = ModeTest(spec.plant.A, C, self.time_scale(spec), rate)
+                test = ModeTest(spec.plant.A, C, time, rate)
                 modes = slow(test.unobservable()) or slow(test.blind_gaps(self.common_gaps(spec)))[:1]
                 by_sources[sources.tobytes()] = modes
             found[agent] = by_sources[sources.tobytes()]

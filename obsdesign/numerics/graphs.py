@@ -8,15 +8,22 @@ from .linear import Matrix, Vector
 
 
 def laplacian(adjacency: Matrix) -> Matrix:
-    return np.diag(adjacency.sum(axis=1)) - adjacency
+    return np.diag(adjacency @ np.ones(len(adjacency))) - adjacency
 
 
 def upstream(adjacency: Matrix) -> Matrix:
     """Entry (i, j) says whether a path, possibly empty, leads from j to i."""
     reach = (adjacency != 0) | np.eye(len(adjacency), dtype=bool)
-    for _ in range(len(adjacency).bit_length()):
-        reach = reach.astype(float) @ reach > 0
+    while not reach.all() and ((further := reach.astype(np.float32) @ reach > 0) != reach).any():
+        reach = further
     return reach
+
+
+def components(adjacency: Matrix) -> list[Vector]:
+    """The strongly connected sets of nodes. A matrix has the eigenvalues of its blocks on them."""
+    reach = upstream(adjacency)
+    first = (reach & reach.T).argmax(axis=1)
+    return [np.flatnonzero(first == node) for node in np.unique(first)]
 
 
 def balancing_weights(adjacency: Matrix) -> Vector:

@@ -9,11 +9,13 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import null_space
 
+from .graphs import components
 from .linear import EPS, Matrix, Vector
 from .scaling import rescaled, state_scales, unit_rows
 
 # A witness must be exact for a plant whose every entry is within this relative distance of the user's.
 _TOLERANCE = 1e-11
+MARGINAL = 1e-12  # a mode that changes by less in the longest gap, and by no more than rounding, does not decay
 
 
 @dataclass(frozen=True)
@@ -84,18 +86,21 @@ def revealed_states(hidden: Matrix) -> list[int]:
 
 def eigenvalue_clusters(A: Matrix, time: float) -> list[tuple[complex, int]]:
     """Eigenvalues with multiplicity. Rounding splits a defective one, but leaves the mean accurate."""
-    noise = 100 * EPS * float(np.linalg.norm(A, 1))
-    remaining, clusters = np.linalg.eigvals(A), []
+    blocks = [A[np.ix_(states, states)] for states in components(A)]
+    remaining, clusters = np.concatenate([np.linalg.eigvals(block) for block in blocks]), []
+    # Each eigenvalue is as accurate as its own block allows, however fast the others are.
+    errors = np.repeat([100 * EPS * np.linalg.norm(block, 1) for block in blocks], list(map(len, blocks)))
     while len(remaining):
         close = np.abs(remaining - remaining[0]) <= 1e-4 * abs(remaining[0]) + 1e-4 / time
-        mean = complex(remaining[close].mean())
+        mean, noise = complex(remaining[close].mean()), errors[close].max()
         # Close but distinct eigenvalues are told from a split one by their mean not being an eigenvalue.
-        if close.sum() > 1 and scipy.linalg.svdvals(A - mean * np.eye(len(A)))[-1] > 10 * noise:
+        shifted = (block - mean * np.eye(len(block)) for block in blocks)
+        if close.sum() > 1 and all(scipy.linalg.svdvals(block)[-1] > 10 * noise for block in shifted):
             close = np.abs(remaining - remaining[0]) <= noise
             mean = complex(remaining[close].mean())
-        real, imaginary = (0.0 if abs(part) <= noise else part for part in (mean.real, mean.imag))
-        clusters.append((complex(real, imaginary), int(close.sum())))
-        remaining = remaining[~close]
+        real = 0.0 if abs(mean.real) <= min(noise, MARGINAL / time) else mean.real
+        clusters.append((complex(real, 0.0 if abs(mean.imag) <= noise else mean.imag), int(close.sum())))
+        remaining, errors = remaining[~close], errors[~close]
     return clusters
 
 

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 DEFAULT_TIME_LIMIT = 600.0
+_SEARCH_SHARE = 0.9  # of the time limit; the rest is for judging what was found by then
+_GRACE = 1.0  # seconds by which a proof may outlast the limit
 
 
 class GiveUp(Exception):
@@ -28,16 +30,20 @@ class Aim:
 
 @dataclass(frozen=True)
 class Search:
+    """Searches stop at `deadline`, and proofs at `proof_deadline`."""
+
     solver: str | None = None
     deadline: float = math.inf
     progress: Callable[[str], None] | None = None
     troubles: list[str] = field(default_factory=list)
+    proof_deadline: float = math.inf
 
     @classmethod
     def start(
         cls, solver: str | None, time_limit: float | None, progress: Callable[[str], None] | None = None
     ) -> Search:
-        return cls(solver, time.monotonic() + (time_limit or DEFAULT_TIME_LIMIT), progress)
+        now, seconds = time.monotonic(), time_limit or DEFAULT_TIME_LIMIT
+        return cls(solver, now + _SEARCH_SHARE * seconds, progress, proof_deadline=now + seconds + _GRACE)
 
     @property
     def remaining(self) -> float:

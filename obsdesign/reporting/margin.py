@@ -11,7 +11,9 @@ import numpy as np
 
 from ..kinds.base import Kind
 from ..numerics.linear import Matrix, Vector, norm, spectral_radius, square_root
-from ..proof.gapmap import GapMap
+from ..numerics.search import Search
+from ..proof.arithmetic import FLOAT
+from ..proof.steps import GapMap, Step
 
 Interval = tuple[float, float]
 _BEYOND = 1.25  # how far past the longest gap the curves go
@@ -46,15 +48,22 @@ class Rates:
 
 def margin(kind: Kind[Any, Any, Any], spec: Any, gains: Any, certificate: Any, rate: float) -> Factors | Rates | None:
     with contextlib.suppress(*_BREAKDOWNS):
-        if maps := kind.gap_maps(spec, gains):
+        edges = kind.graph(spec, gains, FLOAT).edges
+        # One curve tells all only where there is one node, and one timer.
+        if edges and edges[0].source is None and len(kind.observer(spec, gains).timers) == 1:
+            maps = [_finite(edge.step, kind.time_scale(spec)) for edge in edges]
             allowed = next(iter(kind.observer(spec, gains).timers.values()))
             return _factors(maps, getattr(certificate, "P", None), allowed, rate)
         return _rates(kind, spec, gains, rate)
     return None
 
 
-def _factors(maps: list[GapMap], P: Matrix | None, allowed: list[Interval], rate: float) -> Factors:
-    last, size = max(maps, key=lambda piece: piece.high), len(maps[0].left)
+def _finite(step: Step, time: float) -> Step:
+    return step.on(step.low, step.low + 3 * time) if isinstance(step, GapMap) and math.isinf(step.high) else step
+
+
+def _factors(maps: list[Step], P: Matrix | None, allowed: list[Interval], rate: float) -> Factors:
+    last, size = max(maps, key=lambda piece: piece.high), len(maps[0](maps[0].high))
     count = max(3, (300 if size <= 30 else 60 if size <= 120 else 12) // len(maps))
     pieces = [(piece, np.unique(np.linspace(piece.low, piece.high, count))) for piece in maps]
     pieces.append((last, np.linspace(last.high, _BEYOND * last.high, max(3, count * len(maps) // 4))))
@@ -78,7 +87,7 @@ def _rates(kind: Kind[Any, Any, Any], spec: Any, gains: Any, rate: float) -> Rat
     easiest, points = axis.easiest if axis.rising else 0.0, []
     for value in sorted({max(axis.start * share, easiest) for share in shares}):
         with contextlib.suppress(*_BREAKDOWNS):  # not every value makes a valid spec
-            if (slowest := kind.worst_timing(kind.at_limit(spec, value), gains)) is not None:
+            if (slowest := kind.worst_timing(kind.at_limit(spec, value), gains, Search())) is not None:
                 points.append((value, slowest.decay_rate))
     if not points:
         return None

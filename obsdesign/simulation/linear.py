@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..numerics.exponential import Flow
 from ..numerics.linear import Matrix, Vector
-from ..numerics.motion import Motion
 from .online import stepped
 
 _BATCHED = 48  # entries of z and of a row, up to which a matrix per row costs less than a step
@@ -94,8 +94,8 @@ class LinearObserver:
     optional: frozenset[str] = frozenset()
 
     @cached_property
-    def _motions(self) -> list[Motion]:
-        return [Motion(generator) for generator in self.generators]
+    def _motions(self) -> list[Flow]:
+        return [Flow(generator) for generator in self.generators]
 
     def start(self, estimate: Vector) -> State:
         z = np.zeros(len(self.generators[0]))
@@ -107,7 +107,7 @@ class LinearObserver:
 
     def flow(self, state: State, duration: float) -> State:
         motion = self._motions[self.locations.generator[state.location] if self.locations else 0]
-        return State(motion(state.z, duration), state.since + duration, state.location)
+        return State(motion.apply(state.z, duration), state.since + duration, state.location)
 
     def present(self, row: Vector) -> list[bool]:
         values = row.tolist()
@@ -198,13 +198,13 @@ class LinearObserver:
             sinces.append(since := 0.0 if found[1] else since)
         places, update = [state.location] * (count + 1), np.array(updates)
         if automaton is None:
-            flows = self._motions[0].matrices(durations)
+            flows = self._motions[0].stack(durations)
         else:
             for k, label in enumerate(rows[:, automaton.channel].tolist()):
                 places[k + 1] = automaton.table[places[k]][int(label)] if label == label else places[k]
             flows, used = np.empty((count, size, size)), np.array([automaton.generator[at] for at in places[:-1]])
             for number in np.unique(used).tolist():
-                flows[used == number] = self._motions[number].matrices(durations[used == number])
+                flows[used == number] = self._motions[number].stack(durations[used == number])
         offsets = (update[:, :, size:] @ np.where(np.isnan(rows), 0.0, rows)[:, :, None])[:, :, 0]
         z, zs = state.z, []
         for transition, offset in zip(update[:, :, :size] @ flows, offsets, strict=True):

@@ -9,7 +9,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..numerics.linear import Matrix, accumulated_noise, square_root, symmetric
+from ..numerics.exponential import accumulated_noise
+from ..numerics.linear import Matrix, square_root, symmetric
 from ..numerics.search import Aim, Search
 from ..numerics.solver import Solution, at_least, proposer, solve
 from .descent import WORST_CONDITION

@@ -11,8 +11,7 @@ import numpy as np
 from ..numerics.linear import Matrix, Vector
 from ..numerics.minimise import minimise, soft_maximum
 from ..numerics.search import Aim, Search
-from ..proof.cycles import Step
-from .problem import FASTEST, Point, Problem, whitening
+from .problem import FASTEST, Move, Point, Problem, whitening
 
 NAME = "first-order descent"
 WORST_CONDITION = 1e6
@@ -20,7 +19,7 @@ WORST_CONDITION = 1e6
 Cost = Callable[[Vector], tuple[float, Vector, float]]  # the smoothed value, its gradient, the true maximum
 
 
-def descend(problem: Problem, start: Point, aim: Aim, search: Search, steps: list[Step], rounds: int) -> list[Point]:
+def descend(problem: Problem, start: Point, aim: Aim, search: Search, steps: list[Move], rounds: int) -> list[Point]:
     """Ever better points, until the aim is met or progress stops. Worst gaps are added to `steps`."""
     history, point, sharpness, stalls = [start], start, 10.0, 0
     goal = FASTEST / problem.longest if aim.fastest else aim.rate * 1.02 + 1e-5 / problem.longest
@@ -50,7 +49,7 @@ def descend(problem: Problem, start: Point, aim: Aim, search: Search, steps: lis
     return history
 
 
-def _sampled_rate(problem: Problem, point: Point, steps: Sequence[Step]) -> float:
+def _sampled_rate(problem: Problem, point: Point, steps: Sequence[Move]) -> float:
     inverse, rates = np.linalg.inv(point.R), []
     for step in steps:
         X, U, V = problem.terms(step)
@@ -62,7 +61,7 @@ def _sampled_rate(problem: Problem, point: Point, steps: Sequence[Step]) -> floa
 
 
 def _round(
-    problem: Problem, point: Point, steps: Sequence[Step], rate: float, sharpness: float, enough: float, search: Search
+    problem: Problem, point: Point, steps: Sequence[Move], rate: float, sharpness: float, enough: float, search: Search
 ) -> tuple[Point, float]:
     """Up to a hundred steps in the coordinates where the point's P is the identity; and what they gained."""
     n, p, inverse = problem.n, problem.p, np.linalg.inv(point.R)

@@ -10,11 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.linear import EPS, Flow, Matrix, Vector, norms, symmetric
+from ..numerics.exponential import Flow
+from ..numerics.linear import EPS, Matrix, Vector, norms, symmetric
 from ..numerics.scaling import rescaled, row_sizes
-from ..proof.cycles import Step
-from ..proof.gapmap import GapMap
+from ..proof.steps import GapMap
 
+Move = tuple[int, float]  # which piece, and the gap
 FASTEST = 14.0  # no rate above FASTEST / longest gap is sought: exp(−14) a step is deadbeat for any purpose
 
 
@@ -29,9 +30,9 @@ class Piece:
     out: Matrix
     into: Matrix | None = None
 
-    @cached_property
+    @property
     def flow(self) -> Flow:
-        return Flow(self.open_loop.generator)
+        return self.open_loop.flow
 
     def terms(self, E: Matrix) -> tuple[Matrix, Matrix | None, Matrix]:
         """X, U, V with M = X − U L V; U is None for the identity."""
@@ -76,7 +77,7 @@ class Point:
 
     @property
     def rounding(self) -> float:
-        """About the margin below 1 that the prover will ask for, on account of the conditioning of P."""
+        """A margin below 1 that leaves room for the prover's enclosures, which widen with the conditioning of P."""
         return 10 * EPS * math.sqrt(len(self.R)) * self.condition**2
 
 
@@ -85,8 +86,7 @@ class Problem:
 
     def __init__(self, pieces: Sequence[Piece], scales: Vector) -> None:
         self.scales, self.n = scales, len(scales)
-        inner = len(pieces[0].open_loop.generator)
-        self.inner = np.tile(scales, inner // self.n) if inner % self.n == 0 else np.ones(inner)
+        self.inner = np.tile(scales, pieces[0].open_loop.copies)
         self.convex = all(piece.into is None for piece in pieces)
         columns = self.inner if self.convex else scales
         self.output_sizes = row_sizes(np.hstack([piece.out * columns for piece in pieces]))
@@ -121,12 +121,12 @@ class Problem:
         gap_map = self.pieces[index].open_loop
         return gap_map.low or (gap_map.high * 1e-4 if gap_map.from_identity else 0.0), gap_map.high
 
-    def weight(self, step: Step) -> float:
+    def weight(self, step: Move) -> float:
         """The time over which a step's contraction counts: its gap, kept away from 0."""
         index, gap = step
         return gap if self.pieces[index].open_loop.from_identity else max(gap, 0.01 * self.longest)
 
-    def grid(self, count: int) -> list[Step]:
+    def grid(self, count: int) -> list[Move]:
         steps = []
         for index in range(len(self.pieces)):
             low, high = self.bounds(index)
@@ -134,12 +134,12 @@ class Problem:
             steps += [(index, float(gap)) for gap in np.unique(np.linspace(low, high, share))]
         return steps
 
-    def terms(self, step: Step) -> tuple[Matrix, Matrix | None, Matrix]:
+    def terms(self, step: Move) -> tuple[Matrix, Matrix | None, Matrix]:
         piece = self.pieces[step[0]]
         return piece.terms(piece.flow(step[1]))
 
     @cached_property
-    def _scan_steps(self) -> list[Step]:
+    def _scan_steps(self) -> list[Move]:
         """Enough gaps to follow the oscillations that are still alive at the shortest gap."""
         values = np.linalg.eigvals(self.pieces[0].open_loop.generator)
         low = min(piece.open_loop.low for piece in self.pieces)
@@ -151,16 +151,16 @@ class Problem:
             steps += [(0, float(gap)) for gap in np.geomspace(max(first, last * 1e-4), last / 15, 7)[1:]]
         return sorted(steps)
 
-    def watch(self, step: Step) -> None:
+    def watch(self, step: Move) -> None:
         """Makes every later scan look at this gap."""
         bisect.insort(self._scan_steps, step)
 
-    def scan(self, point: Point, rate: float) -> tuple[float, list[Step]]:
+    def scan(self, point: Point, rate: float) -> tuple[float, list[Move]]:
         """The rate that the point seems to prove, and the local worst gaps at which it misses `rate`."""
         inverse = np.linalg.inv(point.R)
         sides = [(point.R @ m.left, m.right @ inverse) for m in (piece.closed(point.L) for piece in self.pieces)]
 
-        def rates(steps: Sequence[Step]) -> Vector:
+        def rates(steps: Sequence[Move]) -> Vector:
             stack = np.array([sides[i][0] @ self.pieces[i].flow(gap) @ sides[i][1] for i, gap in steps])
             logs, gaps = -np.log(np.maximum(norms(stack), 1e-300)), np.array([gap for _, gap in steps])
             return logs / np.maximum(gaps, 1e-6 * self.longest) - point.rounding / np.maximum(gaps, 0.01 * self.longest)

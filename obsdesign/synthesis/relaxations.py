@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.linear import Flow, Matrix
+from ..numerics.exponential import Flow
+from ..numerics.linear import Matrix
 from ..numerics.observability import eigenvalue_clusters
-from ..proof.cycles import Step
-from .problem import Problem
+from .problem import Move, Problem
 
 GRID_POINTS = 20
 MOST_VERTICES = 600
@@ -21,21 +21,21 @@ MOST_VERTICES = 600
 class Sample:
     """`flow` stands for exp(rate·v) exp(G v) near the gap of `step`."""
 
-    step: Step
+    step: Move
     flow: Matrix
 
 
 class Adaptive:
     """The ends of the interval, and then the gaps at which proposals turned out worst."""
 
-    def __init__(self, problem: Problem, steps: list[Step]) -> None:
+    def __init__(self, problem: Problem, steps: list[Move]) -> None:
         self.problem, self.steps = problem, steps
 
     def samples(self, rate: float) -> list[Sample]:
         pieces = self.problem.pieces
         return [Sample((i, gap), math.exp(rate * gap) * pieces[i].flow(gap)) for i, gap in self.steps]
 
-    def tighten(self, worst: list[Step]) -> bool:
+    def tighten(self, worst: list[Move]) -> bool:
         """Reacts to gaps at which a solution fails; whether solving again can help."""
         fresh = [step for step in worst if step not in self.steps]
         self.steps += fresh
@@ -47,10 +47,10 @@ class Adaptive:
 
 
 class Grid(Adaptive):
-    def __init__(self, problem: Problem, steps: list[Step]) -> None:
+    def __init__(self, problem: Problem, steps: list[Move]) -> None:
         super().__init__(problem, problem.grid(GRID_POINTS))
 
-    def tighten(self, worst: list[Step]) -> bool:
+    def tighten(self, worst: list[Move]) -> bool:
         return False
 
 
@@ -60,7 +60,7 @@ class Polytopic(Adaptive):
     The interval is cut into more boxes when one is too coarse.
     """
 
-    def __init__(self, problem: Problem, steps: list[Step]) -> None:
+    def __init__(self, problem: Problem, steps: list[Move]) -> None:
         super().__init__(problem, steps)
         self.boxes = 1
 
@@ -76,7 +76,7 @@ class Polytopic(Adaptive):
                 samples += [Sample((index, float(high)), vertex) for vertex in vertices(G, low, high)]
         return samples
 
-    def tighten(self, worst: list[Step]) -> bool:
+    def tighten(self, worst: list[Move]) -> bool:
         return False
 
     def loosen(self) -> bool:

@@ -12,11 +12,10 @@ import numpy as np
 from ..numerics.linear import Vector
 from ..numerics.search import Aim, GiveUp, Search
 from ..proof.arithmetic import FLOAT, Unproven
-from ..proof.cycles import Step
-from ..proof.gapmap import GapMap
-from ..proof.interval import prove_contraction
+from ..proof.graph import Graph, Prover
+from ..proof.steps import GapMap
 from .descent import WORST_CONDITION, descend
-from .problem import Noise, Piece, Point, Problem
+from .problem import Move, Noise, Piece, Point, Problem
 from .relaxations import MOST_VERTICES, RELAXATIONS, Polytopic
 from .seeds import design_seeds, kalman_seed, lyapunov_seeds, plain_noise
 
@@ -33,7 +32,7 @@ Attempt = Callable[[], list[Point]]
 class _Route:
     def __init__(self, problem: Problem, aim: Aim, search: Search, relaxation: str) -> None:
         self.problem, self.aim, self.search, self.relaxation = problem, aim, search, relaxation
-        self.steps: list[Step] = problem.grid(2)
+        self.steps: list[Move] = problem.grid(2)
         self.best: Point | None = None
 
     def convex(self) -> Convex:
@@ -74,7 +73,7 @@ class _Route:
         """Adds the gap at which the prover finds fault with a point that the scan passed."""
         for index, piece in enumerate(self.problem.pieces):
             try:
-                prove_contraction([piece.closed(point.L)], FLOAT.metric(point.P, "P"), self.aim.rate, FLOAT)
+                Prover(FLOAT.metric(point.P, "P"), self.aim.rate, FLOAT).prove(Graph.loops([piece.closed(point.L)]))
             except Unproven as failure:
                 if failure.gap is not None and not failure.rounding and (index, failure.gap) not in self.steps:
                     self.steps.append((index, failure.gap))

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from ..numerics.linear import Matrix, accumulated_noise, spectral_radius, square_root, symmetric
+from ..numerics.exponential import accumulated_noise
+from ..numerics.linear import Matrix, spectral_radius, square_root, symmetric
 from .problem import Noise, Point, Problem
 
 

@@ -15,7 +15,7 @@ import obsdesign
 from obsdesign.api.judge import Hearing, checked, witness
 from obsdesign.api.loading import quiet_numerics
 from obsdesign.kinds import kind_named
-from obsdesign.numerics.linear import accumulated_noise
+from obsdesign.numerics.exponential import accumulated_noise
 from obsdesign.numerics.search import Aim, Search
 from obsdesign.proof.arithmetic import Unproven
 
@@ -75,11 +75,11 @@ def judge(spec: Any, row: Row, limit: float) -> Row:
         if "P" in row:
             return {
                 "verdict": "proven",
-                "overshoot": checked(kind, spec, gains, kind.certificate_type(P=row["P"]), rate).overshoot,
+                "overshoot": checked(kind, spec, gains, kind.certificate_type(P=row["P"]), rate, search).overshoot,
             }
     except Unproven:
         pass
-    if witness(lambda: kind.refute(spec, gains, rate)):
+    if witness(lambda: kind.refute(spec, gains, rate, search)):
         return {"verdict": "refuted"}
     result = Hearing(kind, spec, search).first_valid(lambda: kind.certify(spec, gains, aim, search), aim)
     return {"verdict": "proven", "overshoot": result.guarantee.overshoot} if result else {"verdict": "undecided"}

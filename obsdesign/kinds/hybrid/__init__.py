@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...model.outcome import Counterexample, Guarantee, Verdict
+from ...model.outcome import Guarantee, Verdict
 from ...numerics.observability import ModeTest, quoted, revealed_states
 from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.cycles import surely_slow_mode
-from ...proof.gapmap import GapMap
+from ...proof.graph import Graph
+from ...proof.refutation import surely_slow_mode
 from ...simulation.online import Observer
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
 from . import decomposition, flow_jump, laws, sampling, simulate
@@ -19,6 +19,7 @@ from .analysis import Decomposition, bases
 from .spec import Certificate, Gains, Hybrid
 
 _PROOFS = {"flow-jump": flow_jump.check, "decomposition": decomposition.check}
+_GRAPHS = {"flow-jump": flow_jump.graph, "decomposition": decomposition.witness_graph}
 _RICCATI = (
     "xhat' = F xhat + u_c + (D_o + D_no S) inv(Pi) H' inv(Rc) (y_c - Hc xhat), where H = Hc D_o, F_o, F_no and F_n are "
     "the blocks of F in the basis (D_o, D_no), d/dt Pi = -lambda Pi - F_o' Pi - Pi F_o + H' inv(Rc) H and "
@@ -67,22 +68,9 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
     def details(self, spec: Hybrid, gains: Gains, guarantee: Guarantee) -> dict[str, Any]:
         return {"method": spec.method_of(gains)}
 
-    def gap_maps(self, spec: Hybrid, gains: Gains) -> list[GapMap]:
-        method = spec.method_of(gains)
-        if method == "flow-jump":
-            return [flow_jump.gap_map(spec, gains)]
-        return decomposition.gap_maps(spec, gains) if method == "decomposition" else []
-
-    def refute(self, spec: Hybrid, gains: Gains, rate: float) -> Refutation | None:
-        if math.isinf(spec.timing.interval[1]):
-            flow = flow_jump.gap_map(spec, gains).generator
-            value = complex(max(np.linalg.eigvals(flow), key=lambda z: z.real))
-            if surely_slow_mode(flow, value, rate):
-                found = Counterexample(gaps=(1e3 * spec.time_scale,), decay_rate=-value.real + 0.0)
-                effect = "does not decay" if value.real >= 0 else f"decays at {-value.real:.4g}, short of {rate:.4g}"
-                reason = f"a flow may last for ever, and along it the error {effect}."
-                return Refutation(f"{reason} Redesign Lc, or give a longest flow.", found)
-        return super().refute(spec, gains, rate)
+    def graph(self, spec: Hybrid, gains: Gains, arithmetic: Arithmetic) -> Graph:
+        state = _GRAPHS.get(spec.method_of(gains))
+        return state(spec, gains, arithmetic) if state else Graph(())
 
     def observer(self, spec: Hybrid, gains: Gains) -> Observer:
         return (
@@ -95,7 +83,7 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
         plant, names = spec.plant, spec.plant.state_names
         if math.isinf(spec.timing.interval[1]):
             for mode in ModeTest(plant.F, plant.flow_output, spec.time_scale, rate).unobservable():
-                if not surely_slow_mode(plant.F, mode.eigenvalue, rate):
+                if not surely_slow_mode(plant.F, mode.eigenvalue, rate, spec.time_scale):
                     continue
                 reason = (
                     f"a flow may last for ever, and flows hide {mode.describe(names)}, which {too_slow(mode, rate)}."

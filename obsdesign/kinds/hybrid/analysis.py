@@ -10,9 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...model.spec import or_zeros
-from ...numerics.linear import EPS, Flow, Matrix, Vector, norm
-from ...numerics.observability import HiddenMode, aligned_basis, complement, unobservable_subspace
+from ...numerics.exponential import Flow
+from ...numerics.linear import EPS, Matrix, Vector, norm
+from ...numerics.observability import MARGINAL, HiddenMode, aligned_basis, complement, unobservable_subspace
 from ...numerics.scaling import rescaled, unit_rows
+from ...proof.balls import Balls
+from ...proof.precision import precision
+from ...proof.refutation import TIE, exact_eigenvalue
 
 if TYPE_CHECKING:
     from .spec import Gains, Hybrid
@@ -95,22 +99,24 @@ class Decomposition:
             if abs(value) > 1e-8 and value.imag >= 0 and math.log(abs(value)) >= -rate * gap - 1e-6:
                 pencil = np.vstack([step / value - np.eye(len(step)), self.extended_output])
                 _, sizes, rows = np.linalg.svd(pencil)
-                if (size := sizes[-1] + 1e-15 * sizes[0]) < best[0] and self._surely_slow(step, value, gap, rate):
+                slow = self._neutral(value, gap) or math.log(abs(value)) > -rate * gap
+                if slow and (size := sizes[-1] + 1e-15 * sizes[0]) < best[0]:
                     best = float(size), complex(value), rows[-1].conj()
         return best
 
     def _neutral(self, value: complex, gap: float) -> bool:
         """Whether the mode keeps its size, to within rounding."""
-        return abs(math.log(abs(value))) <= min(1e-12, 100 * EPS * len(self.F_n) * (1 + norm(self.F_n) * gap))
+        return abs(math.log(abs(value))) <= min(MARGINAL, 100 * EPS * len(self.F_n) * (1 + norm(self.F_n) * gap))
 
-    def _surely_slow(self, step: Matrix, value: complex, gap: float, rate: float) -> bool:
-        """A mode that decays at exactly the rate meets it, and rounding scatters a defective eigenvalue."""
-        if self._neutral(value, gap):
-            return True
-        noise = 16 * EPS * (1 + norm(self.F_n) * gap) * np.abs(self.flow(gap)) @ np.abs(self.jump[0])
-        shaken = step + noise * np.random.default_rng(0).standard_normal((6, *step.shape))
-        scatter = np.abs(np.linalg.eigvals(shaken) - value).min(axis=1).max()
-        return bool(abs(value) - 3 * scatter > math.exp(-rate * gap * (1 - 1e-9)) * (1 + 1e-12))
+    def _surely_slow(self, value: complex, gap: float, rate: float) -> bool:
+        """From the plant's own matrices, in ball arithmetic. A mode that decays at exactly the rate meets it."""
+        with precision(256):
+            balls, plant = Balls(), self.spec.plant
+            V_no = balls.inverse(np.hstack([self.D_o, self.D_no]))[self.D_o.shape[1] :]
+            step = balls.flow(V_no @ plant.F @ self.D_no, gap) @ V_no @ plant.J @ self.D_no
+            if (found := exact_eigenvalue(step, value)) is None:
+                return False
+            return self._neutral(complex(found.value), gap) or abs(found.value).log() > -rate * gap * (1 - TIE)
 
     def _hides(self, gap: float, value: complex, before_jump: Vector) -> bool:
         """Whether the motion solves the plant's own equations unseen, entry by entry, so that units do not matter."""
@@ -149,7 +155,7 @@ class Decomposition:
                 gap = min(trials, key=lambda x: self._blindness(x, rate)[0])
             size, value, vector = self._blindness(gap, rate)
             if size < _BLIND and len(found) < most and self._hides(gap, value, vector):
-                found.append(self._mode(gap, value, vector))
+                found += [self._mode(gap, value, vector)] * self._surely_slow(value, gap, rate)
         return found
 
     def _mode(self, gap: float, value: complex, before_jump: Vector) -> HiddenMode:

@@ -15,8 +15,8 @@ from ...numerics.linear import Matrix, abscissa, norm, symmetric
 from ...numerics.scaling import row_sizes
 from ...numerics.search import Aim, GiveUp, Search
 from ...proof.arithmetic import FLOAT, Unproven
-from ...proof.gapmap import GapMap, flow_map
 from ...proof.interval import peak
+from ...proof.steps import GapMap, flow_map
 from ...synthesis.problem import FASTEST, Piece, Point
 from ...synthesis.routes import find_certificate, find_gain
 from ..base import Proposal
@@ -112,10 +112,10 @@ def _whole_norm(spec: Hybrid, gains: Gains, point: Point, rate: float) -> Matrix
     if not blocks.seen:
         return symmetric(blocks.N.T @ point.P @ blocks.N)
     try:
-        flows = FlowBounds(spec, blocks, max(rate, 0.0), FLOAT)
-    except (Unproven, OverflowError):
+        flows = FlowBounds(spec, blocks, max(rate, 0.0))
+    except (Unproven, OverflowError, np.linalg.LinAlgError):
         return None
-    if not np.isfinite(flows.stray).all():
+    if not np.isfinite(flows.coupling).all():
         return None
     jumps = blocks.jumps(*spec.timing.interval)
     spill = max(norm(blocks.V_o @ jump @ blocks.D_no @ np.linalg.inv(R)) for _, _, jump in jumps) * flows.w_any

@@ -10,10 +10,11 @@ import scipy.linalg
 
 from ...model.schedule import even_steps
 from ...numerics.continuous import riccati_gain
-from ...numerics.linear import Flow, Matrix, abscissa, norm, symmetric
+from ...numerics.exponential import Flow
+from ...numerics.linear import Matrix, abscissa, norm, symmetric
 from ...numerics.scaling import rescaled, row_sizes
 from ...numerics.search import Aim, Search
-from ...proof.gapmap import flow_map
+from ...proof.steps import flow_map
 from ...synthesis.problem import Piece
 from ...synthesis.rates import rising_rates
 from ...synthesis.routes import CONVEX_STATES, QUICK_STATES, find_certificate, find_gain

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ...model.outcome import Guarantee
 from ...model.spec import or_zeros
 from ...numerics.linear import Matrix
-from ...proof.arithmetic import FLOAT, Arithmetic, Unproven
-from ...proof.gapmap import GapMap
-from ...proof.interval import overshoot, prove_contraction
+from ...proof.arithmetic import FLOAT, Arithmetic
+from ...proof.graph import Graph, Prover
+from ...proof.steps import GapMap, flow_map
 from ...simulation.linear import LinearObserver, Trigger, correction
 from .spec import Gains, Hybrid
 
@@ -22,31 +20,25 @@ def constant_gains(spec: Hybrid, gains: Gains) -> tuple[Matrix, Matrix]:
 
 
 def gap_map(spec: Hybrid, gains: Gains, arithmetic: Arithmetic = FLOAT) -> GapMap:
-    plant, lift, (Lc, Ld) = spec.plant, arithmetic.lift, constant_gains(spec, gains)
-    identity = np.eye(len(plant.F))
+    plant, (Lc, Ld), identity = spec.plant, constant_gains(spec, gains), np.eye(len(spec.plant.F))
     return GapMap(
-        arithmetic.minus_product(lift(plant.J), lift(Ld), lift(plant.jump_output)),
-        arithmetic.minus_product(lift(plant.F), lift(Lc), lift(plant.flow_output)),
+        arithmetic.minus_product(plant.J, Ld, plant.jump_output),
+        arithmetic.minus_product(plant.F, Lc, plant.flow_output),
         identity,
-        *spec.sampled_interval,
+        *spec.timing.interval,
         from_identity=np.array_equal(plant.J, identity) and not Ld.any(),
     )
 
 
+def graph(spec: Hybrid, gains: Gains, arithmetic: Arithmetic) -> Graph:
+    M = gap_map(spec, gains, arithmetic)
+    return Graph.loops([M], [M.on(0.0, M.high)], [flow_map(M.generator, 0.0, M.high)])
+
+
 def check(spec: Hybrid, gains: Gains, P: Matrix, rate: float, arithmetic: Arithmetic) -> Guarantee:
-    M, (low, high) = gap_map(spec, gains, arithmetic), spec.timing.interval
-    metric = arithmetic.metric(P, "certificate.P", len(M.left))
-    if math.isfinite(high):
-        prove_contraction([M], metric, rate, arithmetic)
-        flowing = GapMap(M.right, M.generator, M.right, 0.0, high)
-        return Guarantee.of(rate, overshoot([M.on(0.0, high)], flowing, metric, rate, arithmetic))
-    # Flows only shrink the error, so the shortest one is the worst.
-    if not arithmetic.decays(arithmetic.lift(P), M.generator, rate):
-        raise Unproven("with no longest flow, flows alone must contract at the rate")
-    if not M.from_identity:
-        prove_contraction([M.on(low, low)], metric, rate, arithmetic)
-    first_jump = max(1.0, arithmetic.norm(metric.similar(M.left)))
-    return Guarantee.of(rate, first_jump * arithmetic.norm(metric.R) * arithmetic.norm(metric.inverse) * (1 + 1e-9))
+    prover = Prover(arithmetic.metric(P, "certificate.P", len(spec.plant.F)), rate, arithmetic)
+    prover.prove(timing := graph(spec, gains, arithmetic))
+    return Guarantee.of(rate, prover.overshoot(timing))
 
 
 def observer(spec: Hybrid, gains: Gains) -> LinearObserver:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...model.spec import or_zeros
+from ...numerics.exponential import Flow
 from ...numerics.integration import IntegrationFailed, integrate
-from ...numerics.linear import Flow, Matrix, Vector, block_diagonal
+from ...numerics.linear import Matrix, Vector, block_diagonal
 from ...simulation.linear import State, least_squares_state
 from . import flow_jump
 from .decomposition import Blocks
@@ -95,11 +96,11 @@ class Decomposed(Law):
         self.F_no = np.vstack([blocks.F_no, np.zeros((extra, blocks.seen))])
         self.D_o = np.vstack([blocks.D_o, np.zeros((extra, blocks.seen))])
         self.D_no, self.size = block_diagonal(blocks.D_no, np.eye(extra)), self.n + extra
-        self.Hc, self.source = self.plant.flow_output, blocks.H.T @ blocks.H
-        self.half, self.back = blocks.F_o + blocks.forgetting / 2 * np.eye(blocks.seen), blocks.H.T @ blocks.weight
+        self.Hc, self.source = self.plant.flow_output, blocks.source
+        self.half, self.back = blocks.F_o + blocks.forgetting / 2 * np.eye(blocks.seen), blocks.back
 
     def reset(self, estimates: Vector, K: Matrix) -> Vector:
-        return np.concatenate([estimates, np.eye(self.blocks.seen).ravel(), K.ravel()])
+        return np.concatenate([estimates, self.blocks.start.ravel(), K.ravel()])
 
     def start(self, estimate: Vector) -> tuple[Vector, Any]:
         return self.reset(estimate, self.blocks.K), None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ...numerics.search import Search
 from ...proof.bracket import Axis
 from ..base import Refutation, broken_by
 from ..network import NetworkKind
@@ -16,6 +17,7 @@ class IntermittentNetworkKind(NetworkKind[IntermittentNetwork, Gains, Certificat
     observer = staticmethod(observer.observer)
     simulate = staticmethod(simulate.simulate)
     common_gaps = staticmethod(dynamics.common_gaps)
+    graph = staticmethod(schedules.lockstep)
     worst_timing = staticmethod(schedules.slowest)
 
     def update_law(self, spec: IntermittentNetwork, gains: Gains) -> str:
@@ -30,8 +32,8 @@ class IntermittentNetworkKind(NetworkKind[IntermittentNetwork, Gains, Certificat
     def default_rate(self, spec: IntermittentNetwork) -> float:
         return 0.05 / spec.longest
 
-    def refute(self, spec: IntermittentNetwork, gains: Gains, rate: float) -> Refutation | None:
-        found = schedules.breaking(spec, gains, rate)
+    def refute(self, spec: IntermittentNetwork, gains: Gains, rate: float, search: Search) -> Refutation | None:
+        found = schedules.breaking(spec, gains, rate, search)
         return broken_by(*found, rate) if found else None
 
     def limit_axis(self, spec: IntermittentNetwork) -> Axis:

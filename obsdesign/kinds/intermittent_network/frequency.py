@@ -168,5 +168,7 @@ def seed(network: Balanced, family: str, rate: float, search: Search) -> Setting
         if load.peak(made(values)) < 0.95 or search.expired:
             break
         search.report("tuning the common gains")
-        values = climb(values, bounds, lambda x: load.peak(made(x)), 4 if len(network.A) <= DESCENT_SIZE else 1)[0]
+        values = climb(
+            values, bounds, lambda x: load.peak(made(x)), 4 if len(network.A) <= DESCENT_SIZE else 1, search
+        )[0]
     return made(values)

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
-import scipy.linalg
+from flint import arb
 
 from ...model.outcome import Counterexample
-from ...numerics.linear import EPS, Flow, Matrix
-from ...proof.cycles import breaking_cycle, climb, cycle_rate, slowest_cycle, surely_slower
-from ...proof.gapmap import GapMap
-from .dynamics import common_gaps, loop
+from ...numerics.exponential import Flow
+from ...numerics.linear import Matrix
+from ...numerics.search import Search
+from ...proof.arithmetic import FLOAT, Arithmetic
+from ...proof.cycles import breaking_cycle, climb, cycle_rate, product, slowest_cycle
+from ...proof.graph import Graph
+from ...proof.refutation import surely_grows
+from ...proof.steps import GapMap
+from .dynamics import Loop, common_gaps, loop
 from .spec import Gains, IntermittentNetwork
 
 Events = list[list[float]]  # each agent's event times in (0, period]
@@ -21,22 +27,30 @@ _STAGGERED_SIZE = 40
 _MOST_EVENTS = 60
 
 
-class Schedules:
-    """Works on (e, −η), which flows with [[A, I], [0, H]]."""
+def _generator(system: Loop) -> Matrix:
+    """That of (e, −η)."""
+    return np.block([[system.A, np.eye(len(system.A))], [np.zeros(system.A.shape), system.H]])
 
-    def __init__(self, spec: IntermittentNetwork, gains: Gains) -> None:
-        self.spec, self.gaps, self.n, system = spec, spec.gaps, len(spec.plant.A), loop(spec, gains)
-        self.K, self.size = system.K, len(system.K)
-        self.generator = np.block([[system.A, np.eye(self.size)], [0 * system.A, system.H]])
-        identity = np.eye(self.size)
-        left, right = np.hstack([identity, 0 * identity]), np.vstack([identity, self.K])
-        self.lockstep = [GapMap(left, self.generator, right, *gaps) for gaps in common_gaps(spec)]
+
+def lockstep(spec: IntermittentNetwork, gains: Gains, arithmetic: Arithmetic) -> Graph:
+    """The timings on which all agents update together."""
+    system, identity = loop(spec, gains, arithmetic), np.eye(len(spec.estimate_names))
+    left, right = np.hstack([identity, 0 * identity]), np.vstack([identity, system.K])
+    return Graph.loops(GapMap(left, _generator(system), right, *gaps, copies=2) for gaps in common_gaps(spec))
+
+
+class Schedules:
+    def __init__(self, spec: IntermittentNetwork, gains: Gains, search: Search) -> None:
+        self.spec, self.gains, self.search = spec, gains, search
+        self.gaps, self.n, self.size = spec.gaps, len(spec.plant.A), len(spec.estimate_names)
 
     def in_lockstep(self, slower_than: float | None = None) -> Counterexample | None:
         """The slowest cycle of common gaps; with `slower_than`, only if it surely misses that rate."""
-        if not self.lockstep:
-            return None
-        cycle = slowest_cycle(self.lockstep) if slower_than is None else breaking_cycle(self.lockstep, slower_than)
+        build, time = functools.partial(lockstep, self.spec, self.gains), self.spec.longest
+        if slower_than is None:
+            cycle = slowest_cycle(build(FLOAT), time, self.search)
+        else:
+            cycle = breaking_cycle(build, slower_than, time, self.search)
         if cycle is None:
             return None
         times = list(itertools.accumulate(cycle.gaps))
@@ -48,11 +62,13 @@ class Schedules:
         count = len(self.gaps)
         if self.size > _STAGGERED_SIZE or count == 1:
             return None
-        rng, flow, longest = np.random.default_rng(0), Flow(self.generator), self.spec.longest
+        rng, system, longest = np.random.default_rng(0), loop(self.spec, self.gains), self.spec.longest
+        flow, resets = Flow(_generator(system)), self._resets(system)
 
         def rate(counts: Sequence[int], values: list[float]) -> float:
-            events = self._events(counts, values)
-            return math.inf if events is None else cycle_rate(self._factors(events, values[0], flow), values[0])
+            if self.search.expired or (events := self._events(counts, values)) is None:
+                return math.inf
+            return cycle_rate(_factors(events, values[0], resets, lambda a, b: flow(b - a)), values[0])
 
         candidates = []
         for _ in range(240 // count + 20):
@@ -68,7 +84,7 @@ class Schedules:
             if math.isfinite(value):
                 periods = (max(values[0] - longest / 2, values[0] / 2), values[0] + longest / 2)
                 bounds = [periods, *[(0.0, 1.0)] * (2 * count)]
-                values, value = climb(values, bounds, lambda x, k=counts: rate(k, x), 6)  # type: ignore[misc]
+                values, value = climb(values, bounds, lambda x, k=counts: rate(k, x), 6, self.search)  # type: ignore[misc]
                 best = (value, counts, values) if best is None or value < best[0] else best
         if best is None or (events := self._events(*best[1:])) is None:
             return None
@@ -78,11 +94,20 @@ class Schedules:
         return self._witness(events, period, best[0])
 
     def _surely_slower(self, events: Events, period: float, rate: float) -> bool:
-        """Also with the generator shaken, and with the rate cut by the digits that a stiff exponential loses."""
-        G, rng = self.generator, np.random.default_rng(0)
-        lost = 64 * EPS * float(np.linalg.norm(scipy.linalg.matrix_balance(G, permute=False)[0], 1))
-        flows = (Flow(G * (1 + shake * EPS * rng.standard_normal(G.shape))) for shake in (0, *[64] * 6))
-        return all(surely_slower(self._factors(events, period, flow), period, rate - lost) for flow in flows)
+        def once_round(arithmetic: Arithmetic) -> Matrix:
+            system = loop(self.spec, self.gains, arithmetic)
+            G, resets = arithmetic.shifted(_generator(system), rate), self._resets(system)
+            return product(_factors(events, period, resets, lambda a, b: arithmetic.flow(G, arb(b) - a)))
+
+        return surely_grows(once_round, self.search.proof_deadline)
+
+    def _resets(self, system: Loop) -> list[Matrix]:
+        """What each agent's event does to (e, −η)."""
+        identity, fresh = np.eye(2 * self.size), np.hstack([system.K, np.zeros(system.K.shape)])
+        return [
+            np.vstack([identity[: self.size + i], fresh[i : i + self.n], identity[self.size + i + self.n :]])
+            for i in range(0, self.size, self.n)
+        ]
 
     def _events(self, counts: Sequence[int], values: Sequence[float]) -> Events | None:
         """`values` are the period, each agent's phase, and how far its gaps alternate about their mean."""
@@ -97,15 +122,6 @@ class Schedules:
             events.append(sorted(time % period or period for time in times))
         return events
 
-    def _factors(self, events: Events, period: float, flow: Flow) -> list[Matrix]:
-        factors, now = [], 0.0
-        for time, i in sorted((time, i) for i, times in enumerate(events) for time in times):
-            step, own = flow(time - now), slice(i * self.n, (i + 1) * self.n)
-            step[self.size :][own] = self.K[own] @ step[: self.size]
-            factors.append(step)
-            now = time
-        return [*factors, flow(period - now)]
-
     def _witness(self, events: Events, period: float, rate: float) -> Counterexample:
         times = sorted({time for own in events for time in own})
         gaps = tuple(np.diff([times[-1] - period, *times]).tolist())
@@ -113,16 +129,27 @@ class Schedules:
         return Counterexample(gaps=gaps, decay_rate=rate, events=named, period=period)
 
 
-def slowest(spec: IntermittentNetwork, gains: Gains) -> Counterexample | None:
-    search = Schedules(spec, gains)
-    found = filter(None, (search.in_lockstep(), search.staggered()))
+def _factors(
+    events: Events, period: float, resets: list[Matrix], flow: Callable[[float, float], Matrix]
+) -> list[Matrix]:
+    """`flow` leads from one time to another."""
+    factors, now = [], 0.0
+    for time, i in sorted((time, i) for i, times in enumerate(events) for time in times):
+        factors.append(resets[i] @ flow(now, time))
+        now = time
+    return [*factors, flow(now, period)]
+
+
+def slowest(spec: IntermittentNetwork, gains: Gains, search: Search) -> Counterexample | None:
+    schedules = Schedules(spec, gains, search)
+    found = filter(None, (schedules.in_lockstep(), schedules.staggered()))
     return min(found, key=lambda witness: witness.decay_rate, default=None)
 
 
-def breaking(spec: IntermittentNetwork, gains: Gains, rate: float) -> tuple[str, Counterexample] | None:
-    search = Schedules(spec, gains)
-    if witness := search.in_lockstep(rate):
+def breaking(spec: IntermittentNetwork, gains: Gains, rate: float, search: Search) -> tuple[str, Counterexample] | None:
+    schedules = Schedules(spec, gains, search)
+    if witness := schedules.in_lockstep(rate):
         return f"with all agents in lockstep at gaps ({', '.join(f'{gap:.5g}' for gap in witness.gaps)})", witness
-    if witness := search.staggered(rate):
+    if witness := schedules.staggered(rate):
         return f"on a staggered schedule of period {witness.period:.5g} (--json lists each agent's events)", witness
     return None

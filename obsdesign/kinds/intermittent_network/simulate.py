@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...numerics.exponential import Flow
 from ...numerics.linear import Vector
-from ...numerics.motion import Motion
 from ...simulation.arc import Arc
 from ...simulation.drive import drive
 from ...simulation.linear import State
@@ -54,7 +54,7 @@ def simulate(spec: IntermittentNetwork, gains: Gains, trial: Trial) -> list[Arc]
         for time in delivered:
             firing[time].append(i)
     perturbed = scenario.plant_perturbation is not None and scenario.plant_perturbation.any()
-    plant, p = Motion(spec.plant.A + (scenario.plant_perturbation if perturbed else 0)), len(spec.output_names)
+    plant, p = Flow(spec.plant.A + (scenario.plant_perturbation if perturbed else 0)), len(spec.output_names)
 
     def row(x: Vector, fired: list[int]) -> Vector:
         values = agents.outputs @ x
@@ -78,7 +78,7 @@ def simulate(spec: IntermittentNetwork, gains: Gains, trial: Trial) -> list[Arc]
         n,
         list(firing.items()),
         trial.ticks(end),
-        lambda x, _, duration: plant(x, duration),
+        lambda x, _, duration: plant.apply(x, duration),
         row,
         update=noisy_update if scenario.communication_noise else None,
     )

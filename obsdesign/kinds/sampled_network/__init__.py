@@ -6,7 +6,8 @@ from typing import Any
 
 from ...model.outcome import Guarantee
 from ...numerics.search import GiveUp
-from ...proof.gapmap import GapMap
+from ...proof.arithmetic import Arithmetic
+from ...proof.graph import Graph
 from ..base import Refutation
 from ..network import NetworkKind
 from . import certificate, dynamics, observer, simulate
@@ -37,8 +38,8 @@ class SampledNetworkKind(NetworkKind[SampledNetwork, Gains, Certificate]):
     def obstruction(self, spec: SampledNetwork, rate: float) -> Refutation | None:
         return super().obstruction(spec, rate) or full_turn(spec)
 
-    def gap_maps(self, spec: SampledNetwork, gains: Gains) -> list[GapMap]:
-        return dynamics.gap_maps(spec, gains)
+    def graph(self, spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic) -> Graph:
+        return dynamics.graph(spec, gains, arithmetic)
 
     def published_bounds(self, spec: SampledNetwork, gains: Gains | None) -> dict[str, Any]:
         from . import paper

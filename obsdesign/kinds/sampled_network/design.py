@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...numerics.continuous import riccati_gain
-from ...numerics.linear import Flow, Matrix, Vector, block_diagonal, spectral_radius, with_held_input
+from ...numerics.exponential import Flow
+from ...numerics.linear import Matrix, Vector, block_diagonal, spectral_radius, with_held_input
 from ...numerics.search import Aim, Search
-from ...proof.gapmap import GapMap
+from ...proof.steps import GapMap
 from ...synthesis.problem import Piece, Point, Problem
 from ...synthesis.routes import find_certificate, improve_gain
 from ..base import Proposal
@@ -96,7 +97,10 @@ def _local_gain(spec: SampledNetwork, C: Matrix, part: Split, aim: Aim, search: 
         np.vstack([zero, identity]),
         with_held_input(A, identity / longest),
     )
-    pieces = [Piece(GapMap(left, generator, left.T, *gaps, True), C, into * longest) for gaps in spec.timing.gaps]
+    pieces = [
+        Piece(GapMap(left, generator, left.T, *gaps, from_identity=True, copies=2), C, into * longest)
+        for gaps in spec.timing.gaps
+    ]
     for L in _gentle_gains(A, C, sizes, 1.2 * aim.rate, longest) if aim.polish and not aim.fastest else ():
         point = _first(find_certificate(held_maps(A, -L @ C, spec.timing.gaps), sizes, aim, search), len(A))
         if point.rate > aim.rate:

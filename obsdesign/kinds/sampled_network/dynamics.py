@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
 
 import numpy as np
 
@@ -11,7 +10,8 @@ from ...numerics.graphs import laplacian
 from ...numerics.linear import Matrix, block_diagonal, with_held_input
 from ...numerics.observability import unobservable_subspace
 from ...proof.arithmetic import FLOAT, Arithmetic
-from ...proof.gapmap import GapMap
+from ...proof.graph import Graph
+from ...proof.steps import GapMap, flow_map
 from ..network import network_scales
 from .spec import Gains, SampledNetwork
 
@@ -38,29 +38,15 @@ def local_gains(spec: SampledNetwork, gains: Gains) -> list[Matrix]:
 
 def consensus(adjacency: Matrix, M: Sequence[Matrix]) -> Matrix:
     """diag(Mᵢ) (ℒ ⊗ I)."""
-    return np.vstack([np.kron(row[None], projection) for row, projection in zip(laplacian(adjacency), M, strict=True)])
+    weights = laplacian(adjacency)
+    return np.vstack([np.kron(weights[i : i + 1], projection) for i, projection in enumerate(M)])
 
 
 def feedback_matrix(spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic = FLOAT) -> Matrix:
     lift, zero = arithmetic.lift, np.zeros(spec.plant.A.shape)
     pairs = zip(local_gains(spec, gains), spec.sensors, strict=True)
-    own = block_diagonal(*(arithmetic.minus_product(lift(zero), lift(L), lift(C)) for L, C in pairs))
-    K = own - consensus(lift(spec.adjacency), list(map(lift, projections(spec, gains)))) * lift(gains.gamma)
-    if arithmetic.eps:
-        _recompute(K, np.abs(K) < np.abs(own) / 4, spec, gains)
-    return K
-
-
-def _recompute(K: Matrix, cancelled: Matrix, spec: SampledNetwork, gains: Gains) -> None:
-    """Forms exactly the entries in which Lᵢ Cᵢ and γ Mᵢ cancel, where rounding would go unseen by any margin."""
-    if not cancelled.any():
-        return
-    n, L, C, M = len(spec.plant.A), local_gains(spec, gains), spec.sensors, projections(spec, gains)
-    pull = [Fraction(gains.gamma) * sum(map(Fraction, row[row != 0])) for row in spec.adjacency]
-    for row, column in zip(*np.nonzero(cancelled), strict=True):
-        i, r, c = row // n, row % n, column % n
-        injected = sum(Fraction(a) * Fraction(b) for a, b in zip(L[i][r], C[i][:, c], strict=True))
-        K[row, column] = float(-injected - pull[i] * Fraction(M[i][r, c]))
+    own = block_diagonal(*(arithmetic.minus_product(zero, L, C) for L, C in pairs))
+    return own - consensus(lift(spec.adjacency), list(map(lift, projections(spec, gains)))) * lift(gains.gamma)
 
 
 def held_maps(A: Matrix, K: Matrix, gaps: Sequence[tuple[float, float]]) -> list[GapMap]:
@@ -68,7 +54,7 @@ def held_maps(A: Matrix, K: Matrix, gaps: Sequence[tuple[float, float]]) -> list
     identity = np.eye(len(A))
     left, right = np.hstack([identity, 0 * identity]), np.vstack([identity, identity])
     generator = with_held_input(A, K)
-    return [GapMap(left, generator, right, low, high, from_identity=True) for low, high in gaps]
+    return [GapMap(left, generator, right, low, high, from_identity=True, copies=2) for low, high in gaps]
 
 
 def stacked_plant(spec: SampledNetwork) -> Matrix:
@@ -77,3 +63,9 @@ def stacked_plant(spec: SampledNetwork) -> Matrix:
 
 def gap_maps(spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic = FLOAT) -> list[GapMap]:
     return held_maps(arithmetic.lift(stacked_plant(spec)), feedback_matrix(spec, gains, arithmetic), spec.timing.gaps)
+
+
+def graph(spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic) -> Graph:
+    maps, longest = gap_maps(spec, gains, arithmetic), spec.timing.longest
+    before_first_sample = flow_map(arithmetic.lift(stacked_plant(spec)), 0.0, longest)
+    return Graph.loops(maps, [before_first_sample], [maps[0].on(0.0, longest)])

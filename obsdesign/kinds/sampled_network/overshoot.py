@@ -10,7 +10,7 @@ import numpy as np
 
 from ...numerics.linear import Matrix, Vector, norm
 from ...numerics.search import Aim, Search
-from ...proof.gapmap import GapMap
+from ...proof.steps import GapMap
 from ...synthesis.descent import descend
 from ...synthesis.problem import Point, Problem
 from ...synthesis.seeds import lyapunov_factor

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...numerics.exponential import Flow
 from ...numerics.linear import Vector, block_diagonal
-from ...numerics.motion import Motion
 from ...simulation.arc import Arc
 from ...simulation.drive import drive
 from ...simulation.linear import State
@@ -27,10 +27,10 @@ def simulate(spec: SampledNetwork, gains: Gains, trial: Trial) -> list[Arc]:
         state = np.append(
             state, np.zeros(len(follower.A)) if follower.initial_state is None else follower.initial_state
         )
-    motion = Motion(joint)
+    motion = Flow(joint)
 
     def flow(world: Vector, observed: State, duration: float) -> Vector:
-        return motion(np.append(world, observed.z) if loops else world, duration)[: len(world)]
+        return motion.apply(np.append(world, observed.z) if loops else world, duration)[: len(world)]
 
     def tracking_errors(world: Vector, estimates: Vector) -> dict[str, float]:
         errors = {}

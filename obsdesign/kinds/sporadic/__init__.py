@@ -5,8 +5,7 @@ from __future__ import annotations
 import itertools
 
 from ...numerics.observability import HiddenMode, ModeTest
-from ...proof.cycles import surely_slow_mode
-from ...proof.gapmap import GapMap
+from ...proof.refutation import surely_slow_mode
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
 from . import certificate, observer, simulate
 from .spec import Certificate, Gains, Sporadic, SporadicGuarantee
@@ -15,6 +14,7 @@ from .spec import Certificate, Gains, Sporadic, SporadicGuarantee
 class SporadicKind(Kind[Sporadic, Gains, Certificate]):
     name = "sporadic"
     spec_type, gains_type, certificate_type, guarantee_type = Sporadic, Gains, Certificate, SporadicGuarantee
+    graph = staticmethod(certificate.witness_graph)
     check = staticmethod(certificate.check)
     observer = staticmethod(observer.observer)
     simulate = staticmethod(simulate.simulate)
@@ -36,14 +36,11 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
     def default_rate(self, spec: Sporadic) -> float:
         return 0.0 if spec.noise else super().default_rate(spec)
 
-    def gap_maps(self, spec: Sporadic, gains: Gains) -> list[GapMap]:
-        return certificate.witness_maps(spec, gains)
-
     def obstruction(self, spec: Sporadic, rate: float) -> Refutation | None:
         test, names = ModeTest(spec.plant.A, spec.plant.C, spec.timing.longest, rate), spec.plant.state_names
         searches = test.unobservable, lambda: test.blind_gaps(spec.timing.gaps)
         for mode in itertools.chain.from_iterable(search() for search in searches):
-            if not surely_slow_mode(spec.plant.A, mode.eigenvalue, rate):
+            if not surely_slow_mode(spec.plant.A, mode.eigenvalue, rate, spec.timing.longest):
                 continue
             if mode.gap is None:
                 reason = f"the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}. Measure it."

@@ -10,7 +10,7 @@ from ...model.schedule import even_steps, filled, overlaps, ranges
 from ...numerics.linear import Vector
 from ...numerics.scaling import state_scales
 from ...numerics.search import Aim, Search
-from ...proof.gapmap import flow_map
+from ...proof.steps import flow_map
 from ...synthesis.problem import Noise, Piece
 from ...synthesis.routes import find_certificate, find_gain
 from ..base import Proposal

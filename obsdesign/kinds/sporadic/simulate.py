@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...model.spec import signal
-from ...numerics.linear import Flow, Vector, accumulated_noise, square_root, with_held_input
-from ...numerics.motion import Motion
+from ...numerics.exponential import Flow, accumulated_noise
+from ...numerics.linear import Vector, square_root, with_held_input
 from ...simulation.arc import Arc, Recorder
 from ...simulation.clocks import Clock, ClockModel
 from ...simulation.linear import State
@@ -60,7 +60,7 @@ class _Run:
     def arc(self) -> Arc:
         plant, trial, recorder = self.spec.plant, self.trial, Recorder()
         self._formulas = signal(("simulation", "input"), self.scenario.input or (), ())
-        motion, (p, n) = Motion(with_held_input(plant.A, self.B)), plant.C.shape
+        motion, (p, n) = Flow(with_held_input(plant.A, self.B)), plant.C.shape
         samples = trial.times(trial.gaps(self.spec.timing.gaps, self.rng))
         end = trial.end(samples)
         queue: list[tuple[float, int, int, Any]] = [(t, _SAMPLE, k, None) for k, t in enumerate(samples)]
@@ -69,7 +69,7 @@ class _Run:
         now, u = 0.0, np.zeros(self.B.shape[1])
         while queue and queue[0][0] <= end:
             time, what, number, message = heapq.heappop(queue)
-            self.x = motion(np.concatenate([self.x, u]), time - now)[:n]
+            self.x = motion.apply(np.concatenate([self.x, u]), time - now)[:n]
             if self.noise and time > now:
                 self.x = self.x + self._draw(accumulated_noise(plant.A, self.noise[0], time - now))
             now = time

@@ -10,10 +10,12 @@ from ...errors import plural
 from ...model.drawing import Drawing
 from ...model.outcome import Counterexample, Guarantee
 from ...numerics.observability import HiddenMode, ModeTest, quoted
+from ...proof.arithmetic import Arithmetic
 from ...proof.bracket import Axis
-from ...proof.cycles import surely_slow_mode
-from ..base import Diagnosis, Kind, Refutation, broken_by, hidden_witness, too_slow
-from . import certificate, cycles, observer, paper, simulate
+from ...proof.graph import Graph
+from ...proof.refutation import surely_slow_mode
+from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
+from . import certificate, observer, paper, simulate
 from .location import Machine, dead_ends, needed_signatures
 from .modes import copies, twins
 from .spec import Certificate, Gains, Switched, SwitchedGuarantee
@@ -28,7 +30,6 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
     check = staticmethod(certificate.check)
     observer = staticmethod(observer.observer)
     simulate = staticmethod(simulate.simulate)
-    worst_timing = staticmethod(cycles.slowest)
 
     def update_law(self, spec: Switched, gains: Gains) -> str:
         law = (
@@ -47,14 +48,13 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
     def state_names(self, spec: Switched) -> tuple[str, ...]:
         return spec.state_names
 
-    def refute(self, spec: Switched, gains: Gains, rate: float) -> Refutation | None:
-        found = cycles.breaking(spec, gains, rate)
-        return broken_by(*found, rate) if found else None
+    def graph(self, spec: Switched, gains: Gains, arithmetic: Arithmetic) -> Graph:
+        return certificate.graph(spec, gains.L, arithmetic)
 
     def obstruction(self, spec: Switched, rate: float) -> Refutation | None:
         names, time = spec.state_names, spec.time_scale
         for name, mode in _hidden(spec, rate):
-            if surely_slow_mode(spec.modes[name].A, mode.eigenvalue, rate):
+            if surely_slow_mode(spec.modes[name].A, mode.eigenvalue, rate, time):
                 cause = f"in `{name}` the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}"
                 witness = hidden_witness(mode, names, time, modes=(name,)).model_copy(update={"mode": name})
                 return Refutation(f"{cause}. Measure it.", witness)

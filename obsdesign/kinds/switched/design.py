@@ -14,8 +14,9 @@ from ...proof.arithmetic import FLOAT, Unproven
 from ...synthesis.rates import rising_rates
 from ..base import Proposal
 from .certificate import HEADROOM, Norms
+from .contrast import lacking_contrast
 from .location import Machine, needed_signatures
-from .signatures import require_contrast, residual_generator
+from .signatures import residual_generator
 from .spec import Certificate, Gains, Switched
 
 if TYPE_CHECKING:
@@ -46,9 +47,10 @@ class Finder:
         for candidate in filter(None, self._programs(delay).candidates(self.L, rate, quick=quick)):
             try:
                 norms = Norms(self.spec, candidate.L, candidate.certificate, rate, FLOAT)
+                failing = norms.failing_switch(delay)
             except Unproven:
                 continue
-            if not norms.failing_switch(delay):
+            if not failing:
                 reached = 1.025 * HEADROOM * delay * norms.error_per_delay() if self.error_bound else 0.0
                 yield Design(
                     candidate, rate, delay, self.error_bound / reached if self.error_bound and reached else math.inf
@@ -120,6 +122,8 @@ def propose(spec: Switched, aim: Aim, search: Search) -> Iterator[Proposal[Gains
 def certify(spec: Switched, given: Gains | None, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
     marked = _signatures(spec, given)
     automaton = given.automaton if given and given.automaton else Machine(spec, marked).automaton()
+    if given and given.delay and spec.detection and spec.detection.delay not in (None, given.delay):
+        raise GiveUp(f"gains.delay is {given.delay:g}, but detection.delay is {spec.detection.delay:g}. Drop one")
     finder = Finder(spec, given, search)
     if spec.detection and (finder.delay or 0.0) >= spec.timing.min_dwell:
         raise GiveUp("the detection delay must be shorter than timing.min_dwell")
@@ -143,7 +147,7 @@ def certify(spec: Switched, given: Gains | None, aim: Aim, search: Search) -> It
             signatures={mode: gain for mode, (gain, _) in generators.items()} or None,
             automaton=automaton,
         )
-        if gains.signatures:
-            require_contrast(spec, gains.signatures)
+        if gains.signatures and (confusion := lacking_contrast(spec, gains.signatures)):
+            raise GiveUp(confusion)
         proofs = {mode: proof for mode, (_, proof) in generators.items()} or None
         yield Proposal(gains, certificate.model_copy(update={"signatures": proofs}), rate, origin, exact=True)

@@ -182,7 +182,7 @@ class Machine:
 
 def dead_ends(spec: Switched, automaton: tuple[Location, ...]) -> list[str]:
     """The modes with no way out in which a run can end, after some event, with the mode still in doubt."""
-    leaving = {arc.source for arc in spec.transitions}
+    leaving = {arc.source for arc in spec.transitions if arc.source != arc.to or label(spec, arc)}
     entered = (automaton[k] for k in {k for place in automaton for k in place.next.values()})
     doubtful = {name for place in entered if len(place.modes) > 1 for name in place.modes}
     return [name for name in spec.modes if name in doubtful and name not in leaving]

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.linear import Flow, Matrix, Vector
+from ...numerics.exponential import Flow
+from ...numerics.linear import Matrix, Vector
 from ...simulation.linear import LinearObserver, Locations, State, Trigger
 from .location import Machine, event, label
 from .spec import Gains, Location, Mode, Switched

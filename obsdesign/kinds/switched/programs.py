@@ -12,7 +12,8 @@ import scipy.linalg
 from scipy.sparse import csgraph
 
 from ...numerics.continuous import riccati_gain
-from ...numerics.linear import Flow, Matrix, abscissa, symmetric
+from ...numerics.exponential import Flow
+from ...numerics.linear import Matrix, abscissa, symmetric
 from ...numerics.scaling import rescaled, row_sizes
 from ...numerics.search import Search
 from ...numerics.solver import at_least, proposer, solve
@@ -143,9 +144,10 @@ class Programs:
             candidate = self._candidate(ordered, {name: P[name] for name in self.A}, "Riccati and Lyapunov equations")
             try:
                 norms = Norms(self.spec, L, candidate.certificate, rate, FLOAT)
+                slow = {i for i, _ in norms.failing_switches(self.delay)}
             except Unproven:
                 return None
-            if not (slow := {i for i, _ in norms.failing_switches(self.delay)}):
+            if not slow:
                 return candidate
             if self.dwell <= 0 or self.search.expired:
                 break

@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-import itertools
 import warnings
-from collections import defaultdict
-from collections.abc import Mapping
 
 import numpy as np
 import scipy.linalg
 
 from ...numerics.continuous import riccati_gain
-from ...numerics.linear import Matrix, abscissa, norm, symmetric, with_held_input
+from ...numerics.linear import Matrix, abscissa, symmetric
 from ...numerics.scaling import rescaled, state_scales
 from ...numerics.search import GiveUp
 from ...proof.arithmetic import FLOAT, Unproven
 from .certificate import settles
-from .location import label
-from .modes import twins
 from .paper import meets_15
 from .spec import Settling, Switched
 
-_CONTRAST = 10.0
+_SPARE = 1.002  # a generator settles this much before it must, so that rounding cannot decide
 
 
 def _placed(A: Matrix, C: Matrix, speed: float) -> Matrix | None:
@@ -46,41 +41,11 @@ def settling(spec: Switched, name: str, L: Matrix, delay: float) -> Settling | N
         P = scipy.linalg.solve_continuous_lyapunov((H / speed + share * np.eye(len(H))).T, -np.eye(len(H)))
         proof = Settling(P=symmetric(P / np.outer(scale, scale)), decay_rate=share * speed)
         try:
-            if settles(spec, name, L, proof, delay, FLOAT):
+            if settles(spec, name, L, proof, delay / _SPARE, FLOAT):
                 return proof
         except Unproven:
             continue
     return None
-
-
-def wrong_residual(spec: Switched, name: str, L: Matrix, other: str) -> float:
-    """The most that the residual of `name` settles to while the plant is in `other`, with a constant input."""
-    assert spec.detection is not None
-    own, true, (n, _, m) = spec.modes[name], spec.modes[other], spec.sizes
-    drive = np.hstack([true.A - own.A - L @ (true.C - own.C), spec.B(other) - spec.B(name)])
-    H, (scale, _) = scipy.linalg.matrix_balance(own.A - L @ own.C, permute=False, separate=True)
-    error = scipy.linalg.solve_sylvester(-H, with_held_input(true.A, spec.B(other)), drive / scale[:, None])
-    residual = own.C * scale @ error + np.hstack([true.C - own.C, np.zeros((len(own.C), m))])
-    return norm(residual[:, :n]) * spec.detection.state_bound + norm(residual[:, n:]) * (
-        spec.detection.input_bound or 0
-    )
-
-
-def require_contrast(spec: Switched, generators: Mapping[str, Matrix]) -> None:
-    """A fast generator also follows a wrong mode closely. If that hides a switch, the guarantee assumes in vain."""
-    assert spec.detection is not None and spec.detection.threshold is not None
-    twin, targets = twins(spec), defaultdict(list)
-    for arc in spec.transitions:
-        targets[arc.source, label(spec, arc)].append(arc.to)
-    groups = [group if shown else [source, *group] for (source, shown), group in targets.items()]
-    rivals = {pair for group in groups for pair in itertools.permutations(group, 2) if pair[0] in generators}
-    sizes = [(wrong_residual(spec, i, generators[i], j), i, j) for i, j in rivals if twin[i] != twin[j]]
-    if sizes and (worst := min(sizes))[0] < _CONTRAST * spec.detection.threshold:
-        size, name, other = worst
-        raise GiveUp(
-            f"while the plant is in `{other}`, the residual of `{name}` settles to at most {size:.2g}, which "
-            f"detection.threshold does not tell from 0; try a threshold of {size / 1000:.0e}, or a longer delay"
-        )
 
 
 def residual_generator(spec: Switched, name: str, given: Matrix | None, delay: float) -> tuple[Matrix, Settling]:

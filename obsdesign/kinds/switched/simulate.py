@@ -17,8 +17,8 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ...model.spec import signal
+from ...numerics.exponential import Flow
 from ...numerics.linear import Vector, block_diagonal
-from ...numerics.motion import Motion
 from ...simulation.arc import Arc, Recorder, Stop
 from ...simulation.schedules import Trial
 from .location import Machine, label
@@ -104,12 +104,12 @@ class _Run:
         drawn = self.names[int(self.rng.integers(len(self.names)))]
         return drawn if self.trial.nominal else self.scenario.initial_mode or self.names[0]
 
-    def _motion(self, mode: str, believed: int) -> Motion:
+    def _motion(self, mode: str, believed: int) -> Flow:
         (n, p, m), G = self.spec.sizes, self.linear.generators[believed]
         joint, y = block_diagonal(self.spec.modes[mode].A, G), slice(n + len(G) - p - m, n + len(G) - m)
         joint[:n, y.stop :], joint[n:, :n] = self.spec.B(mode), joint[n:, y] @ self.spec.modes[mode].C
         joint[:, y] = 0.0
-        return Motion(joint)
+        return Flow(joint)
 
     def _switches(self, mode: str) -> Iterator[tuple[float, int]]:
         """Times and transitions, unless guards decide them."""
@@ -147,7 +147,7 @@ class _Run:
     def _world_at(self, time: float) -> Vector:
         """The plant's state and the observer's, if nothing happens until then."""
         z = (self.state.inner if self.detecting else self.state).z
-        return self.motion(self.mode, self.names.index(self.believed[0]))(np.append(self.x, z), time - self.now)
+        return self.motion(self.mode, self.names.index(self.believed[0])).apply(np.append(self.x, z), time - self.now)
 
     def _crossing(self, k: int, until: float) -> float | None:
         """When the guard of a transition rises through 0, if it has by `until`."""

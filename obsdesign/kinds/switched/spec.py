@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -168,7 +169,7 @@ class Switched(Spec):
         labels = {f"{key}s": getattr(first, f"{key}_labels", None) for key in ("state", "output", "input")}
         return {key: names for key, names in labels.items() if names} | data if first is not None else data
 
-    @property
+    @cached_property
     def sizes(self) -> tuple[int, int, int]:
         """The numbers of states, outputs and inputs."""
         first = next(iter(self.modes.values()))
@@ -191,7 +192,7 @@ class Switched(Spec):
         """The changes of mode that can happen."""
         return list(dict.fromkeys((arc.source, arc.to) for arc in self.transitions if arc.source != arc.to))
 
-    @property
+    @cached_property
     def time_scale(self) -> float:
         """The dwell time, or the plant's own time constant if that is longer."""
         speed = max(spectral_radius(mode.A) for mode in self.modes.values())

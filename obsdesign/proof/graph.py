@@ -1,0 +1,124 @@
+"""A timing as a graph, and the proof that the error decays along every path.
+
+A node is what matters about the past, and has its own P. An edge is a gap map from one event to the next.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+
+from ..numerics.linear import Matrix
+from .arithmetic import Arithmetic, Metric, OutOfTime, Unproven
+from .interval import peak, prove_below
+from .scalars import lower, times, upper
+from .steps import ClosedForm, GapMap, Power, Step
+
+Metrics = Mapping[Hashable, Metric]
+
+
+class Edge(NamedTuple):
+    step: Step
+    source: Hashable = None
+    target: Hashable = None
+
+
+@dataclass(frozen=True)
+class Graph:
+    """`edges` lead from event to event. The overshoot also needs what happens at other times:
+
+    `first` leads from the start to the first event, which may come early, and `between` from an event at its source
+    to any time before the next. Until the first event the error moves as `start` says, or else as after an event.
+    """
+
+    edges: Sequence[Edge]
+    first: Sequence[Edge] = ()
+    between: Sequence[Edge] = ()
+    start: Step | None = None
+
+    @classmethod
+    def loops(
+        cls, steps: Iterable[Step], first: Iterable[Step] = (), between: Iterable[Step] = (), start: Step | None = None
+    ) -> Graph:
+        """The graph with one node, whose name is None."""
+        return cls([*map(Edge, steps)], [*map(Edge, first)], [*map(Edge, between)], start)
+
+
+class Prover:
+    """Bounds on the steps of graphs, with the decay at `rate` taken out. Nodes of equal P share one `Metric`."""
+
+    def __init__(self, metrics: Metrics | Metric, rate: float, arithmetic: Arithmetic) -> None:
+        self.metrics: Metrics = {None: metrics} if isinstance(metrics, Metric) else metrics
+        self.rate, self.arithmetic = rate, arithmetic
+        self._shortest = functools.cache(lambda step: step.shifted(rate, arithmetic)(step.low, arithmetic))
+        self._decaying: dict[tuple[int, Metric], Matrix] = {}
+
+    def prove(self, graph: Graph) -> None:
+        """Proves that every edge takes the norm of its source to a smaller one of its target, or raises `Unproven`."""
+        for _, failure in self.failures(graph):
+            raise failure
+
+    def failures(self, graph: Graph) -> Iterator[tuple[Edge, Unproven]]:
+        for edge in graph.edges:
+            try:
+                self._contracts(edge.step, self.metrics[edge.source], self.metrics[edge.target])
+            except OutOfTime:
+                raise
+            except Unproven as failure:
+                yield edge, failure
+
+    def _contracts(self, step: Step, source: Metric, target: Metric, ceiling: float = 1.0) -> None:
+        if isinstance(step, ClosedForm):
+            if not (remainder := step.remainder(target.R, source.inverse, self.rate)) < 1:
+                raise Unproven(f"a part of the gap map is only known to be below {remainder:.3g}, not below 1")
+            if step.main is not None:
+                self._contracts(step.main, source, target, lower(1 - arb(remainder)))
+        elif isinstance(step, GapMap) and math.isfinite(step.high):
+            whitened = step.shifted(self.rate, self.arithmetic).inside(source).between(target.R, source.inverse)
+            through_one = step.from_identity and step.low == 0 and source is target and ceiling == 1
+            prove_below(whitened, ceiling, self.arithmetic, source.distortion + target.distortion, through_one)
+        elif isinstance(step, GapMap) and step.from_identity and source is target:
+            self._require_decay(step, source)
+        elif not (factor := self.bound(step, target.R, source.inverse, source)) < ceiling:
+            raise Unproven(f"at the shortest gaps the certificate gives a factor of {factor:.6g}, not below 1")
+
+    def _require_decay(self, step: GapMap, metric: Metric) -> None:
+        if (key := (id(step.generator), metric)) not in self._decaying:
+            if not self.arithmetic.decays(metric.P, step.generator, self.rate):
+                raise Unproven("a flow that may last for ever is not shown to decay at the rate")
+            self._decaying[key] = step.generator  # keeps the id in use
+
+    def bound(self, step: Step, before: Matrix | None, after: Matrix | None, metric: Metric) -> float:
+        """A bound on exp(rate·v) ‖before · M(v) · after‖ over the step's gaps."""
+        arithmetic, identity = self.arithmetic, self.arithmetic.lift(np.eye(len(metric.P)))
+        left, right = (identity if side is None else side for side in (before, after))
+        if isinstance(step, ClosedForm):
+            main = 0.0 if step.main is None else self.bound(step.main, before, after, metric)
+            return upper(arb(main) + step.remainder(left, right, self.rate))
+        if isinstance(step, Power):
+            growth = {k: upper((arb(self.rate) * step.period * k).exp()) for k in step.counts}
+            values = {k: arithmetic.norm(left @ step(k * step.period, arithmetic) @ right) for k in step.counts}
+            return max(times(growth[k], values[k]) for k in step.counts)
+        if math.isinf(step.high):  # the flow shrinks the metric's norm, so the shortest gap is the worst
+            assert np.array_equal(step.right, np.eye(len(metric.P)))
+            self._require_decay(step, metric)
+            entering = 1.0 if after is metric.inverse else arithmetic.norm(metric.R @ right)
+            return float(times(arithmetic.norm(left @ self._shortest(step) @ metric.inverse), entering))
+        whole = step.shifted(self.rate, arithmetic).inside(metric).between(before, after)
+        return peak(whole.transposed() if after is None else whole, arithmetic)
+
+    def overshoot(self, graph: Graph) -> float:
+        """κ with |e(t)| ≤ κ exp(−rate·t) |e(0)|, given that the graph's edges contract."""
+        metrics = self.metrics
+        entering = [self.bound(step, metrics[to].R, None, metrics[source]) for step, source, to in graph.first]
+        if graph.start is None:
+            entering += [self.arithmetic.norm(metric.R) for metric in set(metrics.values())]
+        leaving = [self.bound(step, None, metrics[node].inverse, metrics[node]) for step, node, _ in graph.between]
+        early = 0.0 if graph.start is None else self.bound(graph.start, None, None, next(iter(metrics.values())))
+        return float(max(early, times(max(entering), max(leaving))))
