@@ -1,4 +1,4 @@
-"""The exponential and every enclosure, against Arb at 600 bits."""
+"""The exponential and every enclosure, against Arb at 1500 bits."""
 
 import numpy as np
 import pytest
@@ -21,7 +21,7 @@ SCALES = st.sampled_from([0, 3, 30, 140])
 
 @pytest.fixture(autouse=True, scope="module")
 def many_bits():
-    with precision(600):
+    with precision(1500):
         yield
 
 
@@ -57,7 +57,6 @@ STRUCTURED = {
     "lower triangular": chain(0.3, 0.3 + 1e-15, -20).T,
     "defective": 7 * chain(*[-2] * 6),
     "nilpotent": 1e4 * chain(0, 0, 0, 0),
-    "nearly defective": chain(-1, -1) + 1e-14 * np.eye(2, k=-1),
     "stiff": chain(-0.01, -1e6, -1e12),
     "stiff the other way": chain(-1e12, -3, 0.01).T * [[1], [1e9], [1]],
     "decayed": chain(-300, -500, -1e-9),
@@ -65,6 +64,7 @@ STRUCTURED = {
     "badly scaled chain": in_units(chain(0, 0, -10), [12, 0, -12]),
 }
 DENSE = {
+    "nearly defective": chain(-1, -1) + 1e-14 * np.eye(2, k=-1),
     "rotated defective": rotated(3 * chain(-1, -1, -1, -1)),
     "many turns": rotated(np.kron(np.diag([1e4, 3e3, 700]), [[0, 1], [-1, 0]])),
     "rotated stiff": rotated(np.diag([-1e4, -1, -0.1])),

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat
 
-from ..numerics.exponential import Ladder
+from ..numerics.exponential import Ladder, balancing
 from ..numerics.linear import Matrix, Vector
 from .arithmetic import Arithmetic, Metric, Unproven
 from .scalars import upper
@@ -71,12 +71,13 @@ class Balls(Arithmetic):
 
     def ladder(self, M: Matrix) -> Ladder:
         rungs: dict[int, arb_mat] = {}
+        units = self.lift(np.full(M.shape, 2.0)) ** balancing(self.middle(M)).astype(object)
 
         def rung(level: int) -> Matrix:
             for k in () if level in rungs else range(level + _SPARE_LEVELS, level - 1, -1):
                 self.keep_time()
-                rungs[k] = rungs[k + 1] * rungs[k + 1] if k + 1 in rungs else (_to_flint(M) / 2**k).exp()
-            return _from_flint(rungs[level])
+                rungs[k] = rungs[k + 1] * rungs[k + 1] if k + 1 in rungs else (_to_flint(M * units) / 2**k).exp()
+            return _from_flint(rungs[level]) / units
 
         return rung if M.size else lambda _: M
 

@@ -27,7 +27,7 @@ class GapMap:
     low: float
     high: float
     from_identity: bool = False
-    copies: int = 1
+    copies: int = 0
     frame: tuple[Matrix, Matrix] | None = None
 
     @cached_property
@@ -114,4 +114,4 @@ Step = GapMap | Power | ClosedForm
 def flow_map(A: Matrix, low: float, high: float, left: Matrix | None = None) -> GapMap:
     """left · exp(A v)."""
     identity = np.eye(len(A))
-    return GapMap(identity if left is None else left, A, identity, low, high)
+    return GapMap(identity if left is None else left, A, identity, low, high, copies=1)

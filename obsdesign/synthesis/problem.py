@@ -86,7 +86,8 @@ class Problem:
 
     def __init__(self, pieces: Sequence[Piece], scales: Vector) -> None:
         self.scales, self.n = scales, len(scales)
-        self.inner = np.tile(scales, pieces[0].open_loop.copies)
+        first = pieces[0].open_loop
+        self.inner = np.tile(scales, first.copies) if first.copies else np.ones(len(first.generator))
         self.convex = all(piece.into is None for piece in pieces)
         columns = self.inner if self.convex else scales
         self.output_sizes = row_sizes(np.hstack([piece.out * columns for piece in pieces]))

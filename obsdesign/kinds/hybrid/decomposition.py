@@ -79,7 +79,7 @@ class Blocks:
         operator = np.kron(self.F_n, np.eye(self.seen)) - np.kron(np.eye(self.unseen), self.F_o.T)
         start = np.vstack([self.K.reshape(-1, 1), np.ones((1, 1))])
         generator = with_held_input(operator, self.F_no.reshape(-1, 1))
-        return GapMap(np.eye(len(start))[:-1], generator, start, 0.0, 0.0, copies=0)
+        return GapMap(np.eye(len(start))[:-1], generator, start, 0.0, 0.0)
 
 
 class FlowBounds:
@@ -180,7 +180,7 @@ class ErrorFlow:
         """A flow and then `jump`. With `split`, the part that comes from w is left to the interval prover."""
         blocks, bound = self.blocks, FlowBounds.remainder if split else FlowBounds.whole
         main = (
-            GapMap(jump @ blocks.D_no, blocks.F_n, blocks.N, low, high, copies=0) if split and blocks.unseen else None
+            GapMap(jump @ blocks.D_no, blocks.F_n, blocks.N, low, high) if split and blocks.unseen else None
         )
         return ClosedForm(
             lambda gap: jump @ self(gap), main, lambda a, b, rate: bound(self.bounds(rate), a @ jump, b), low, high

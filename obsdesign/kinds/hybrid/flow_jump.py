@@ -27,6 +27,7 @@ def gap_map(spec: Hybrid, gains: Gains, arithmetic: Arithmetic = FLOAT) -> GapMa
         identity,
         *spec.timing.interval,
         from_identity=np.array_equal(plant.J, identity) and not Ld.any(),
+        copies=1,
     )
 
 
