@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import KeyPath, dotted
@@ -13,6 +13,7 @@ from ..kinds import kind_named
 from ..model.network import Network
 from ..numerics.search import Aim, GiveUp, Search
 from .judge import NUMERICAL
+from .verifying import verify
 
 # These steer the search or a simulation. The claim is the same whatever they hold.
 _NO_BEARING = (
@@ -23,6 +24,9 @@ _NO_BEARING = (
     ("transitions", "*", "guard"),
     ("agents", "*", "follower", "initial_state"),
 )
+# Any other gain that is left out is computed, or is an identity: to leave it out is not to write a zero.
+_ZERO_IF_ABSENT = frozenset(("L", "K", "h", "Lc", "Ld", "K_no", "B_d", "B_o", "T0", "lambda"))
+_COMPUTED_ALIKE = 1e-6  # computed gains differ in their last digits from one machine to the next
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,8 @@ def changes(stored: GainFile, today: Any, search: Search) -> list[Change]:
     before, after = _claim(stored.spec), _claim(today)
     if _unordered(before.get("transitions")) == _unordered(after.get("transitions")):
         after["transitions"] = before["transitions"] = None
-    return [*differences(before, after), *_changed_gains(stored, today, search)]
+    found = list(differences(before, after))
+    return [*found, *_changed_gains(stored, today, search, same_problem=not found)]
 
 
 def _claim(spec: Any) -> dict[str, Any]:
@@ -91,30 +96,51 @@ def differences(before: Any, after: Any, key: KeyPath = (), tolerance: float = 0
         yield Change(key, before, after)
 
 
-def _changed_gains(stored: GainFile, today: Any, search: Search) -> list[Change]:
-    """The spec's own gains must be the stored ones. What it leaves out must be zero, or what the kind computes."""
-    if today.gains is None or stored.provenance.get("unused_gains") == fingerprint(today.gains.as_dict()):
+def own_gains(stored: GainFile, today: Any) -> Any:
+    """The gains in today's spec, unless the design that wrote the file set these very ones aside."""
+    unused = today.gains is not None and stored.provenance.get("unused_gains") == fingerprint(today.gains.as_dict())
+    return None if unused else today.gains
+
+
+def only_leaves_out(stored: GainFile, gains: Any) -> bool:
+    """Whether these are the stored gains, but for keys that are left to be filled in."""
+    return all(c.after is None and c.key[1] not in _ZERO_IF_ABSENT for c in _gain_changes(stored.gains, gains))
+
+
+def _changed_gains(stored: GainFile, today: Any, search: Search, *, same_problem: bool) -> list[Change]:
+    """The spec's own gains, with what they leave out filled in, must be the stored ones."""
+    if (gains := own_gains(stored, today)) is None:
         return []
-    held = stored.gains.as_dict()
-    found = [c for c in differences(held, today.gains.as_dict(), ("gains",)) if not _zero_or_absent(c)]
+    found = _gain_changes(stored.gains, gains)
     if stated := [change for change in found if change.after is not None]:
         return stated
-    if not found:
-        return []
+    if not found or (completed := _completed(today, search)) is None:
+        return found
+    if moved := _gain_changes(stored.gains, completed, _COMPUTED_ALIKE):
+        return moved
+    # Near is not equal: the claim must also hold for the very numbers that the spec gives today.
+    nearly = _gain_changes(stored.gains, completed)
+    return nearly if nearly and same_problem and verify(replace(stored, gains=completed)).exit_code else []
+
+
+def _completed(spec: Any, search: Search) -> Any:
+    """The spec's gains as `verify` would store them; None if it would find no certificate."""
     try:
-        aim = Aim(today.required_rate, fastest=True)
-        proposal = next(iter(kind_named(today.kind).certify(today, today.gains, aim, search)), None)
+        proposals = kind_named(spec.kind).certify(spec, spec.gains, Aim(spec.required_rate, fastest=True), search)
+        return next((proposal.gains for proposal in proposals), None)
     except (GiveUp, *NUMERICAL):
-        return found
-    if proposal is None:
-        return found
-    return [c for c in differences(held, proposal.gains.as_dict(), ("gains",), 1e-6) if not _zero_or_absent(c)]
+        return None
 
 
-def _zero_or_absent(change: Change) -> bool:
+def _gain_changes(before: Any, after: Any, tolerance: float = 0.0) -> list[Change]:
+    found = differences(before.as_dict(), after.as_dict(), ("gains",), tolerance)
+    return [change for change in found if not _zero_written_out(change)]
+
+
+def _zero_written_out(change: Change) -> bool:
     def zero(value: Any) -> bool:
         if isinstance(value, dict):
             return all(map(zero, value.values()))
         return all(map(zero, value)) if isinstance(value, list) else value in (None, 0)
 
-    return zero(change.before) and zero(change.after)
+    return change.key[1] in _ZERO_IF_ABSENT and zero(change.before) and zero(change.after)

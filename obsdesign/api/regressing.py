@@ -14,8 +14,9 @@ from ..files.documents import GainFile, read, read_with_origins
 from ..files.finding import documents_in, meant_as_gain_file
 from ..files.junit import Case, write_junit
 from ..kinds import kind_named
+from ..kinds.base import Refutation
 from ..model.outcome import Guarantee, Verdict
-from .changes import Change, changes
+from .changes import Change, changes, only_leaves_out, own_gains
 from .judge import start_search, witness
 from .loading import quiet_numerics
 from .result import Result, jsonable
@@ -239,19 +240,22 @@ def _stale(check: Check, stored: GainFile, today: Any, found: list[Change], orig
     changed = replace(check, changed=tuple(dotted(change.key) for change in found), guarantee=None)
     if check.exit_code:
         return replace(changed, reason=f"{check.reason} Also, {text}")
-    try:
-        gains, kind, rate = (
-            today.replace(gains=stored.gains.as_dict()).gains,
-            kind_named(today.kind),
-            today.required_rate,
-        )
-        broken = witness(lambda: kind.obstruction(today, rate)) or witness(lambda: kind.refute(today, gains, rate))
-    except InputError:  # the stored gains do not fit it any more
-        broken = None
-    if broken:
+    if broken := _witness_against(today, stored.gains):
         return replace(changed, verdict=str(Verdict.REFUTED), reason=f"{text} With the stored gains, {broken.reason}")
+    if (own := own_gains(stored, today)) is not None and (broken := _witness_against(today, own)):
+        verdict = Verdict.REFUTED if only_leaves_out(stored, own) else Verdict.UNDECIDED  # edited gains are other gains
+        return replace(changed, verdict=str(verdict), reason=f"{text} With the spec's own gains, {broken.reason}")
     fix = f"Write the gain file again with `obsdesign {'design' if today.gains is None else 'verify'} SPEC -o`."
     return replace(changed, verdict=str(Verdict.UNDECIDED), reason=f"{text} {fix}")
+
+
+def _witness_against(spec: Any, gains: Any) -> Refutation | None:
+    kind, rate = kind_named(spec.kind), spec.required_rate
+    try:
+        gains = spec.replace(gains=gains.as_dict()).gains
+        return witness(lambda: kind.obstruction(spec, rate)) or witness(lambda: kind.refute(spec, gains, rate))
+    except InputError:  # the gains do not fit it any more
+        return None
 
 
 def _nearby(path: Path) -> Path:
