@@ -21,6 +21,7 @@ from ..reporting.markup import Markup, bullets, folded, joined, section, tag
 from ..reporting.runs import Runs, nominal_runs, time_to_show
 from ..simulation.arc import Arc
 from ..simulation.plot import plot_arcs
+from ..simulation.rounding import rounding_notes
 from ..simulation.schedules import Trial
 from .judge import NUMERICAL
 from .loading import Source, quiet_numerics
@@ -114,6 +115,7 @@ def _simulated(result: Result, count: int, seed: int) -> tuple[Result, Runs | No
     except NUMERICAL as error:
         notes.append(f"Not all runs are shown, as a simulation failed: {error}")
     arcs = (*scenario, *(nominal.arcs if nominal else ()))
+    notes += rounding_notes(scenario, claim)
     if claim is not None:
         floor = claim.figures().get("error_bound", 0.0)
         if outside := sum(arc.leaves(claim.decay_rate, claim.overshoot, floor) is not None for arc in arcs):

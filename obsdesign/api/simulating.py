@@ -18,6 +18,7 @@ from ..kinds import kind_named
 from ..model.outcome import Verdict
 from ..simulation.arc import Arc, Stop
 from ..simulation.plot import plot_arcs
+from ..simulation.rounding import peak_state, rounding_from, rounding_notes
 from ..simulation.schedules import SCHEDULES, Trial
 from .judge import trial_duration
 from .loading import Source, quiet_numerics, resolve
@@ -90,6 +91,8 @@ def _summarised(result: Result, arcs: Sequence[Arc]) -> Result:
         "peak_error": max(peaks),
         "final_error": max(finals),
         "median_final_error": np.median(finals),
+        "peak_state": peak_state(arcs),
+        "rounding_from": rounding_from(arcs, result.guarantee),
         "stops": sorted({str(arc.stop) for arc in arcs}),
     }
     if any(arc.label for arc in arcs):
@@ -101,6 +104,7 @@ def _summarised(result: Result, arcs: Sequence[Arc]) -> Result:
         notes = [f"{label}: the error ended at {final:.3g}." for label, final in summary["final_error_of"].items()]
     elif len(arcs) > 1:
         notes = [f"Worst of {len(arcs)} runs: {notes[0].lower()} The median run ended at {np.median(finals):.3g}."]
+    notes += rounding_notes(arcs, result.guarantee)
     notes += [f"A run stopped early: {stop}." for stop in summary["stops"] if stop != Stop.FINISHED]
     if result.verdict is Verdict.PROVEN:
         claim = result.guarantee

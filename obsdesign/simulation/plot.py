@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.outcome import Guarantee
 from .arc import Arc
+from .rounding import rounding_from
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,6 +86,8 @@ def plot_errors(axis: Any, arcs: Sequence[Arc], guarantee: Guarantee | None) -> 
     if guarantee is not None and arcs[0].known_from is not None:
         envelope = arcs[0].envelope(guarantee.decay_rate, guarantee.overshoot)
         axis.plot(arcs[0].t, envelope + guarantee.figures().get("error_bound", 0.0), "k:", label="claimed bound")
+    if (start := rounding_from(arcs, guarantee)) is not None:
+        axis.axvspan(start, max(arc.t[-1] for arc in arcs), color="0.5", alpha=0.15, label="rounding in x − x̂")
     for name, times in arcs[0].marks.items():
         for k, time in enumerate(times[:50]):
             axis.axvline(time, color="0.5", linestyle="-.", linewidth=0.7, label=None if k else name)
