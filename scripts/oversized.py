@@ -18,6 +18,21 @@ def _states(n: int) -> str:
     return f"kind: sporadic\nplant:\n  A: [{', '.join([row] * n)}]\n  C: {row}\ntiming: {{interval: 1}}\n"
 
 
+def _as_text(matrix: str) -> str:
+    return f"kind: sporadic\nplant:\n  C: 1\n  A: {matrix}\ntiming: {{interval: 1}}\n"
+
+
+def _spaces(n: int = 3800) -> str:
+    """29 MB, with no comma and few lines."""
+    return _as_text("|" + f"\n    {'0 ' * n}" * n)
+
+
+def _repeated_text(n: int = 500) -> str:
+    matrix = "; ".join(["0 " * n] * n)
+    copies = "".join(f"  q{i}: {{A: *a, C: 1}}\n" for i in range(1, limits.MODES))
+    return f"kind: switched\nmodes:\n  q0: {{A: &a '{matrix}', C: 1}}\n{copies}"
+
+
 def _agents() -> str:
     agents = {f"a{i}": {} for i in range(limits.AGENTS + 1)}
     return json.dumps({"kind": "sampled-network", "plant": {"A": 0}, "agents": agents, "timing": {"interval": 1}})
@@ -42,6 +57,10 @@ def _automaton(bits: int = 16) -> str:
 OVERSIZED: dict[str, Callable[[], str]] = {
     "file size": lambda: "#" * (limits.FILE_BYTES + 1),
     "values": lambda: "kind: sporadic\nA: [" + "0, " * limits.VALUES + "]",
+    "values parted by spaces": _spaces,
+    "values parted by brackets": lambda: _as_text(f"'{'[0]' * (limits.VALUES + 1)}'"),
+    "values in text that aliases repeat": _repeated_text,
+    "formula length": lambda: _as_text("1 + " * (limits.VALUES // 4) + "1"),
     "nesting": lambda: "kind: " + "[" * 100_000 + "]" * 100_000,
     "alias expansion": _aliases,
     "states": lambda: _states(limits.STATES + 1),

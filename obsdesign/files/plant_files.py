@@ -207,6 +207,8 @@ def _check_continuous(variables: Variables) -> None:
         if name.lower() in _DELAYS and _nonzero(value):
             raise ValueError(f"has the delay {name}. Remove it, and state a sensor's delay as timing.max_delay")
     A, E = (variables.get(name if "A" in variables else name.lower()) for name in "AE")
+    if E is None:
+        return
     try:
         A, E = np.asarray(A, dtype=complex), np.asarray(E, dtype=complex)
     except (TypeError, ValueError):

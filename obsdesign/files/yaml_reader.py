@@ -17,6 +17,7 @@ import yaml
 
 from .. import limits
 from ..errors import InputError, KeyPath, dotted
+from ..model.counting import past_the_limit, words
 from ..model.section import canonical_key
 from .text import read_text
 
@@ -24,6 +25,8 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 # YAML takes a block's margin from its first line, but a pasted matrix is often aligned to the right.
 _BLOCK_START = re.compile(r"(?m)^(( *)[\w-]+: +\|[-+]? *\n+)\2 +(?=\S)")
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
+_MOST_WORDS = 3 * limits.VALUES  # with keys, dashes and comments; a file with more is not even parsed
+_TOO_MANY = f"holds more than the limit of {limits.VALUES} values. Reduce the model."
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,8 @@ def _folded(key: KeyPath) -> KeyPath:
 
 def read_document(path: Path) -> Document:
     text = read_text(path)
-    if sum(map(text.count, ",\n;")) > limits.VALUES:
-        raise InputError(f"holds more than the limit of {limits.VALUES} values. Reduce the model.", file=str(path))
+    if sum(map(text.count, ",\n;")) > limits.VALUES or words(text, _MOST_WORDS) > _MOST_WORDS:
+        raise InputError(_TOO_MANY, file=str(path))
     text = _as_meant(text)
     builder = _Builder(path)
     try:
@@ -74,7 +77,10 @@ def read_document(path: Path) -> Document:
         raise InputError(
             "holds no keys. `obsdesign init sporadic` prints a spec to start from.", file=str(path), line=1
         )
-    return Document(path, data, builder.lines)
+    document = Document(path, data, builder.lines)
+    if (key := past_the_limit(data)) is not None:  # one YAML value may be the text of a whole matrix
+        raise document.place(InputError(f"with {dotted(key)}, the file {_TOO_MANY}", key=key))
+    return document
 
 
 def _as_meant(text: str) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+from collections import Counter
 from decimal import Decimal
 from typing import Annotated, Any
 
@@ -14,6 +15,7 @@ from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainVali
 from .. import limits
 from ..errors import plural
 from ..numerics.linear import Matrix
+from .counting import past_the_limit
 from .expressions import evaluate, plain
 
 _SECONDS = {"ns": "1e-9", "us": "1e-6", "µs": "1e-6", "μs": "1e-6", "ms": "1e-3", "s": "1", "sec": "1"}
@@ -58,6 +60,11 @@ def split_entries(text: str) -> list[str]:
             last = entries[-1] if len(entries) > start else ""
             continues = last.count("(") > last.count(")") or last.endswith(tuple("+-*/^"))
             if last and (continues or word in ("+", "-") or word[0] in "*/^" or word in _SECONDS):
+                if len(last) > limits.EXPRESSION_LENGTH:
+                    raise ValueError(
+                        f"has an entry longer than the limit of {limits.EXPRESSION_LENGTH} characters. "
+                        "Check its brackets and signs, or write the number instead"
+                    )
                 entries[-1] += " " + word
             else:
                 entries.append(word)
@@ -70,6 +77,8 @@ def _table(value: Any) -> tuple[list[list[Any]], bool]:
         value = value.toarray()
     if hasattr(value, "__array__"):
         value = np.asarray(value).tolist()
+    if past_the_limit(value) is not None:
+        raise ValueError(f"holds more than the limit of {limits.VALUES} values. Reduce the model")
     if isinstance(value, list | tuple):
         if value and all(isinstance(row, list | tuple | np.ndarray) for row in value):
             return [_row(list(row)) for row in value], False
@@ -82,7 +91,7 @@ def _table(value: Any) -> tuple[list[list[Any]], bool]:
             return [[entry for row in rows for entry in row]], True
         value = ",".join(map(str, value))
     if isinstance(value, str):
-        lines = [line for line in re.split(r"[;\n\[\]]", value.replace("...\n", " ")) if line.strip(", \t\r")]
+        lines = [line for line in re.split(r"[;\n\[\]]+", value.replace("...\n", " ")) if line.strip(", \t\r")]
         if any(re.search(r"\d,\d", line) and re.search(r"\d\s+[-−+\d]", line) for line in lines):
             raise ValueError("has both commas and spaces between digits; decimal commas? Write 0.5, not 0,5")
         return [split_entries(line) for line in lines], len(lines) == 1
@@ -163,7 +172,7 @@ def _names(value: Any) -> tuple[str, ...]:
     if not isinstance(value, list | tuple | np.ndarray):
         raise ValueError("must be a list of names, such as [position, velocity]")
     names = tuple(map(name, value))
-    if twice := [entry for entry in set(names) if names.count(entry) > 1]:
+    if twice := [entry for entry, count in Counter(names).items() if count > 1]:
         raise ValueError(f"has `{min(twice)}` twice. Give each its own name")
     return names
 
