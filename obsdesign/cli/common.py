@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import InputError, dotted
+from .output import diverted
 
 if TYPE_CHECKING:
     from ..api.result import Result
@@ -45,7 +46,8 @@ def command(function: Handler) -> click.Command:
     @functools.wraps(function)
     def wrapper(as_json: bool, **arguments: Any) -> None:
         try:
-            result = function(**arguments)
+            with diverted(compiled_too=as_json):
+                result = function(**arguments)
         except InputError as error:
             _refuse(_placed(error, arguments.get("spec") or arguments.get("file")), as_json)
         except MemoryError:

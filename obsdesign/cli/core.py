@@ -49,7 +49,7 @@ def design(spec: Path, output: Path | None, **options: Any) -> Result:
 @command
 @click.argument("file", type=PATH)
 @click.option("-o", "--output", type=PATH, help="Write the proven gains to this gain file.")
-@click.option("--rigorous", is_flag=True, help="Check in ball arithmetic (needs the extra `rigorous`).")
+@click.option("--rigorous", is_flag=True, help="Check in ball arithmetic.")
 @search_options
 def verify(file: Path, output: Path | None, **options: Any) -> Result:
     """Check a gain file, or judge the gains in a spec."""
