@@ -205,11 +205,31 @@ def test_a_dead_worker_costs_its_point_only(spec, monkeypatch):
     assert [row["verdict"] for row in result.rows] == ["failed", "refuted"]
 
 
-def test_on_a_dask_cluster(cli, spec):
+def local_cluster(**options):
     distributed = pytest.importorskip("distributed")
     settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "worker_dashboard_address": None}
     settings |= {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **settings) as cluster:
+    return distributed.LocalCluster(**settings, **options)
+
+
+@pytest.mark.parametrize("finished", [0, 2])
+def test_a_lost_scheduler_costs_no_finished_row(spec, finished):
+    with local_cluster(n_workers=min(finished, 1), threads_per_worker=1) as cluster:
+
+        def stop(text):
+            if text == "verify 2/6" or "no workers" in text:
+                cluster.close()
+
+        result = obsdesign.sweep(spec, VARY, output="out.csv", scheduler=cluster.scheduler_address, progress=stop)
+    assert result.exit_code == 3 and result.counts["failed"] == 6 - finished
+    assert "was lost" in str(result) and "installed" not in str(result)
+    assert sum(row["verdict"] != "failed" for row in table("out.csv")) == finished
+    assert obsdesign.sweep(spec, VARY, output="out.csv", jobs=1).resumed == finished
+    check_closed_form(table("out.csv"))
+
+
+def test_on_a_dask_cluster(cli, spec):
+    with local_cluster(n_workers=1, threads_per_worker=2) as cluster:
         grid = ("timing.interval[2]=0.2:0.8:3", "gains.L[1][1]=0.5,0.75")
         assert cli("sweep", spec, *grid, "--scheduler", cluster.scheduler_address, "--json").exit_code == 0
         assert sum(task.state_counts["memory"] for task in cluster.scheduler.task_prefixes.values()) == 6

@@ -21,6 +21,7 @@ from ..files.text import replacing
 from ..kinds import kind_named
 from ..model.section import FrozenDict, suggestion
 from . import workers
+from .cluster import on_dask
 from .grid import MOST_POINTS, grid_values, key_path
 from .judge import start_search
 from .loading import Source, spec_and_gains
@@ -198,7 +199,7 @@ def _finished(
     study: Study, points: workers.Points, jobs: int | None, scheduler: str | None, report: Callable[[str], None]
 ) -> workers.Finished:
     if scheduler is not None and points:
-        return workers.on_dask(study, points, scheduler, report)
+        return on_dask(study, points, scheduler, report)
     if (jobs := min(jobs or workers.usable_cores(), len(points))) > 1:
         return workers.in_processes(study, points, jobs)
     return workers.in_this_process(study, points)

@@ -1,4 +1,4 @@
-"""Where a sweep's points run: here, in local processes, or on a Dask cluster."""
+"""Where a sweep's points run: here, or in local processes."""
 
 from __future__ import annotations
 
@@ -8,15 +8,13 @@ import os
 import queue
 import subprocess
 import sys
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
-from ..errors import InputError
 from .points import FAILED, Outcome, Study, evaluate
 
 Points = Mapping[int, Sequence[float]]
 Finished = Generator[tuple[int, Outcome], None, None]
-CONNECT_SECONDS = 10.0
 
 
 def usable_cores() -> int:
@@ -92,27 +90,3 @@ def in_processes(study: Study, points: Points, jobs: int) -> Finished:
         threads.shutdown()
         for worker in workers:
             worker.close()
-
-
-def on_dask(study: Study, points: Points, address: str, report: Callable[[str], None]) -> Finished:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("a scheduler needs Dask. Install it with: pip install 'obsdesign[cluster]'") from None
-    try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        fix = "Check the address, as in tcp://HOST:8786, and that `dask scheduler` runs there."
-        raise InputError(f"cannot reach the Dask scheduler at {address}: {error}. {fix}") from None
-    with client:
-        if not client.nthreads():
-            report("the cluster has no workers yet; waiting")
-        futures = client.map(evaluate, list(points.values()), study=study, pure=False)
-        indices = {future.key: index for future, index in zip(futures, points, strict=True)}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except (Exception, distributed.CancelledError) as error:
-                fix = "Does every worker have obsdesign installed?"
-                outcome = {"verdict": FAILED, "reason": f"the cluster lost it ({error!r:.200}). {fix}"}
-            yield indices[future.key], outcome
