@@ -40,6 +40,12 @@ def witness(find: Callable[[], Refutation | None]) -> Refutation | None:
         return None
 
 
+def refutation(kind: AnyKind, spec: Any, gains: Any, rate: float, search: Search) -> Refutation | None:
+    """A reason why no gains reach the rate, or else a timing on which these do not."""
+    found = witness(lambda: kind.obstruction(spec, rate))
+    return found if found or gains is None else witness(lambda: kind.refute(spec, gains, rate, search))
+
+
 def trial_duration(kind: AnyKind, spec: Any, rate: float) -> float:
     scale = kind.time_scale(spec)
     return float(np.clip(4 / rate if rate > 0 else math.inf, 8 * scale, 40 * scale))

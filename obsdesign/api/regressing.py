@@ -17,7 +17,7 @@ from ..kinds import kind_named
 from ..kinds.base import Refutation
 from ..model.outcome import Guarantee, Verdict
 from .changes import Change, changes, only_leaves_out, own_gains
-from .judge import start_search, witness
+from .judge import refutation, start_search
 from .loading import quiet_numerics
 from .result import Result, jsonable
 from .verifying import verify
@@ -168,7 +168,7 @@ class _Examiner:
             return Check(path, INVALID, place + error.message if error.file == str(path) else str(error))
 
     def _judge(self, path: Path, stored: GainFile) -> Check:
-        result, source = verify(stored), stored.spec.source and _nearby(stored.spec.source)
+        result, source = verify(stored, time_limit=self.time_limit), stored.spec.source and _nearby(stored.spec.source)
         check = Check(path, str(result.verdict), result.reason, source, guarantee=result.guarantee)
         if not check.exit_code:
             claim = stored.guarantee
@@ -253,7 +253,7 @@ def _witness_against(spec: Any, gains: Any) -> Refutation | None:
     kind, rate = kind_named(spec.kind), spec.required_rate
     try:
         gains = spec.replace(gains=gains.as_dict()).gains
-        return witness(lambda: kind.obstruction(spec, rate)) or witness(lambda: kind.refute(spec, gains, rate))
+        return refutation(kind, spec, gains, rate, start_search(None, None, None))
     except InputError:  # the gains do not fit it any more
         return None
 

@@ -14,7 +14,7 @@ from ..model.outcome import Verdict
 from ..numerics.search import Aim, Search
 from ..proof.arithmetic import Arithmetic, OutOfTime, Unproven
 from ..proof.precision import decide
-from .judge import Hearing, accepted, refuted, resimulate, start_search, witness
+from .judge import Hearing, accepted, refutation, refuted, resimulate, start_search
 from .loading import Source, quiet_numerics, resolve
 from .result import Result
 
@@ -64,9 +64,7 @@ def _stored(file: GainFile, rigorous: bool, search: Search) -> Result:
         runs = resimulate(kind, spec, gains, claimed, search)
     except Unproven as failure:
         rate = max(claimed.decay_rate, spec.required_rate)
-        if found := witness(lambda: kind.refute(spec, gains, rate, search)) or witness(
-            lambda: kind.obstruction(spec, rate)
-        ):
+        if found := refutation(kind, spec, gains, rate, search):
             return refuted(spec, gains, found)
         advice = "Raise --time-limit." if isinstance(failure, OutOfTime) else "Design again from its spec."
         reason = f"the gain file does not prove its claim: {failure}. {advice}"
@@ -85,9 +83,7 @@ def _stored(file: GainFile, rigorous: bool, search: Search) -> Result:
 
 def _own_gains(spec: Any, search: Search) -> Result:
     kind, gains, rate = kind_named(spec.kind), spec.gains, spec.required_rate
-    if found := witness(lambda: kind.obstruction(spec, rate)) or witness(
-        lambda: kind.refute(spec, gains, rate, search)
-    ):
+    if found := refutation(kind, spec, gains, rate, search):
         return refuted(spec, gains, found)
     hearing, aim = Hearing(kind, spec, search), Aim(rate, fastest=True)
     return hearing.first_valid(lambda: kind.certify(spec, gains, aim, search), aim) or hearing.undecided(rate, gains)

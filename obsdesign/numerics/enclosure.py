@@ -19,6 +19,12 @@ TINY = 2.0**-500
 _ARRANGING = {np.block, np.hstack, np.vstack, np.stack, np.concatenate, np.diag, np.diagonal, np.append}
 
 
+def rounds_as_assumed() -> bool:
+    """Loading a library that was built for fast math can make a whole process flush subnormal numbers to zero."""
+    one, least = np.float64(1.0), np.finfo(float).smallest_normal
+    return bool(least / 2 * 2 == least and one + UNIT / 2 == one == one - UNIT / 4)
+
+
 def rounded_up(value: Any, roundings: int) -> Any:
     """A bound on sums and products of magnitudes, from their computed value and the longest chain of roundings."""
     return value * (1 + 2 * (roundings + 2) * UNIT) + TINY * (value > 0)

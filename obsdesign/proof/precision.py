@@ -11,6 +11,7 @@ import numpy as np
 from flint import ctx
 
 from ..errors import InputError
+from ..numerics.enclosure import rounds_as_assumed
 from .arithmetic import Arithmetic, Unproven
 from .balls import Balls
 from .enclosures import Enclosures
@@ -35,7 +36,7 @@ def decide(check: Callable[[Arithmetic], T], deadline: float = math.inf, *, rigo
 
     Raises `Unproven` once the check fails for another reason than rounding.
     """
-    for bits in PRECISIONS[1:] if rigorous else PRECISIONS:
+    for bits in PRECISIONS[1:] if rigorous or not rounds_as_assumed() else PRECISIONS:
         arithmetic = Enclosures(deadline) if bits == DOUBLE else Balls(deadline)
         try:
             with precision(bits), np.errstate(all="ignore"):

@@ -179,9 +179,7 @@ class ErrorFlow:
     def step(self, low: float, high: float, jump: Matrix, *, split: bool) -> ClosedForm:
         """A flow and then `jump`. With `split`, the part that comes from w is left to the interval prover."""
         blocks, bound = self.blocks, FlowBounds.remainder if split else FlowBounds.whole
-        main = (
-            GapMap(jump @ blocks.D_no, blocks.F_n, blocks.N, low, high) if split and blocks.unseen else None
-        )
+        main = GapMap(jump @ blocks.D_no, blocks.F_n, blocks.N, low, high) if split and blocks.unseen else None
         return ClosedForm(
             lambda gap: jump @ self(gap), main, lambda a, b, rate: bound(self.bounds(rate), a @ jump, b), low, high
         )
