@@ -1,6 +1,6 @@
 """The soundness campaign: seeded problems of all five kinds, with every verdict attacked. Exits 1 on any fault.
 
-python scripts/campaign.py [--count 2100] [--seed 0] [--only NUMBER ...]
+python scripts/campaign.py [--count 2100] [--seed 0] [--family NAME] [--only NUMBER ...]
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from bench.measure import table
+from soundness.problems import FAMILIES
 from soundness.trial import Outcome, run
 
 
@@ -32,18 +33,17 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=2100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of the problems to run")
+    parser.add_argument("--family", choices=FAMILIES, help="draw every problem from this family")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--time-limit", type=float, default=3.0, help="seconds for each search")
     parser.add_argument("--verbose", action="store_true", help="one line per problem on standard error")
     options, outcomes = parser.parse_args(), []
     with ProcessPoolExecutor(options.jobs) as pool:
-        for outcome in pool.map(
-            functools.partial(run, options.seed, options.time_limit), options.only or range(options.count)
-        ):
+        job = functools.partial(run, options.seed, options.time_limit, family=options.family)
+        for outcome in pool.map(job, options.only or range(options.count)):
             outcomes.append(outcome)
-            for line in [f"{outcome.verdict}: {outcome.reason}"] * options.verbose + [
-                f"FAULT {x}" for x in outcome.faults
-            ]:
+            lines = [f"{outcome.verdict}: {outcome.reason}"] if options.verbose else []
+            for line in lines + [f"FAULT {x}" for x in outcome.faults] + [f"unchecked {x}" for x in outcome.doubts]:
                 print(
                     f"{outcome.number} {outcome.kind}, {outcome.family}{', own gains' * outcome.own_gains}: {line}",
                     file=sys.stderr,
@@ -53,6 +53,7 @@ def main() -> int:
     tally("family", outcomes, lambda outcome: outcome.family)
     print(f"\nIn ball arithmetic: {dict(Counter(x.rigorous for x in outcomes if x.rigorous))}")
     print(f"Mutated gain files: {dict(Counter(verdict for x in outcomes for verdict in x.mutants))}")
+    print(f"Verdicts on which the oracle could not tell: {sum(len(x.doubts) for x in outcomes)}")
     return int(any(outcome.faults for outcome in outcomes))
 
 

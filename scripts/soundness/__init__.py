@@ -1,1 +1,1 @@
-"""The parts of scripts/campaign.py."""
+"""The parts of scripts/campaign.py and scripts/forge.py."""

@@ -1,4 +1,4 @@
-"""Seeded problems of every kind, in six families. Those by a limit come with their known answer."""
+"""Seeded problems of every kind, in seven families. Those by a limit come with their known answer."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-Rng = np.random.Generator
-FAMILIES = ("random", "stiff", "defective", "nearly blind", "badly scaled", "by a limit")
+from . import practice
+from .schedules import Rng
+
+FAMILIES = ("random", "stiff", "defective", "nearly blind", "badly scaled", "by a limit", "from practice")
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,38 @@ class Plant:
         below = bool(self.rng.random() < 0.5)
         return limit * (1 + (-1 if below else 1) * 10 ** self.rng.uniform(-9, -1)), below
 
+    def reset(self) -> Any:
+        n = self.n
+        return self.jump(np.eye(n) + self.rng.choice([0, 0.4]) * self.rng.standard_normal((n, n)))
+
+
+class PracticalPlant(Plant):
+    """Its basis only changes the units and the order of the states, so a triangular matrix stays so."""
+
+    def __init__(self, rng: Rng, family: str, most_states: int) -> None:
+        self.rng, self.family = rng, family
+        self.n = min(int(rng.choice([2, 3, 3, 3, 4])), most_states)
+        self.shape = practice.SHAPES[rng.integers(len(practice.SHAPES))]
+        units = rng.choice(practice.UNITS, self.n) if rng.random() < 0.5 else np.ones(self.n)
+        self.basis, self.time = np.diag(units)[:: rng.choice([1, 1, 1, -1])], float(rng.choice(practice.TIME_UNITS))
+        self.high = float(rng.choice([0.1, 0.25, 0.5, 1.0, 1.0]))
+        self.low = self.high * float(rng.choice([0.2, 0.9, 1.0, 1.0]))
+
+    def dynamics(self) -> Any:
+        A = self.shape(self.rng, self.n)
+        if self.shape is not practice.sensor_bias and self.rng.random() < 0.2:  # a weak path back
+            A[-1, 0] = -(10 ** self.rng.uniform(-16, -3))
+        return self.flow(A)
+
+    def sensor(self, index: int = 0) -> Any:
+        C = np.eye(self.n)[[index % self.n]]
+        C[0, -1] += index == 0 and self.shape is practice.sensor_bias
+        return self.output(C)
+
+    def reset(self) -> Any:
+        """A bounce, a partial dump, or no change."""
+        return self.jump(np.diag(self.rng.choice([1.0, 1.0, -0.8, 0.5], self.n)))
+
 
 def sporadic(plant: Plant) -> Problem:
     rng = plant.rng
@@ -88,9 +122,11 @@ def sporadic(plant: Plant) -> Problem:
         "max_delay": plant.low * plant.time * rng.choice([0, 0, 0.9]),
     }
     steps = {"gain_steps": 2} if rng.random() < 0.1 else {}
-    return Problem(
-        {"plant": {"A": plant.dynamics(), "C": plant.sensor()}, "timing": timing, "goal": plant.goal(), **steps}
-    )
+    spec = {"plant": {"A": plant.dynamics(), "C": plant.sensor()}, "timing": timing, "goal": plant.goal(), **steps}
+    if plant.family == "from practice" and not steps and rng.random() < 0.4:
+        process = plant.basis @ plant.basis.T / plant.time
+        spec["noise"] = {"process": process, "measurement": 10 ** rng.uniform(-6, 0)}
+    return Problem(spec)
 
 
 def _network(plant: Plant) -> dict[str, Any]:
@@ -139,7 +175,7 @@ def hybrid(plant: Plant) -> Problem:
         return Problem(
             {"plant": model, "timing": {"interval": [high / 3, high]}, "gains": {"Ld": plant.basis[:, :1] * L}}, holds
         )
-    model = {"F": plant.dynamics(), "J": plant.jump(np.eye(n) + rng.choice([0, 0.4]) * rng.standard_normal((n, n)))}
+    model = {"F": plant.dynamics(), "J": plant.reset()}
     outputs = [("Hc",), ("Hd",), ("Hc", "Hd")][rng.integers(3)]
     method = "flow-jump"
     if rng.random() < 0.4:  # flows hide the last state
@@ -148,6 +184,20 @@ def hybrid(plant: Plant) -> Problem:
         model |= {"F": plant.jump(F), "Hc": plant.output(np.eye(n)[:1])}
     model |= {key: plant.sensor() for key in outputs}
     return Problem({"plant": model, "timing": plant.timing(), "goal": plant.goal(), "method": method})
+
+
+def _gearbox(rng: Rng) -> Problem:
+    """A speed behind a lagging drive, in three gears. A shift is reported, but only a signature tells which way."""
+    friction, lag = rng.uniform(0.2, 1), rng.uniform(1, 5)
+    modes = {
+        name: {"A": [[-friction, ratio], [0, -lag]], "B": [[0], [lag]], "C": [[1, 0]]}
+        for name, ratio in (("low", rng.uniform(2, 4)), ("middle", 1.0), ("high", rng.uniform(0.3, 0.6)))
+    }
+    transitions = [{"from": "middle", "to": name, "output": "shift"} for name in ("low", "high")]
+    transitions += [{"from": name, "to": "middle", "output": "back"} for name in ("low", "high")]
+    detection = {"delay": 0.1, "threshold": 10 ** rng.uniform(-8, -6), "state_bound": 2, "input_bound": 1}
+    keys = {"timing": {"min_dwell": 2}, "goal": {"decay_rate": 0.5}}
+    return Problem({"modes": modes, "transitions": transitions, "detection": detection, **keys})
 
 
 def switched(plant: Plant) -> Problem:
@@ -165,6 +215,8 @@ def switched(plant: Plant) -> Problem:
         modes = {q: {"A": [[0, w], [-w, -d]], "C": [[1, 0]]} for q, d, w in zip(names, damping, turns, strict=True)}
         gains = {"L": {q: [[d], [0]] for q, d in zip(names, damping, strict=True)}}
         return Problem(keys | {"modes": modes, "goal": {"decay_rate": rate}, "gains": gains}, holds)
+    if plant.family == "from practice" and rng.random() < 0.3:
+        return _gearbox(rng)
     keys["modes"] = {name: {"A": plant.dynamics(), "C": plant.sensor()} for name in names}
     return Problem(
         keys | {"timing": {"min_dwell": plant.high * plant.time * rng.choice([0, 1, 1, 2])}, "goal": plant.goal()}
@@ -180,8 +232,9 @@ KINDS = {
 }
 
 
-def problem(seed: int, number: int) -> tuple[str, str, Problem]:
-    """The kind, the family and the problem with this number."""
-    kind, family = list(KINDS)[number % len(KINDS)], FAMILIES[number // len(KINDS) % len(FAMILIES)]
-    made = KINDS[kind](Plant(np.random.default_rng([seed, number]), family))
+def problem(seed: int, number: int, family: str | None = None) -> tuple[str, str, Problem]:
+    """The kind, the family and the problem with this number. Without a `family`, they take turns."""
+    kind, family = list(KINDS)[number % len(KINDS)], family or FAMILIES[number // len(KINDS) % len(FAMILIES)]
+    rng, most_states = np.random.default_rng([seed, number]), 3 if kind.endswith("network") else 4
+    made = KINDS[kind](PracticalPlant(rng, family, most_states) if family == "from practice" else Plant(rng, family))
     return kind, family, Problem({"kind": kind, **made.spec}, made.holds)
