@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 
-from .files import gain_entries, scale
+from .files import gain_entries, required_rate, scale
 from .oracles import achieved, attack, dies_out
 from .precise import settled
 from .residuals import right_residual, wrong_residual
@@ -14,6 +14,7 @@ from .schedules import Data, Rng, Schedule, interval, sample, steady
 
 _RANDOM_CYCLES = 3
 _LOOSE = 1e6  # by which the figures that are not under attack are relaxed, so that they stop no forgery
+_PERIODIC = 0.7  # the share of claims about one gap only. There a certificate is tight, and a small error decides
 Witnesses = Sequence[Schedule]
 
 
@@ -46,6 +47,13 @@ def _until_false(file: Data, edit: Callable[[Data, float], None], rng: Rng) -> W
 
 
 def higher_rate(file: Data, rng: Rng) -> Witnesses:
+    """Half the time of weaker gains, whose error keeps more of the plant's own motion."""
+    if rng.random() < 0.5:
+        weaker = copy.deepcopy(file["gains"])
+        for place in gain_entries(weaker):
+            scale(weaker, place, rng.uniform(0.3, 1))
+        if dies_out(file | {"gains": weaker}, steady(file["spec"]), required_rate(file["spec"])):
+            file["gains"] = weaker
     rate, witnesses = _worst(file, "decay_rate", rng)
     file["guarantee"]["decay_rate"] = rate * _excess(rng)
     return witnesses
@@ -132,5 +140,7 @@ def false_claim(honest: Data, name: str, rng: Rng) -> tuple[Data, str] | None:
     file["spec"].get("detection", {}).pop("error_bound", None)
     if "error_bound" in honest["guarantee"]:
         file["guarantee"]["error_bound"] = honest["guarantee"]["error_bound"] * _LOOSE
+    if math.isfinite(longest := interval(file["spec"])[1]) and rng.random() < _PERIODIC:
+        file["spec"]["timing"] = {"interval": [longest, longest]}
     witnesses = CLAIMS[name](file, rng)
     return (file, fault) if (fault := attack(file, witnesses)) else None

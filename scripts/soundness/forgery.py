@@ -24,6 +24,7 @@ _PER_CLAIM = 10
 _DESIGNS = 8  # problems that a batch tries, to find one with a proven design
 _DESIGN_SECONDS = 2.0
 _PATIENCE = 60.0  # seconds of processor time for one design, one claim or one verdict
+ROTA = (*KINDS, "sporadic", "sporadic")  # that kind has the most to claim, and the tightest certificates
 _FAMILIES = [family for family in FAMILIES if family != "by a limit"]
 
 
@@ -31,7 +32,6 @@ _FAMILIES = [family for family in FAMILIES if family != "by a limit"]
 class Attempt:
     """A verdict on a claim that the oracle has shown false. With a `fault` comes the `file`."""
 
-    batch: int
     kind: str
     claim: str
     certificate: str
@@ -48,10 +48,10 @@ class Batch:
 
 def honest_file(seed: int, batch: int, time_limit: float) -> Data | None:
     """A designed file that `verify` passes within the forger's time limit. Two in three are from practice."""
-    turn, kind = divmod(batch, len(KINDS))
+    turn, kind = batch // len(ROTA), list(KINDS).index(ROTA[batch % len(ROTA)])
     family = _FAMILIES[turn // 3 % len(_FAMILIES)] if turn % 3 == 2 else "from practice"
     for k in range(_DESIGNS):
-        spec = problem(seed, (turn * _DESIGNS + k) * len(KINDS) + kind, family)[2].spec
+        spec = problem(seed, (batch * _DESIGNS + k) * len(KINDS) + kind, family)[2].spec
         if (result := obsdesign.design(spec, time_limit=_DESIGN_SECONDS)).verdict == "proven":
             file = result.gain_file().as_dict()
             if (again := judged(file, time_limit=time_limit)) and again.verdict == "proven":
@@ -59,14 +59,14 @@ def honest_file(seed: int, batch: int, time_limit: float) -> Data | None:
     return None
 
 
-def attempt(batch: int, claim: str, certificate: str, file: Data, falsehood: str, time_limit: float) -> Attempt:
+def attempt(claim: str, certificate: str, file: Data, falsehood: str, time_limit: float) -> Attempt:
     faults, verdict = list[str](), "crashed"
     with guarded(_PATIENCE, faults):
         result = judged(file, time_limit=time_limit)
         verdict = str(result.verdict) if result else "bad input"
     if verdict in ("proven", "checked"):
         faults.append(f"false {verdict}: {falsehood}")
-    return Attempt(batch, file["kind"], claim, certificate, verdict, *((faults[0], file) if faults else ()))
+    return Attempt(file["kind"], claim, certificate, verdict, *((faults[0], file) if faults else ()))
 
 
 def _forgeries(honest: Data, rng: Rng, crashes: list[str]) -> Iterator[tuple[str, str, Data, str]]:
@@ -85,12 +85,16 @@ def _forgeries(honest: Data, rng: Rng, crashes: list[str]) -> Iterator[tuple[str
         yield from made
 
 
+def forge_from(honest: Data, rng: Rng, time_limit: float, count: int) -> Batch:
+    result = Batch()
+    forgeries = itertools.islice(_forgeries(honest, rng, result.crashes), count)
+    result.attempts = [attempt(*forgery, time_limit) for forgery in forgeries]
+    return result
+
+
 def forge(seed: int, time_limit: float, batch: int, count: int = BATCH) -> Batch:
     """Up to `count` attempts on one design. The kinds take turns from batch to batch."""
-    result, honest = Batch(), None
-    with guarded(_PATIENCE, result.crashes):
+    failed, honest = Batch(), None
+    with guarded(_PATIENCE, failed.crashes):
         honest = honest_file(seed, batch, time_limit)
-    if honest is not None:
-        forgeries = _forgeries(honest, np.random.default_rng([seed, batch, 2]), result.crashes)
-        result.attempts = [attempt(batch, *forgery, time_limit) for forgery in itertools.islice(forgeries, count)]
-    return result
+    return forge_from(honest, np.random.default_rng([seed, batch, 2]), time_limit, count) if honest else failed
