@@ -40,7 +40,7 @@ def above(value: arb, limit: arb | float) -> bool:
 
 def exact(M: Any) -> arb_mat:
     M = np.asarray(M, dtype=float)
-    return arb_mat(*M.shape, M.ravel().tolist())
+    return arb_mat(M.shape[0], M.shape[1], M.ravel().tolist())
 
 
 def identity(n: int) -> arb_mat:
@@ -57,7 +57,7 @@ def cells(M: arb_mat) -> Any:
 
 
 def matrix(array: Any) -> arb_mat:
-    return arb_mat(*array.shape, array.ravel().tolist())
+    return arb_mat(array.shape[0], array.shape[1], array.ravel().tolist())
 
 
 def blocks(rows: Sequence[Sequence[arb_mat]]) -> arb_mat:

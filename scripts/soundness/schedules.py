@@ -107,7 +107,7 @@ def admissible(spec: Data, schedule: Schedule) -> bool:
         return True
     if schedule.modes and not set(itertools.pairwise([*schedule.modes, schedule.modes[0]])) <= set(_arcs(spec)):
         return False
-    runs = [np.diff([*times, times[0] + schedule.period]) for times in (schedule.events or {}).values()]
+    runs = [np.diff([*times, times[0] + schedule.period]).tolist() for times in (schedule.events or {}).values()]
     return all(
         any(k * low * (1 - _ROUNDING) <= gap <= k * high * (1 + _ROUNDING) for k in range(1, _losses(spec) + 2))
         for gaps in runs or [schedule.gaps]
