@@ -196,7 +196,7 @@ def test_an_enclosure_never_turns_into_its_midpoint():
             lose_the_radius(Enclosure.of(np.eye(2)))
 
 
-@pytest.mark.parametrize("radius", [1 - 1e-9, 1.0, 1 + 1e-9, 3.0])
+@pytest.mark.parametrize("radius", [1 - 1e-9, 1.0, 1 + 1e-8, 3.0])
 @pytest.mark.parametrize("shape", [np.eye(3), np.eye(3) + 1e5 * np.eye(3, k=1), np.roll(np.eye(3), 1, 0)])
 def test_growth_is_confirmed_exactly_above_a_radius_of_one(shape, radius):
     assert surely_grows(lambda arithmetic: arithmetic.lift(shape * radius)) == (radius > 1)

@@ -11,6 +11,7 @@ from support import CONFIGS, FROZEN, config, solved
 import obsdesign
 from obsdesign import Hybrid, InputError
 from obsdesign.kinds.hybrid import KIND
+from obsdesign.numerics.search import Search
 from obsdesign.proof.arithmetic import FLOAT, Unproven
 
 OSCILLATOR = [[0, 1], [-1, 0]]
@@ -111,13 +112,13 @@ def test_diagnose_names_where_each_state_shows():
     ],
 )
 def test_only_a_mode_that_is_surely_hidden_and_surely_slow_is_a_witness(plant, rate, refuted):
-    assert (KIND.obstruction(Hybrid(plant=plant, interval=(1, 2)), rate) is not None) == refuted
+    assert (KIND.obstruction(Hybrid(plant=plant, interval=(1, 2)), rate, Search()) is not None) == refuted
 
 
 def test_rounding_of_a_defective_hidden_mode_is_no_witness():
     spec = Hybrid(plant={"F": np.eye(4, k=1) - np.eye(4), "J": np.eye(4)}, interval=(1, 2))
-    assert KIND.obstruction(rebased(spec, BASIS), 0.99999) is None
-    assert KIND.obstruction(spec, 1.1) is not None
+    assert KIND.obstruction(rebased(spec, BASIS), 0.99999, Search()) is None
+    assert KIND.obstruction(spec, 1.1, Search()) is not None
 
 
 @pytest.mark.parametrize(

@@ -265,8 +265,6 @@ def test_the_check_runs_on_balls(name):
     balls = pytest.importorskip("obsdesign.proof.balls")
     file = obsdesign.load(FROZEN / f"{name}.gains.yaml")
     proof = file.spec, file.gains, file.certificate
-    assert (
-        certificate.check(*proof, file.guarantee.decay_rate, balls.BallArithmetic()).shortfall(file.guarantee) is None
-    )
+    assert certificate.check(*proof, file.guarantee.decay_rate, balls.Balls()).shortfall(file.guarantee) is None
     with pytest.raises(Unproven):
         certificate.check(*proof, 5.0, balls.BallArithmetic())

@@ -10,7 +10,7 @@ from ..files.documents import fingerprint
 from ..kinds import kind_named
 from ..numerics.linear import rounded
 from ..numerics.search import Aim
-from .judge import Hearing, refuted, start_search, witness
+from .judge import Hearing, refutation, refuted, start_search
 from .loading import Source, quiet_numerics, spec_and_gains
 from .result import Result
 
@@ -30,7 +30,7 @@ def design(
     problem, given = spec_and_gains(spec)
     problem = problem.replace(gains=None).read_from(problem.source)
     kind, search, required = kind_named(problem.kind), start_search(solver, time_limit, progress), problem.required_rate
-    if (obstruction := witness(lambda: kind.obstruction(problem, required))) is not None:
+    if (obstruction := refutation(kind, problem, None, required, search)) is not None:
         return refuted(problem, None, obstruction)
     fastest, default = problem.goal.decay_rate == "fastest", kind.default_rate(problem)
     rates = [required] if required or fastest else [rounded(default / cut, 3, up=True) for cut in (1, 5, 50, 5000)]
@@ -38,7 +38,7 @@ def design(
     for rate in dict.fromkeys(rates):
         if search.expired and rate != rates[0]:
             break
-        if rate > required and witness(functools.partial(kind.obstruction, problem, rate)):
+        if rate > required and refutation(kind, problem, None, rate, search):
             continue
         aim = Aim(rate, fastest)
         if (result := hearing.first_valid(functools.partial(kind.propose, problem, aim, search), aim)) is not None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..files.text import write_text
 from ..kinds import kind_named
+from ..numerics.search import Search
 from .judge import NUMERICAL, refuted, witness
 from .loading import Source, quiet_numerics, spec_and_gains
 from .result import Result
@@ -31,7 +32,7 @@ def diagnose(source: Source, *, graphviz: Path | str | None = None) -> Result:
         if (drawing := kind.drawing(spec, gains)) is None:
             raise InputError(f"a {kind.name} spec has no graph to draw. Leave --graphviz out.")
         write_text(graphviz, drawing.as_graphviz())
-    obstruction = witness(lambda: kind.obstruction(spec, spec.required_rate))
+    obstruction = witness(lambda: kind.obstruction(spec, spec.required_rate, Search()))
     result = (
         refuted(spec, None, obstruction) if obstruction else Result(None, "nothing found rules out a design.", spec)
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,7 @@ from ..errors import InputError
 from ..kinds.base import Kind, Proposal, Refutation
 from ..model.outcome import Guarantee, Verdict
 from ..numerics.linear import rounded
-from ..numerics.search import Aim, GiveUp, Search
+from ..numerics.search import Aim, Expired, GiveUp, Search
 from ..proof.arithmetic import Unproven
 from ..proof.precision import NUMERICAL, decide
 from ..simulation.schedules import Trial
@@ -36,13 +37,13 @@ def witness(find: Callable[[], Refutation | None]) -> Refutation | None:
         return find()
     except InputError:
         raise
-    except NUMERICAL:
+    except (Expired, *NUMERICAL):
         return None
 
 
 def refutation(kind: AnyKind, spec: Any, gains: Any, rate: float, search: Search) -> Refutation | None:
     """A reason why no gains reach the rate, or else a timing on which these do not."""
-    found = witness(lambda: kind.obstruction(spec, rate))
+    found = witness(lambda: kind.obstruction(spec, rate, search))
     return found if found or gains is None else witness(lambda: kind.refute(spec, gains, rate, search))
 
 
@@ -69,10 +70,10 @@ def resimulate(kind: AnyKind, spec: Any, gains: Any, guarantee: Guarantee, searc
             arc = kind.simulate(spec, gains, trial)[0]
         except NUMERICAL as error:
             raise Unproven(f"the certificate passed, but the simulation broke down ({error})") from None
-        time = arc.leaves(guarantee.decay_rate, guarantee.overshoot, guarantee.figures().get("error_bound", 0.0))
-        if time is not None:
+        left = arc.leaves(guarantee.decay_rate, guarantee.overshoot, guarantee.figures().get("error_bound", 0.0))
+        if left is not None:
             raise Unproven(
-                f"the certificate passed, but a run on a {schedule} schedule left its envelope at t = {time:.5g}"
+                f"the certificate passed, but a run on a {schedule} schedule left its envelope at t = {left:.5g}"
             )
     return len(schedules)
 
@@ -119,12 +120,12 @@ class Hearing:
                 if (result := self._judge(proposal, aim, proven)) is not None and result.guarantee is not None:
                     best, proven = result, result.guarantee.decay_rate
                 enough = not aim.fastest or proven >= _NEAR_ENOUGH * proposal.rate or self.search.expired
-                if best is not None and enough:
+                if (best is not None and enough) or time.monotonic() > self.search.proof_deadline:
                     break
         except InputError:
             raise
         except GiveUp as error:
-            self.objection = str(error)
+            self.objection = str(error) or self.objection
         except NUMERICAL as error:
             self.objection = f"the search left the range of floating point ({error})"
         return best

@@ -33,7 +33,7 @@ def limit(
     def refutation(value: float) -> Refutation | None:
         varied = kind.at_limit(spec, value)
         found = None if gains is None else witness(lambda: kind.refute(varied, gains, aim.rate, search))
-        return found or witness(lambda: kind.obstruction(varied, aim.rate))
+        return found or witness(lambda: kind.obstruction(varied, aim.rate, search))
 
     def proven(value: float) -> bool:
         varied = kind.at_limit(spec, value)

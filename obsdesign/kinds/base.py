@@ -85,7 +85,7 @@ class Kind(abc.ABC, Generic[S, G, C]):
         return 0.1 / self.time_scale(spec)
 
     @abc.abstractmethod
-    def obstruction(self, spec: S, rate: float) -> Refutation | None:
+    def obstruction(self, spec: S, rate: float, search: Search) -> Refutation | None:
         """A reason why no gains at all reach the rate."""
 
     def _design(self) -> Any:

@@ -13,6 +13,7 @@ from ..numerics.graphs import upstream
 from ..numerics.linear import Vector
 from ..numerics.observability import HiddenMode, ModeTest, quoted, revealed_states, unobservable_subspace
 from ..numerics.scaling import state_scales
+from ..numerics.search import Search
 from ..proof.refutation import surely_slow_mode
 from .base import C, Diagnosis, G, Kind, Refutation, hidden_witness, too_slow
 
@@ -36,7 +37,7 @@ class NetworkKind(Kind[N, G, C]):
     def common_gaps(self, spec: N) -> list[tuple[float, float]]:
         """The gaps at which all agents may sample together."""
 
-    def _hidden_from(self, spec: N, rate: float) -> dict[str, list[HiddenMode]]:
+    def _hidden_from(self, spec: N, rate: float, search: Search) -> dict[str, list[HiddenMode]]:
         """For each agent, the modes that no agent with a path to it can see."""
         sensors, found, by_sources = spec.sensors, {}, dict[bytes, list[HiddenMode]]()
         time = self.time_scale(spec)
@@ -44,7 +45,7 @@ class NetworkKind(Kind[N, G, C]):
         def slow(modes: list[HiddenMode]) -> list[HiddenMode]:
             return [mode for mode in modes if surely_slow_mode(spec.plant.A, mode.eigenvalue, rate, time)]
 
-        for agent, sources in zip(spec.agents, upstream(spec.adjacency), strict=True):
+        for agent, sources in search.in_time(zip(spec.agents, upstream(spec.adjacency), strict=True)):
             if sources.tobytes() not in by_sources:
                 C = np.vstack([sensors[j] for j in np.flatnonzero(sources)])
                 test = ModeTest(spec.plant.A, C, time, rate)
@@ -53,9 +54,9 @@ class NetworkKind(Kind[N, G, C]):
             found[agent] = by_sources[sources.tobytes()]
         return found
 
-    def obstruction(self, spec: N, rate: float) -> Refutation | None:
+    def obstruction(self, spec: N, rate: float, search: Search) -> Refutation | None:
         names = spec.plant.state_names
-        for agent, modes in self._hidden_from(spec, rate).items():
+        for agent, modes in self._hidden_from(spec, rate, search).items():
             for mode in modes:
                 fix = "Add a sensor or an edge" if mode.gap is None else "Keep that gap out of the interval"
                 reason = f"{_cut_off(agent, mode, names)}, which {too_slow(mode, rate)}. {fix}."
@@ -65,7 +66,7 @@ class NetworkKind(Kind[N, G, C]):
     def diagnose(self, spec: N) -> Diagnosis:
         A, names, time = spec.plant.A, spec.plant.state_names, self.time_scale(spec)
         scales, lines, agents = network_scales(spec, time), [], dict[str, Any]()
-        lacking = self._hidden_from(spec, np.inf)
+        lacking = self._hidden_from(spec, np.inf, Search())
         for agent, sensor in zip(spec.agents, spec.sensors, strict=True):
             hidden = unobservable_subspace(A, sensor, time, scales)
             seen, dimension = [names[i] for i in revealed_states(hidden)], len(A) - hidden.shape[1]

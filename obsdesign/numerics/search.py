@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import TypeVar
 
+T = TypeVar("T")
 DEFAULT_TIME_LIMIT = 600.0
 _SEARCH_SHARE = 0.9  # of the time limit; the rest is for judging what was found by then
 _GRACE = 1.0  # seconds by which a proof may outlast the limit
@@ -14,6 +16,10 @@ _GRACE = 1.0  # seconds by which a proof may outlast the limit
 
 class GiveUp(Exception):
     """A proposer cannot go on; the text says why and what to change. The verdict is `undecided`."""
+
+
+class Expired(GiveUp):
+    """The search's time is up."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,13 @@ class Search:
     @property
     def expired(self) -> bool:
         return self.remaining <= 0
+
+    def in_time(self, items: Iterable[T]) -> Iterator[T]:
+        """The items, for a loop whose result is useless unless it ends. Raises `Expired`."""
+        for count, item in enumerate(items):
+            if count and self.expired:
+                raise Expired
+            yield item
 
     def report(self, text: str) -> None:
         if self.progress:

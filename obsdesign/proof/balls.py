@@ -71,7 +71,7 @@ class Balls(Arithmetic):
 
     def ladder(self, M: Matrix) -> Ladder:
         rungs: dict[int, arb_mat] = {}
-        units = self.lift(np.full(M.shape, 2.0)) ** balancing(self.middle(M)).astype(object)
+        units = arb(2) ** balancing(self.middle(M)).astype(object)
 
         def rung(level: int) -> Matrix:
             for k in () if level in rungs else range(level + _SPARE_LEVELS, level - 1, -1):

@@ -66,6 +66,7 @@ class Prover:
 
     def failures(self, graph: Graph) -> Iterator[tuple[Edge, Unproven]]:
         for edge in graph.edges:
+            self.arithmetic.keep_time()
             try:
                 self._contracts(edge.step, self.metrics[edge.source], self.metrics[edge.target])
             except OutOfTime:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb
 
+from ..numerics.exponential import balancing
 from ..numerics.linear import Matrix, Vector
 from .arithmetic import Arithmetic, Unproven
 from .scalars import plus, times, upper
@@ -22,7 +23,8 @@ from .steps import GapMap
 PEAK_TOLERANCE = 0.004
 _DEEPEST = 60
 _NEGLIGIBLE = 1e-100  # a peak below it is not worth tightening
-_PATIENCE = 1500  # cells after which the bisection asks whether rounding is what keeps them open
+_FEW_CELLS = 500  # beyond these, a second frame is worth its cost
+_PATIENCE = 3000  # cells after which the bisection asks whether rounding is what keeps them open
 
 
 @dataclass(frozen=True)
@@ -39,28 +41,17 @@ class _Cells:
         return _Cells(self.level, self.index[which], self.start[which], self.first[which], self.last[which])
 
 
-class _Bisection:
-    """On a cell, M'' = (start G² T⁻¹) (T exp(G s) T⁻¹) (T right), with T the gap map's frame."""
+class _Frame:
+    """On a cell, M'' = (start G² T⁻¹) (T exp(G s) T⁻¹) (T right), whatever the coordinates T."""
 
-    def __init__(self, gap_map: GapMap, arithmetic: Arithmetic) -> None:
-        self.map, self.arithmetic, self.G = gap_map, arithmetic, arithmetic.lift(gap_map.generator)
-        identity: Matrix = arithmetic.lift(np.eye(len(self.G)))
-        self.T, self.back = gap_map.frame or (identity, identity)
-        self.width = arb(gap_map.high) - gap_map.low
-        self.step = functools.cache(arithmetic.ladder(self.G * arithmetic.lift(self.width)))
+    def __init__(self, bisection: _Bisection, T: Matrix, back: Matrix) -> None:
+        self.bisection, self.T, self.back, arithmetic = bisection, T, back, bisection.arithmetic
         self.growth = functools.cache(self._growth)
-        self.right_norm = arithmetic.norm(self.T @ gap_map.right)
-        moved = self.G @ self.back
-        self.bending, framed = self.G @ moved, self.T @ moved
+        self.right_norm, moved = arithmetic.norm(T @ bisection.map.right), bisection.G @ back
+        self.bending, framed = bisection.G @ moved, T @ moved
         self.log_norm = speed = arithmetic.norm(framed)
         if math.isfinite(speed):
             self.log_norm = upper(arb(arithmetic.norm(arithmetic.shifted((framed + framed.T) / 2, speed))) - speed)
-        left = arithmetic.lift(gap_map.left)
-        start = (left @ arithmetic.flow(self.G, gap_map.low) if gap_map.low else left)[None]
-        self.whole = _Cells(0, np.zeros(1), start, self.values(start), self.values(start @ self.step(0)))
-
-    def cell_width(self, level: int) -> float:
-        return upper(self.width / 2**level)
 
     def _growth(self, level: int) -> float:
         """A bound on ‖T exp(G s) T⁻¹‖ for s up to one cell width.
@@ -68,24 +59,51 @@ class _Bisection:
         The logarithmic norm serves for short cells. It is useless for long cells of a stiff plant, so
         the bound is carried up octave by octave with the same end-value argument.
         """
-        bound, h = upper((arb(max(self.log_norm, 0.0)) * self.cell_width(level)).exp()), self.cell_width(level + 3)
+        width, step, norms = self.bisection.cell_width, self.bisection.step, self.bisection.arithmetic.norms
+        bound = upper((arb(max(self.log_norm, 0.0)) * width(level)).exp())
         if bound <= 3 or level >= 3 * _DEEPEST:
             return bound
-        half, points = self.growth(level + 1), [self.T @ self.step(level + 1)]
+        half, points = self.growth(level + 1), [self.T @ step(level + 1)]
         for _ in range(4):
-            points.append(points[-1] @ self.step(level + 3))
-        stack, within = np.stack(points), self.growth(level + 3)
-        values, bend = self.arithmetic.norms(stack @ self.back), self.arithmetic.norms(stack[:-1] @ self.bending)
+            points.append(points[-1] @ step(level + 3))
+        stack, within, h = np.stack(points), self.growth(level + 3), width(level + 3)
+        values, bend = norms(stack @ self.back), norms(stack[:-1] @ self.bending)
         smooth = plus(np.maximum(values[:-1], values[1:]), times(bend, h, h, within, 1 / 8))
         return min(bound, max(half, float(np.minimum(smooth, times(values[:-1], within)).max())))
+
+    def curvature(self, cells: _Cells, share: float) -> Vector:
+        bend, h = self.bisection.arithmetic.norms(cells.start @ self.bending), self.bisection.cell_width(cells.level)
+        return times(bend, h, h, self.growth(cells.level), self.right_norm, share)
+
+    def is_mostly_rounding(self, start: Matrix) -> bool:
+        bend, arithmetic = start @ self.bending, self.bisection.arithmetic
+        return arithmetic.width(bend) > 10 * np.linalg.norm(arithmetic.middle(bend)) + _NEGLIGIBLE
+
+
+class _Bisection:
+    def __init__(self, gap_map: GapMap, arithmetic: Arithmetic) -> None:
+        self.map, self.arithmetic, self.G = gap_map, arithmetic, arithmetic.lift(gap_map.generator)
+        self.width = arb(gap_map.high) - gap_map.low
+        self.step = functools.cache(arithmetic.ladder(self.G * arithmetic.lift(self.width)))
+        identity, left = arithmetic.lift(np.eye(len(self.G))), arithmetic.lift(gap_map.left)
+        self.frames = [_Frame(self, *(gap_map.frame or (identity, identity)))]
+        start = (left @ arithmetic.flow(self.G, gap_map.low) if gap_map.low else left)[None]
+        self.whole = _Cells(0, np.zeros(1), start, self.values(start), self.values(start @ self.step(0)))
+
+    def cell_width(self, level: int) -> float:
+        return upper(self.width / 2**level)
 
     def values(self, starts: Matrix) -> Vector:
         return self.arithmetic.norms(starts @ self.map.right)
 
     def curvature(self, cells: _Cells, share: float = 1 / 8) -> Vector:
         """share · h² · max‖M''‖ on each cell."""
-        bend, h = self.arithmetic.norms(cells.start @ self.bending), self.cell_width(cells.level)
-        return times(bend, h, h, self.growth(cells.level), self.right_norm, share)
+        return np.min([frame.curvature(cells, share) for frame in self.frames], axis=0)
+
+    def _balanced_frame(self) -> _Frame:
+        """A P that is close to singular makes the flow look wild; the plant's own balanced units do not."""
+        exponents = np.clip(balancing(self.arithmetic.middle(self.G))[0], -400, 400)
+        return _Frame(self, *(self.arithmetic.lift(np.diag(np.ldexp(1.0, sign * exponents))) for sign in (-1, 1)))
 
     def halved(self, cells: _Cells) -> _Cells:
         middle = cells.start @ self.step(cells.level + 1)
@@ -104,14 +122,16 @@ class _Bisection:
     def refine(self, still_open: Callable[[_Cells], Vector]) -> list[_Cells]:
         """Halves the cells that `still_open` marks; returns those left open when the budget ends."""
         size, spent = self.map.left.size, 0
-        budget = max(2000, min(400_000, int(4e10 / (size * len(self.G) + 1))))
+        budget = max(2000, min(200_000, int(4e10 / (size * len(self.G) + 1))))
         batch, pending, unfinished = max(4, min(4000, 1_000_000 // (size + 1))), [self.whole], []
         while pending:
             cells = pending.pop()
             cells = cells[still_open(cells)]
             if not len(cells.index):
                 continue
-            if (spent := spent + len(cells.index)) > _PATIENCE and self._is_mostly_rounding(cells.start[-1]):
+            if (spent := spent + len(cells.index)) > _FEW_CELLS and len(self.frames) == 1:
+                self.frames.append(self._balanced_frame())
+            if spent > _PATIENCE and self.frames[0].is_mostly_rounding(cells.start[-1]):
                 raise Unproven("rounding errors hide how the error moves between two gaps", rounding=True)
             if spent > budget or cells.level >= _DEEPEST or self.map.low == self.map.high:
                 unfinished.append(cells)
@@ -119,10 +139,6 @@ class _Bisection:
                 halves = self.halved(cells)
                 pending.extend(halves[i : i + batch] for i in range(0, len(halves.index), batch))
         return unfinished
-
-    def _is_mostly_rounding(self, start: Matrix) -> bool:
-        bend = start @ self.bending
-        return self.arithmetic.width(bend) > 10 * np.linalg.norm(self.arithmetic.middle(bend)) + _NEGLIGIBLE
 
 
 def prove_below(gap_map: GapMap, ceiling: float, arithmetic: Arithmetic, distortion: float, through_one: bool) -> None:
@@ -168,7 +184,7 @@ def peak(gap_map: GapMap, arithmetic: Arithmetic, tolerance: float = PEAK_TOLERA
     bisection = _Bisection(gap_map, arithmetic)
     seen = settled = 0.0
     # Where left and right cancel, M is zero or mere rounding, and no relative tolerance could be met.
-    uncancelled = arithmetic.norm(bisection.whole.start[0] @ bisection.back) * bisection.right_norm
+    uncancelled = arithmetic.norm(bisection.whole.start[0] @ bisection.frames[0].back) * bisection.frames[0].right_norm
 
     def bounds(cells: _Cells) -> Vector:
         return plus(np.maximum(cells.first, cells.last), bisection.curvature(cells))

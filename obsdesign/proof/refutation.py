@@ -20,14 +20,14 @@ from .precision import decide, precision
 EXACT_BITS = 4400  # any sum of products of two doubles fits in these
 _SQUARINGS = 48  # enough for the trace to show a growth of 1e-12 a round
 _LARGEST_BLOCK = 150  # an exact characteristic polynomial takes seconds beyond this
-TIE = 1e-9  # a mode within this share of the rate meets it
+TIE = 1e-9  # a cycle or a mode that misses by less than this share is no witness
 
 
 def surely_grows(cycle: Callable[[Arithmetic], Matrix], deadline: float = math.inf) -> bool:
-    """Whether the matrix that `cycle` builds has a spectral radius above 1."""
+    """Whether the matrix that `cycle` builds has a spectral radius above 1, by more than a tie."""
 
     def check(arithmetic: Arithmetic) -> None:
-        M = cycle(arithmetic)
+        M = cycle(arithmetic) * arithmetic.lift(1 - TIE)
         if not (_by_traces(M, arithmetic) or _by_inertia(M, arithmetic)):
             raise Unproven("the cycle is not shown to grow", rounding=not arithmetic.width(M) < 1e-60)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ..numerics.linear import rounded
-from ..numerics.search import Aim, Search
+from ..numerics.search import Aim, Expired, Search
 from .problem import FASTEST
 
 T = TypeVar("T")
@@ -23,7 +23,11 @@ def rising_rates(
     while aim.fastest and high - low > 0.02 * high and high * time > 1e-3 and not search.expired:
         rate = rounded(min(max(3 * low, 0.3 / time), (low + high) / 2), 4, up=False)
         search.report(f"trying rate {rate:.4g}")
-        if (result := find(rate)) is None:
+        try:
+            result = find(rate)
+        except Expired:
+            break
+        if result is None:
             high = rate
         else:
             low = rate

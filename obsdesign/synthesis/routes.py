@@ -86,7 +86,7 @@ def _best_first(points: list[Point], aim: Aim) -> list[Point]:
     """The latest first. But P degenerates towards the fastest rate, so a tenfold rounder one is worth 1.5% of it."""
     if not aim.fastest or any(point.bounds_covariance for point in points):
         return points[::-1]
-    return sorted(points, key=lambda point: 0.015 * np.log10(point.condition) - np.log(point.rate))
+    return sorted(points, key=lambda point: 0.015 * np.log10(np.linalg.cond(point.R)) - np.log(point.rate))
 
 
 def _usable(seeds: Iterable[Point]) -> Iterator[Point]:

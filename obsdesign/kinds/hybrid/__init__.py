@@ -9,6 +9,7 @@ import numpy as np
 
 from ...model.outcome import Guarantee, Verdict
 from ...numerics.observability import ModeTest, quoted, revealed_states
+from ...numerics.search import Search
 from ...proof.arithmetic import Arithmetic, Unproven
 from ...proof.graph import Graph
 from ...proof.refutation import surely_slow_mode
@@ -79,7 +80,7 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
             else laws.OnlineObserver(spec, gains)
         )
 
-    def obstruction(self, spec: Hybrid, rate: float) -> Refutation | None:
+    def obstruction(self, spec: Hybrid, rate: float, search: Search) -> Refutation | None:
         plant, names = spec.plant, spec.plant.state_names
         if math.isinf(spec.timing.interval[1]):
             for mode in ModeTest(plant.F, plant.flow_output, spec.time_scale, rate).unobservable():

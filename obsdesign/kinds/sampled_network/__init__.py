@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...model.outcome import Guarantee
-from ...numerics.search import GiveUp
+from ...numerics.search import GiveUp, Search
 from ...proof.arithmetic import Arithmetic
 from ...proof.graph import Graph
 from ..base import Refutation
@@ -35,8 +35,8 @@ class SampledNetworkKind(NetworkKind[SampledNetwork, Gains, Certificate]):
     def common_gaps(self, spec: SampledNetwork) -> list[tuple[float, float]]:
         return spec.timing.gaps
 
-    def obstruction(self, spec: SampledNetwork, rate: float) -> Refutation | None:
-        return super().obstruction(spec, rate) or full_turn(spec)
+    def obstruction(self, spec: SampledNetwork, rate: float, search: Search) -> Refutation | None:
+        return super().obstruction(spec, rate, search) or full_turn(spec)
 
     def graph(self, spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic) -> Graph:
         return dynamics.graph(spec, gains, arithmetic)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 
 from ...numerics.observability import HiddenMode, ModeTest
+from ...numerics.search import Search
 from ...proof.refutation import surely_slow_mode
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
 from . import certificate, observer, simulate
@@ -36,7 +37,7 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
     def default_rate(self, spec: Sporadic) -> float:
         return 0.0 if spec.noise else super().default_rate(spec)
 
-    def obstruction(self, spec: Sporadic, rate: float) -> Refutation | None:
+    def obstruction(self, spec: Sporadic, rate: float, search: Search) -> Refutation | None:
         test, names = ModeTest(spec.plant.A, spec.plant.C, spec.timing.longest, rate), spec.plant.state_names
         searches = test.unobservable, lambda: test.blind_gaps(spec.timing.gaps)
         for mode in itertools.chain.from_iterable(search() for search in searches):

@@ -10,6 +10,7 @@ from ...errors import plural
 from ...model.drawing import Drawing
 from ...model.outcome import Counterexample, Guarantee
 from ...numerics.observability import HiddenMode, ModeTest, quoted
+from ...numerics.search import Search
 from ...proof.arithmetic import Arithmetic
 from ...proof.bracket import Axis
 from ...proof.graph import Graph
@@ -51,9 +52,9 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
     def graph(self, spec: Switched, gains: Gains, arithmetic: Arithmetic) -> Graph:
         return certificate.graph(spec, gains.L, arithmetic)
 
-    def obstruction(self, spec: Switched, rate: float) -> Refutation | None:
+    def obstruction(self, spec: Switched, rate: float, search: Search) -> Refutation | None:
         names, time = spec.state_names, spec.time_scale
-        for name, mode in _hidden(spec, rate):
+        for name, mode in _hidden(spec, rate, search):
             if surely_slow_mode(spec.modes[name].A, mode.eigenvalue, rate, time):
                 cause = f"in `{name}` the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}"
                 witness = hidden_witness(mode, names, time, modes=(name,)).model_copy(update={"mode": name})
@@ -81,7 +82,7 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
         return {"published": paper.bounds(spec, gains)}
 
     def diagnose(self, spec: Switched) -> Diagnosis:
-        machine, hidden, twin = Machine(spec), list(_hidden(spec, math.inf)), twins(spec)
+        machine, hidden, twin = Machine(spec), list(_hidden(spec, math.inf, Search())), twins(spec)
         events, runs, marked = machine.events_until_known(), machine.look_alikes(), needed_signatures(spec)
         same = [
             group for first in dict.fromkeys(twin.values()) if len(group := [q for q in twin if twin[q] == first]) > 1
@@ -130,11 +131,11 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
         )
 
 
-def _hidden(spec: Switched, rate: float) -> Iterator[tuple[str, HiddenMode]]:
+def _hidden(spec: Switched, rate: float, search: Search) -> Iterator[tuple[str, HiddenMode]]:
     time = spec.time_scale
     return (
         (name, found)
-        for name, mode in spec.modes.items()
+        for name, mode in search.in_time(spec.modes.items())
         for found in ModeTest(mode.A, mode.C, time, rate).unobservable()
     )
 

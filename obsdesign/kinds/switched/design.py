@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ...numerics.linear import rounded
 from ...numerics.observability import quoted
 from ...numerics.search import Aim, GiveUp, Search
-from ...proof.arithmetic import FLOAT, Unproven
+from ...proof.arithmetic import Arithmetic, Unproven
 from ...synthesis.rates import rising_rates
 from ..base import Proposal
 from .certificate import HEADROOM, Norms
@@ -46,7 +46,9 @@ class Finder:
     def passing(self, rate: float, delay: float, *, quick: bool) -> Iterator[Design]:
         for candidate in filter(None, self._programs(delay).candidates(self.L, rate, quick=quick)):
             try:
-                norms = Norms(self.spec, candidate.L, candidate.certificate, rate, FLOAT)
+                norms = Norms(
+                    self.spec, candidate.L, candidate.certificate, rate, Arithmetic(self.search.proof_deadline)
+                )
                 failing = norms.failing_switch(delay)
             except Unproven:
                 continue

@@ -17,7 +17,7 @@ from ...numerics.linear import Matrix, abscissa, symmetric
 from ...numerics.scaling import rescaled, row_sizes
 from ...numerics.search import Search
 from ...numerics.solver import at_least, proposer, solve
-from ...proof.arithmetic import FLOAT, Unproven
+from ...proof.arithmetic import Arithmetic, Unproven
 from ...synthesis.routes import CONVEX_STATES
 from .certificate import Norms
 from .modes import hidden_decay
@@ -25,6 +25,7 @@ from .spec import Certificate, Switched
 
 _JUMP_FACTORS = (3.0, 20.0, 300.0, 1e4)
 _WIDEST = 1e7
+_MANY_MODES = 100  # beyond these, stating the LMIs takes longer than solving a Riccati equation for each
 
 
 class Candidate(NamedTuple):
@@ -46,7 +47,9 @@ class Programs:
         self.C = {name: mode.C * self.scales / self.sizes[:, None] for name, mode in spec.modes.items()}
         self.units = np.outer(self.scales, 1 / self.sizes) / self.time
         self.delay = delay
-        self.hidden = {name: hidden_decay(mode, self.time) * self.time for name, mode in spec.modes.items()}
+        self.hidden = {
+            name: hidden_decay(mode, self.time) * self.time for name, mode in search.in_time(spec.modes.items())
+        }
         self.one, self.each = dict.fromkeys(self.A, 0), {name: k for k, name in enumerate(self.A)}
 
     def _components(self) -> dict[str, int]:
@@ -60,7 +63,11 @@ class Programs:
         """One P for each group, with I ⪯ P ⪯ spread·I; the spread is the square of the overshoot."""
         variables = {k: cp.Variable((self.n, self.n), symmetric=True) for k in dict.fromkeys(groups.values())}
         spread = cp.Variable()
-        bounds = [bound for P in variables.values() for bound in (at_least(P, 1.0), at_least(-P, -spread))]
+        bounds = [
+            bound
+            for P in self.search.in_time(variables.values())
+            for bound in (at_least(P, 1.0), at_least(-P, -spread))
+        ]
         return {name: variables[k] for name, k in groups.items()}, spread, [*bounds, spread <= _WIDEST]
 
     def _candidate(self, L: Mapping[str, Matrix], P: Mapping[str, Matrix], origin: str | None = None) -> Candidate:
@@ -77,14 +84,14 @@ class Programs:
         extra = {name: min(price * (name in leaving), max(0.0, 0.9 * (self.hidden[name] - base))) for name in self.A}
         (P, spread, constraints), effort = self._unknowns(groups), cp.Variable()
         Y = {name: cp.Variable(C.T.shape) for name, C in self.C.items()}
-        for name, A in self.A.items():
+        for name, A in self.search.in_time(self.A.items()):
             constraints += [
                 at_least(Y[name] @ self.C[name] - P[name] @ A - (base + extra[name]) * P[name]),
                 cp.norm(Y[name], "fro") <= effort,
             ]
         constraints += [
             at_least(math.exp(2 * self.dwell * extra[i]) / 1.002 * P[i] - P[j])
-            for i, j in self.spec.switches
+            for i, j in self.search.in_time(self.spec.switches)
             if groups[i] != groups[j]
         ]
         total = sum(cp.norm(y, "fro") for y in Y.values()) / len(Y)
@@ -104,10 +111,10 @@ class Programs:
         if max(map(abscissa, F.values())) >= 0:
             return None
         stays = {name: Flow(M)(self.dwell) for name, M in F.items()}
-        constraints += [at_least(-P[name] @ M) for name, M in F.items()]
+        constraints += [at_least(-P[name] @ M) for name, M in self.search.in_time(F.items())]
         constraints += [
             at_least(0.99999 * P[i] - stays[i].T @ P[j] @ stays[i])
-            for i, j in self.spec.switches
+            for i, j in self.search.in_time(self.spec.switches)
             if groups[i] != groups[j]
         ]
         if not (solution := solve(cp.Minimize(spread), constraints, self.search)):
@@ -123,7 +130,7 @@ class Programs:
         return P / abs(np.linalg.eigvalsh(P)[0])
 
     def gramians(self, L: Mapping[str, Matrix], rate: float) -> Candidate | None:
-        P = {name: M for name in self.A if (M := self._gramian(name, L[name], rate)) is not None}
+        P = {name: M for name in self.search.in_time(self.A) if (M := self._gramian(name, L[name], rate)) is not None}
         return self._candidate(L, P, "Lyapunov equations") if len(P) == len(self.A) else None
 
     def hurried(self, rate: float) -> Candidate | None:
@@ -131,7 +138,7 @@ class Programs:
         base, speeds = rate * self.time * 1.01 + 1e-5, dict.fromkeys(self.A, 0.5)
         L, P, slow = {}, {}, set(self.A)
         for _ in range(40):
-            for name in slow:
+            for name in self.search.in_time(slow):
                 shift = base + min(speeds[name], 0.9 * (self.hidden[name] - base))
                 if (found := riccati_gain(self.A[name], self.C[name], shift, speeds[name])) is None:
                     return None
@@ -143,7 +150,7 @@ class Programs:
             ordered = {name: L[name] for name in self.A}
             candidate = self._candidate(ordered, {name: P[name] for name in self.A}, "Riccati and Lyapunov equations")
             try:
-                norms = Norms(self.spec, L, candidate.certificate, rate, FLOAT)
+                norms = Norms(self.spec, L, candidate.certificate, rate, Arithmetic(self.search.proof_deadline))
                 slow = {i for i, _ in norms.failing_switches(self.delay)}
             except Unproven:
                 return None
@@ -155,6 +162,7 @@ class Programs:
 
     def candidates(self, given: Mapping[str, Matrix] | None, rate: float, *, quick: bool) -> Iterator[Candidate | None]:
         """Those with the smaller overshoot first; with `quick`, those that need no solver."""
+        quick |= len(self.A) > _MANY_MODES
         if quick:
             yield self.hurried(rate) if given is None else self.gramians(given, rate)
         if self.n <= CONVEX_STATES:
