@@ -152,8 +152,8 @@ languages = pytest.mark.parametrize("run", [pytest.param(in_c, marks=needs_compi
 def test_matches_the_library_on_a_random_schedule(name, run, tmp_path):
     result, rng = case(name), np.random.default_rng(1)
     kind = kind_named(result.spec.kind)
-    observer, scale = kind.observer(result.spec, result.gains), kind.time_scale(result.spec)
-    start = rng.standard_normal(len(kind.state_names(result.spec)))
+    observer, scale = kind.observer(result.spec, result.gains), result.spec.time_scale
+    start = rng.standard_normal(len(result.spec.state_names))
     state, steps, expected = observer.start(start), [], []
     for _ in range(200):
         row = rng.standard_normal(len(observer.channels))

@@ -13,6 +13,7 @@ from support import CONFIGS, FROZEN, config, solved
 
 import obsdesign
 from obsdesign import InputError, IntermittentNetwork
+from obsdesign.kinds.base import proposers
 from obsdesign.kinds.intermittent_network import KIND, programs
 from obsdesign.kinds.intermittent_network.balanced import Balanced
 from obsdesign.kinds.intermittent_network.frequency import Load, seed
@@ -110,7 +111,7 @@ def test_limit_brackets_the_published_gains(name, proven, lockstep):
     result = obsdesign.limit(spec)
     assert proven <= result.limit.proven < result.limit.refuted <= 1.01 * lockstep
     assert result.counterexample.decay_rate < 0
-    assert_admissible_witness(KIND.at_limit(spec, result.limit.refuted), spec.gains, result.counterexample)
+    assert_admissible_witness(spec.at_limit(result.limit.refuted), spec.gains, result.counterexample)
 
 
 def test_two_corners_do_not_make_a_proof(tmp_path):
@@ -270,7 +271,7 @@ def test_noise_gains_bound_the_response_to_constant_noise():
     gains = {"gamma": 1, "K": {"a": {"a": [[1]]}}}
     agents = {"a": {"C": [[1]]}, "b": {}}
     spec = IntermittentNetwork(plant=np.zeros((1, 1)), agents=agents, graph=[("a", "b")], interval=0.5, gains=gains)
-    certificate = next(KIND.certify(spec, spec.gains, Aim(0.4), Search())).certificate
+    certificate = next(proposers(KIND).certify(spec, spec.gains, Aim(0.4), Search())).certificate
     claim = KIND.check(spec, spec.gains, certificate, 0.4, FLOAT)
     assert claim.measurement_noise_gain >= np.sqrt(2)
     assert claim.communication_noise_gain >= 1
@@ -306,7 +307,7 @@ def test_a_stiff_flow_does_not_refute_a_rate_that_holds(h):
     gains = {"gamma": 0, "h": {"a": h, "b": h}, "K": {name: {name: [[-h / 2]]} for name in agents}}
     staggered = IntermittentNetwork(plant=np.array([[-0.3]]), agents=agents, gains=gains)
     exact = 0.3 - np.log(1 - 0.5 * h / (h + 0.3))
-    for spec in (staggered, KIND.at_limit(staggered, 1.0)):
+    for spec in (staggered, staggered.at_limit(1.0)):
         assert KIND.refute(spec, spec.gains, exact * (1 - 1e-10), Search()) is None
         assert KIND.refute(spec, spec.gains, exact + 0.5, Search()) is not None
 

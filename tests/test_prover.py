@@ -9,10 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import companion, expm
 
+from obsdesign.model.spec import Axis
 from obsdesign.numerics.search import Search
 from obsdesign.proof import cycles
 from obsdesign.proof.arithmetic import Unproven
-from obsdesign.proof.bracket import Axis, bracket
+from obsdesign.proof.bracket import bracket
 from obsdesign.proof.covariance import covariance_factor
 from obsdesign.proof.enclosures import Enclosures
 from obsdesign.proof.graph import Edge, Graph, Prover

@@ -11,7 +11,7 @@ from support import config, solved
 
 import obsdesign
 from obsdesign import Sporadic
-from obsdesign.api.judge import Hearing
+from obsdesign.api.judge import Judge
 from obsdesign.kinds import kind_named
 from obsdesign.kinds.base import Proposal
 from obsdesign.numerics.search import Aim, Search
@@ -88,8 +88,8 @@ def test_a_proposal_that_proves_less_than_it_promises_competes_with_the_next(fas
         Proposal(slow.gains, slow.certificate, 5.0, "boastful"),
         Proposal(fast.gains, fast.certificate, fast.guarantee.decay_rate, "honest"),
     ]
-    hearing = Hearing(kind_named("sporadic"), slow.spec, Search())
-    assert hearing.first_valid(lambda: iter(proposals), Aim(0.2, fastest)).provenance["proposed_by"] == chosen
+    judge = Judge(kind_named("sporadic"), slow.spec, Search())
+    assert judge.first_valid(lambda: iter(proposals), Aim(0.2, fastest)).provenance["proposed_by"] == chosen
 
 
 @pytest.mark.parametrize(("name", "best"), [("oscillator-published", 0.741), ("mass-spring-published", 0.537)])

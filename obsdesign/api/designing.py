@@ -8,9 +8,10 @@ from dataclasses import replace
 
 from ..files.documents import fingerprint
 from ..kinds import kind_named
+from ..kinds.base import proposers
 from ..numerics.linear import rounded
 from ..numerics.search import Aim
-from .judge import Hearing, refutation, refuted, start_search
+from .judge import Judge, refutation, refuted, start_search
 from .loading import Source, quiet_numerics, spec_and_gains
 from .result import Result
 
@@ -32,19 +33,21 @@ def design(
     kind, search, required = kind_named(problem.kind), start_search(solver, time_limit, progress), problem.required_rate
     if (obstruction := refutation(kind, problem, None, required, search)) is not None:
         return refuted(problem, None, obstruction)
-    fastest, default = problem.goal.decay_rate == "fastest", kind.default_rate(problem)
+    fastest, default = problem.goal.decay_rate == "fastest", problem.default_rate
     rates = [required] if required or fastest else [rounded(default / cut, 3, up=True) for cut in (1, 5, 50, 5000)]
-    hearing = Hearing(kind, problem, search)
+    judge = Judge(kind, problem, search)
     for rate in dict.fromkeys(rates):
         if search.expired and rate != rates[0]:
             break
         if rate > required and refutation(kind, problem, None, rate, search):
             continue
         aim = Aim(rate, fastest)
-        if (result := hearing.first_valid(functools.partial(kind.propose, problem, aim, search), aim)) is not None:
+        if (
+            result := judge.first_valid(functools.partial(proposers(kind).propose, problem, aim, search), aim)
+        ) is not None:
             notes = [f"goal.decay_rate is not set, so the aim was {rate:g}."] if rate > required else []
             if given is not None:  # `regress` must not take them for a change in the spec
                 notes.append("The given gains were not used; `verify` judges those.")
                 result = replace(result, provenance={**result.provenance, "unused_gains": fingerprint(given.as_dict())})
             return replace(result, notes=(*notes, *search.troubles))
-    return hearing.undecided(required)
+    return judge.undecided(required)

@@ -47,18 +47,18 @@ def refutation(kind: AnyKind, spec: Any, gains: Any, rate: float, search: Search
     return found if found or gains is None else witness(lambda: kind.refute(spec, gains, rate, search))
 
 
-def trial_duration(kind: AnyKind, spec: Any, rate: float) -> float:
-    scale = kind.time_scale(spec)
+def trial_duration(spec: Any, rate: float) -> float:
+    scale = spec.time_scale
     return float(np.clip(4 / rate if rate > 0 else math.inf, 8 * scale, 40 * scale))
 
 
 def resimulate(kind: AnyKind, spec: Any, gains: Any, guarantee: Guarantee, search: Search) -> int:
     """Runs plant and observer against the envelope, and returns the number of runs that there was time for."""
-    if kind.verdict(spec, gains) is not Verdict.PROVEN:
+    if guarantee.VERDICT is not Verdict.PROVEN:
         return 0
-    n, copies = len(kind.state_names(spec)), len(kind.agent_names(spec)) or 1
+    n, copies = len(spec.state_names), len(spec.agent_names) or 1
     rng = np.random.default_rng(0)
-    duration = min(trial_duration(kind, spec, guarantee.decay_rate), 16 * kind.time_scale(spec))
+    duration = min(trial_duration(spec, guarantee.decay_rate), 16 * spec.time_scale)
     schedules = ("worst", "random", "ends", "random")
     for seed, schedule in enumerate(schedules):
         if search.expired:
@@ -79,7 +79,7 @@ def resimulate(kind: AnyKind, spec: Any, gains: Any, guarantee: Guarantee, searc
 
 
 def accepted(kind: AnyKind, spec: Any, proposal: Proposal[Any, Any], guarantee: Guarantee, runs: int) -> Result:
-    verdict = kind.verdict(spec, proposal.gains)
+    verdict = guarantee.VERDICT
     claim = f"|e(t)| <= {guarantee.overshoot:g} exp(-{guarantee.decay_rate:g} t) |e(0)|"
     if (floor := guarantee.figures().get("error_bound")) is not None:
         claim += f" + {floor:g}"
@@ -92,7 +92,7 @@ def accepted(kind: AnyKind, spec: Any, proposal: Proposal[Any, Any], guarantee: 
         spec.replace(gains=None).read_from(spec.source),
         proposal.gains,
         proposal.certificate,
-        guarantee,
+        kind.guarantee_type.model_construct(**dict(guarantee)),
         details={"simulations": runs} | kind.details(spec, proposal.gains, guarantee),
         provenance={"version": __version__, "proposed_by": proposal.proposed_by},
     )
@@ -103,7 +103,7 @@ def refuted(spec: Any, gains: Any, refutation: Refutation) -> Result:
 
 
 @dataclass
-class Hearing:
+class Judge:
     """Judges proposals one after another, and remembers how near they came."""
 
     kind: AnyKind

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..kinds import kind_named
-from ..kinds.base import Proposal, Refutation
+from ..kinds.base import Proposal, Refutation, proposers
 from ..model.outcome import Limit, Verdict
 from ..numerics.search import Aim
 from ..proof.bracket import bracket
-from .judge import Hearing, start_search, witness
+from .judge import Judge, start_search, witness
 from .loading import Source, quiet_numerics, spec_and_gains
 from .result import Result
 
@@ -27,21 +27,25 @@ def limit(
     """Brackets the longest admissible gap, or the shortest dwell, for the given gains or over all gains."""
     spec, gains = spec_and_gains(source)
     kind, search = kind_named(spec.kind), start_search(solver, time_limit, progress)
-    aim, axis = Aim(spec.required_rate, polish=False), kind.limit_axis(spec)
+    aim, axis = Aim(spec.required_rate, polish=False), spec.limit_axis
 
     @functools.cache
     def refutation(value: float) -> Refutation | None:
-        varied = kind.at_limit(spec, value)
+        varied = spec.at_limit(value)
         found = None if gains is None else witness(lambda: kind.refute(varied, gains, aim.rate, search))
         return found or witness(lambda: kind.obstruction(varied, aim.rate, search))
 
     def proven(value: float) -> bool:
-        varied = kind.at_limit(spec, value)
+        varied = spec.at_limit(value)
 
         def proposals() -> Iterator[Proposal[Any, Any]]:
-            return kind.propose(varied, aim, search) if gains is None else kind.certify(varied, gains, aim, search)
+            return (
+                proposers(kind).propose(varied, aim, search)
+                if gains is None
+                else proposers(kind).certify(varied, gains, aim, search)
+            )
 
-        result = None if refutation(value) else Hearing(kind, varied, search).first_valid(proposals, aim)
+        result = None if refutation(value) else Judge(kind, varied, search).first_valid(proposals, aim)
         return result is not None and result.verdict is Verdict.PROVEN
 
     good, bad = bracket(axis, proven, lambda value: refutation(value) is not None, search)

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError
 from ..files.documents import GainFile, parse_spec, read
 from ..kinds import kind_named
+from ..kinds.base import starter
 from ..model.spec import Spec
 from .result import Result
 
@@ -28,7 +29,7 @@ def load(path: Path | str) -> Any:
 
 def init(kind: str) -> str:
     """A commented spec of this kind to start from."""
-    return kind_named(kind).starter()
+    return starter(kind_named(kind))
 
 
 def resolve(source: Source) -> Any:

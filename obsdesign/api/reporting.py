@@ -92,7 +92,7 @@ def _rate(result: Result) -> float:
 
 
 def _duration(result: Result) -> float:
-    return time_to_show(_rate(result), _breaking(result), kind_named(result.spec.kind).time_scale(result.spec))
+    return time_to_show(_rate(result), _breaking(result), result.spec.time_scale)
 
 
 def _scenario(result: Result, seed: int = 0, nominal: Runs | None = None) -> list[Arc]:
@@ -100,7 +100,7 @@ def _scenario(result: Result, seed: int = 0, nominal: Runs | None = None) -> lis
     spec, kind = result.spec, kind_named(result.spec.kind)
     found, duration = _breaking(result), _duration(result)
     if nominal and not found:
-        duration = min(duration, max(1.5 * nominal.settled_by, 8 * kind.time_scale(spec)))
+        duration = min(duration, max(1.5 * nominal.settled_by, 8 * spec.time_scale))
     duration = getattr(spec.simulation, "duration", None) or duration
     return kind.simulate(spec, result.gains, Trial(duration, cycle=found, seed=seed))
 
@@ -155,7 +155,7 @@ def _gains(result: Result) -> Markup | None:
         return None
     kind = kind_named(result.spec.kind)
     law = bullets(tag("code", part) for part in kind.update_law(result.spec, result.gains).split("; "))
-    order = tag("p", f"The states are, in order: {', '.join(kind.state_names(result.spec))}.")
+    order = tag("p", f"The states are, in order: {', '.join(result.spec.state_names)}.")
     return section("Gains", "gains", law, order, summary.data(result.gains.as_dict()))
 
 

@@ -50,7 +50,7 @@ def _estimator(result: Result, initial: Any, history: int | None) -> Estimator:
         raise InputError(f"the history is {history!r}, but must be a number of rows, 0 or more.")
     spec, kind = result.spec, kind_named(result.spec.kind)
     observer = kind.observer(spec, result.gains)
-    start = initial_estimate(initial, observer.estimates, kind.state_names(spec))
+    start = initial_estimate(initial, observer.estimates, spec.state_names)
     return Estimator(observer, getattr(spec.timing, "max_delay", 0.0), start, history)
 
 

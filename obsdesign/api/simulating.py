@@ -68,7 +68,7 @@ def simulate(
     if cycle is None and schedule == "worst":
         cycle = kind.worst_timing(spec, result.gains, Search())
     duration = duration or getattr(spec.simulation, "duration", None)
-    duration = duration or 1.5 * trial_duration(kind, spec, guarantee.decay_rate if guarantee else 0.0)
+    duration = duration or 1.5 * trial_duration(spec, guarantee.decay_rate if guarantee else 0.0)
     arcs: list[Arc] = []
     for run in range(runs):
         if progress:

@@ -9,12 +9,12 @@ from typing import Any
 from ..errors import InputError
 from ..files.documents import GainFile
 from ..kinds import kind_named
-from ..kinds.base import Proposal
-from ..model.outcome import Verdict
+from ..kinds.base import Proposal, proposers
+from ..model.outcome import Guarantee, Verdict
 from ..numerics.search import Aim, Search
 from ..proof.arithmetic import Arithmetic, OutOfTime, Unproven
 from ..proof.precision import decide
-from .judge import Hearing, accepted, refutation, refuted, resimulate, start_search
+from .judge import Judge, accepted, refutation, refuted, resimulate, start_search
 from .loading import Source, quiet_numerics, resolve
 from .result import Result
 
@@ -48,19 +48,16 @@ def _stored(file: GainFile, rigorous: bool, search: Search) -> Result:
     spec, claimed, kind = file.spec, file.guarantee, kind_named(file.spec.kind)
     gains = spec.replace(gains=file.gains).gains
 
-    def check(arithmetic: Arithmetic) -> None:
+    def check(arithmetic: Arithmetic) -> Guarantee:
         backed = kind.check(spec, gains, file.certificate, claimed.decay_rate, arithmetic)
         if shortfall := backed.shortfall(claimed):
             raise Unproven(shortfall)
+        return type(backed).model_construct(**dict(claimed))
 
-    bits = None
     try:
         if claimed.decay_rate < spec.required_rate:
             raise Unproven(f"it claims a rate of {claimed.decay_rate:g}, short of the goal of {spec.required_rate:g}")
-        if kind.verdict(spec, gains) is Verdict.PROVEN:
-            bits = decide(check, search.proof_deadline, rigorous=rigorous)[1]
-        else:
-            decide(check, search.proof_deadline)
+        claimed, bits = decide(check, search.proof_deadline, rigorous=rigorous)
         runs = resimulate(kind, spec, gains, claimed, search)
     except Unproven as failure:
         rate = max(claimed.decay_rate, spec.required_rate)
@@ -71,12 +68,13 @@ def _stored(file: GainFile, rigorous: bool, search: Search) -> Result:
         return Result(Verdict.UNDECIDED, reason, spec, gains)
     result = accepted(kind, spec, Proposal(gains, file.certificate, claimed.decay_rate, ""), claimed, runs)
     if rigorous:
+        used = bits if result.verdict is Verdict.PROVEN else None
         note = (
             f"Checked in ball arithmetic with {bits} bits."
-            if bits
+            if used
             else "This method has no certificate to check rigorously."
         )
-        details = {**result.details, "rigorous": bits is not None, "precision_bits": bits}
+        details = {**result.details, "rigorous": used is not None, "precision_bits": used}
         result = replace(result, details=details, notes=(note,))
     return replace(result, provenance=file.provenance)
 
@@ -85,5 +83,7 @@ def _own_gains(spec: Any, search: Search) -> Result:
     kind, gains, rate = kind_named(spec.kind), spec.gains, spec.required_rate
     if found := refutation(kind, spec, gains, rate, search):
         return refuted(spec, gains, found)
-    hearing, aim = Hearing(kind, spec, search), Aim(rate, fastest=True)
-    return hearing.first_valid(lambda: kind.certify(spec, gains, aim, search), aim) or hearing.undecided(rate, gains)
+    judge, aim = Judge(kind, spec, search), Aim(rate, fastest=True)
+    return judge.first_valid(lambda: proposers(kind).certify(spec, gains, aim, search), aim) or judge.undecided(
+        rate, gains
+    )

@@ -121,13 +121,13 @@ def _tables(observer: LinearObserver, time_scale: float) -> dict[str, Any]:
 def generate(subject: Subject, name: str, header_file: str) -> tuple[str, str]:
     """The header and the source. `name` starts every public identifier."""
     observer, spec = subject.observer, subject.file.spec
-    parts = _tables(observer, subject.kind.time_scale(spec)) | {
+    parts = _tables(observer, spec.time_scale) | {
         "name": name,
         "NAME": name.upper(),
         "header_file": header_file,
         "preamble": wrapped(map(c_comment, subject.preamble()), " * "),
         "enums": _enums(subject, name.upper()),
-        "state_count": len(subject.kind.state_names(spec)),
+        "state_count": len(spec.state_names),
         "estimate_count": len(observer.estimates),
         "channel_count": len(observer.channels),
         "size": len(observer.generators[0]),

@@ -45,7 +45,7 @@ def generate(subject: Subject) -> bytes:
         "kind": subject.kind.name,
         "verdict": subject.verdict,
         "update_law": subject.update_law,
-        "state_names": subject.kind.state_names(file.spec),
+        "state_names": file.spec.state_names,
         "spec": file.spec,
         "gains": file.gains,
         "certificate": file.certificate,

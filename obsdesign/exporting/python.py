@@ -27,13 +27,13 @@ def _whole(values: Any) -> list[int]:
 
 
 def generate(subject: Subject) -> str:
-    observer, file, kind = subject.observer, subject.file, subject.kind
-    locations, time_scale = observer.locations, kind.time_scale(file.spec)
+    observer, file = subject.observer, subject.file
+    locations, time_scale = observer.locations, file.spec.time_scale
     data = {
         "update_law": subject.update_law,
         "guarantee": {"verdict": subject.verdict, **file.guarantee.as_dict()},
         "gains": file.gains.as_dict(),
-        "states": tuple(kind.state_names(file.spec)),
+        "states": tuple(file.spec.state_names),
         "estimates": tuple(observer.estimates),
         "labels": observer.labels[observer.channels[locations.channel]] if locations else (),
         "locations": locations.names if locations else (),

@@ -9,16 +9,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib import resources
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar, cast
 
 from ..model.drawing import Drawing
-from ..model.outcome import Counterexample, Guarantee, Verdict
+from ..model.outcome import Counterexample, Guarantee
 from ..model.section import Section
 from ..model.spec import Spec
 from ..numerics.observability import HiddenMode
 from ..numerics.search import Aim, Search
 from ..proof.arithmetic import FLOAT, Arithmetic
-from ..proof.bracket import Axis
 from ..proof.cycles import Cycle, breaking_cycle, slowest_cycle
 from ..proof.graph import Graph
 from ..simulation.arc import Arc
@@ -58,6 +57,8 @@ class Diagnosis:
 
 
 class Kind(abc.ABC, Generic[S, G, C]):
+    """Sizes, names and time scales are the spec's to tell. Proposers are in the folder's `design` module."""
+
     name: ClassVar[str]
     spec_type: type[S]
     gains_type: type[G]
@@ -65,48 +66,16 @@ class Kind(abc.ABC, Generic[S, G, C]):
     guarantee_type: type[Guarantee] = Guarantee
     what_to_relax = "Lower goal.decay_rate, narrow timing.interval or add a sensor"
 
-    def starter(self) -> str:
-        return resources.files(type(self).__module__).joinpath("starter.yaml").read_text(encoding="utf-8")
-
     @abc.abstractmethod
     def update_law(self, spec: S, gains: G) -> str: ...
-
-    @abc.abstractmethod
-    def time_scale(self, spec: S) -> float:
-        """The longest gap, or what stands in for it."""
-
-    @abc.abstractmethod
-    def state_names(self, spec: S) -> tuple[str, ...]: ...
-
-    def agent_names(self, spec: S) -> tuple[str, ...]:
-        return ()
-
-    def default_rate(self, spec: S) -> float:
-        return 0.1 / self.time_scale(spec)
 
     @abc.abstractmethod
     def obstruction(self, spec: S, rate: float, search: Search) -> Refutation | None:
         """A reason why no gains at all reach the rate."""
 
-    def _design(self) -> Any:
-        """The kind's `design` module. It is loaded on use, so that verifying a gain file never loads it."""
-        return importlib.import_module(f"{type(self).__module__}.design")
-
-    def propose(self, spec: S, aim: Aim, search: Search) -> Iterator[Proposal[G, C]]:
-        """Designs, best first."""
-        return self._design().propose(spec, aim, search)
-
-    def certify(self, spec: S, gains: G, aim: Aim, search: Search) -> Iterator[Proposal[G, C]]:
-        """Certificates for the user's own gains, best first."""
-        return self._design().certify(spec, gains, aim, search)
-
     @abc.abstractmethod
     def check(self, spec: S, gains: G, certificate: C, rate: float, arithmetic: Arithmetic) -> Guarantee:
         """What the certificate guarantees at this rate. Raises `Unproven` if it does not hold."""
-
-    def verdict(self, spec: S, gains: G) -> Verdict:
-        """What a passed check amounts to."""
-        return Verdict.PROVEN
 
     @abc.abstractmethod
     def graph(self, spec: S, gains: G, arithmetic: Arithmetic) -> Graph:
@@ -115,23 +84,16 @@ class Kind(abc.ABC, Generic[S, G, C]):
     def worst_timing(self, spec: S, gains: G, search: Search) -> Counterexample | None:
         """The slowest timing found, whether or not it breaks anything."""
         graph = self.graph(spec, gains, FLOAT)
-        cycle = slowest_cycle(graph, self.time_scale(spec), search)
+        cycle = slowest_cycle(graph, spec.time_scale, search)
         return None if cycle is None else _as_counterexample(graph, cycle)
 
     def refute(self, spec: S, gains: G, rate: float, search: Search) -> Refutation | None:
         """A timing along which these gains surely miss the rate."""
         build = functools.cache(functools.partial(self.graph, spec, gains))
-        if (cycle := breaking_cycle(build, rate, self.time_scale(spec), search)) is None:
+        if (cycle := breaking_cycle(build, rate, spec.time_scale, search)) is None:
             return None
         found = _as_counterexample(build(FLOAT), cycle)
         return broken_by(_in_words(found, lasting=cycle.eigenvalue is not None), found, rate)
-
-    def limit_axis(self, spec: S) -> Axis:
-        low, high = spec.timing.interval  # type: ignore[attr-defined]
-        return Axis("longest gap", high if math.isfinite(high) else self.time_scale(spec), low)
-
-    def at_limit(self, spec: S, value: float) -> S:
-        return spec.replace(interval=(spec.timing.interval[0], value))  # type: ignore[attr-defined]
 
     def published_bounds(self, spec: S, gains: G | None) -> dict[str, Any] | None:
         """The paper's closed-form figures, shown beside ours. No verdict rests on them."""
@@ -154,6 +116,25 @@ class Kind(abc.ABC, Generic[S, G, C]):
     def drawing(self, spec: S, gains: G | None) -> Drawing | None:
         """The graph or the automaton."""
         return None
+
+
+class Proposers(Protocol):
+    """A kind's `design` module."""
+
+    def propose(self, spec: Any, aim: Aim, search: Search) -> Iterator[Proposal[Any, Any]]:
+        """Designs, best first."""
+
+    def certify(self, spec: Any, gains: Any, aim: Aim, search: Search) -> Iterator[Proposal[Any, Any]]:
+        """Certificates for the user's own gains, best first."""
+
+
+def proposers(kind: Kind[Any, Any, Any]) -> Proposers:
+    """Loaded on use, so that verifying a gain file never loads them."""
+    return cast(Proposers, importlib.import_module(f"{type(kind).__module__}.design"))
+
+
+def starter(kind: Kind[Any, Any, Any]) -> str:
+    return resources.files(type(kind).__module__).joinpath("starter.yaml").read_text(encoding="utf-8")
 
 
 def _as_counterexample(graph: Graph, cycle: Cycle) -> Counterexample:

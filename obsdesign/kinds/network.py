@@ -27,12 +27,6 @@ def network_scales(spec: Network, time: float) -> Vector:
 class NetworkKind(Kind[N, G, C]):
     what_to_relax = "Lower goal.decay_rate, narrow the intervals, or add a sensor or an edge"
 
-    def state_names(self, spec: N) -> tuple[str, ...]:
-        return spec.plant.state_names
-
-    def agent_names(self, spec: N) -> tuple[str, ...]:
-        return tuple(spec.agents)
-
     @abc.abstractmethod
     def common_gaps(self, spec: N) -> list[tuple[float, float]]:
         """The gaps at which all agents may sample together."""
@@ -40,7 +34,7 @@ class NetworkKind(Kind[N, G, C]):
     def _hidden_from(self, spec: N, rate: float, search: Search) -> dict[str, list[HiddenMode]]:
         """For each agent, the modes that no agent with a path to it can see."""
         sensors, found, by_sources = spec.sensors, {}, dict[bytes, list[HiddenMode]]()
-        time = self.time_scale(spec)
+        time = spec.time_scale
 
         def slow(modes: list[HiddenMode]) -> list[HiddenMode]:
             return [mode for mode in modes if surely_slow_mode(spec.plant.A, mode.eigenvalue, rate, time)]
@@ -60,11 +54,11 @@ class NetworkKind(Kind[N, G, C]):
             for mode in modes:
                 fix = "Add a sensor or an edge" if mode.gap is None else "Keep that gap out of the interval"
                 reason = f"{_cut_off(agent, mode, names)}, which {too_slow(mode, rate)}. {fix}."
-                return Refutation(reason, hidden_witness(mode, names, self.time_scale(spec), agent=agent))
+                return Refutation(reason, hidden_witness(mode, names, spec.time_scale, agent=agent))
         return None
 
     def diagnose(self, spec: N) -> Diagnosis:
-        A, names, time = spec.plant.A, spec.plant.state_names, self.time_scale(spec)
+        A, names, time = spec.plant.A, spec.plant.state_names, spec.time_scale
         scales, lines, agents = network_scales(spec, time), [], dict[str, Any]()
         lacking = self._hidden_from(spec, np.inf, Search())
         for agent, sensor in zip(spec.agents, spec.sensors, strict=True):

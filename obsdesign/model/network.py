@@ -105,6 +105,10 @@ class Network(Spec):
         return self
 
     @property
+    def agent_names(self) -> tuple[str, ...]:
+        return tuple(self.agents)
+
+    @property
     def adjacency(self) -> Matrix:
         return self.graph.weights(list(self.agents))
 

@@ -30,6 +30,7 @@ class Guarantee(Section):
     """
 
     LOWER_BOUNDS: ClassVar[tuple[str, ...]] = ("decay_rate",)
+    VERDICT: ClassVar[Verdict] = Verdict.PROVEN  # what the check that returned it amounts to
 
     decay_rate: NotNegative
     overshoot: Positive
@@ -62,6 +63,12 @@ class Guarantee(Section):
                 backed = f"only {own[key]:.6g}" if key in own else "no such bound"
                 return f"the file claims {key} {value:.6g}, but its certificate gives {backed}"
         return None
+
+
+class Sampled(Guarantee):
+    """What held on samples. It is no proof."""
+
+    VERDICT: ClassVar[Verdict] = Verdict.CHECKED
 
 
 class Counterexample(Section):

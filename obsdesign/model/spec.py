@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -195,6 +196,17 @@ def or_zeros(M: Matrix | None, rows: int, columns: int) -> Matrix:
     return np.zeros((rows, columns)) if M is None else M
 
 
+@dataclass(frozen=True)
+class Axis:
+    """The quantity that `limit` varies. Larger values are harder, unless `rising` is false."""
+
+    name: str
+    start: float
+    easiest: float
+    rising: bool = True
+    hardest: float | None = None  # a value beyond which there is nothing to find
+
+
 class Spec(Section):
     """A design problem. In Python, the keys of `timing` and `goal` may also be given directly."""
 
@@ -202,6 +214,11 @@ class Spec(Section):
         **dict.fromkeys(("interval", "max_delay", "max_dropouts", "min_dwell", "clock_skew", "timer_error"), "timing"),
         "decay_rate": "goal",
     }
+
+    if TYPE_CHECKING:  # most kinds have these keys, and the defaults below rest on them
+        plant: Any
+        timing: Any
+        goal: Any
 
     _source: Path | None = PrivateAttr(None)
 
@@ -245,5 +262,31 @@ class Spec(Section):
     @property
     def required_rate(self) -> float:
         """The rate that a gain must reach; 0 where the spec requires none."""
-        rate = self.goal.decay_rate  # type: ignore[attr-defined]
+        rate = self.goal.decay_rate
         return rate if isinstance(rate, float) else 0.0
+
+    @property
+    def time_scale(self) -> float:
+        """The longest gap, or what stands in for it."""
+        return self.timing.longest
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return self.plant.state_names
+
+    @property
+    def agent_names(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def default_rate(self) -> float:
+        """What a design aims at where the spec requires no rate."""
+        return 0.1 / self.time_scale
+
+    @property
+    def limit_axis(self) -> Axis:
+        low, high = self.timing.interval
+        return Axis("longest gap", high if math.isfinite(high) else self.time_scale, low)
+
+    def at_limit(self, value: float) -> Self:
+        return self.replace(interval=(self.timing.interval[0], value))

@@ -4,24 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
+from ..model.spec import Axis
 from ..numerics.linear import rounded
 from ..numerics.search import Search
 
 _DOUBLINGS = 10
 _TOLERANCE = 1e-3
-
-
-@dataclass(frozen=True)
-class Axis:
-    """The quantity that `limit` varies. Larger values are harder, unless `rising` is false."""
-
-    name: str
-    start: float
-    easiest: float
-    rising: bool = True
-    hardest: float | None = None  # a value beyond which there is nothing to find
 
 
 def bracket(

@@ -51,7 +51,7 @@ def margin(kind: Kind[Any, Any, Any], spec: Any, gains: Any, certificate: Any, r
         edges = kind.graph(spec, gains, FLOAT).edges
         # One curve tells all only where there is one node, and one timer.
         if edges and edges[0].source is None and len(kind.observer(spec, gains).timers) == 1:
-            maps = [_finite(edge.step, kind.time_scale(spec)) for edge in edges]
+            maps = [_finite(edge.step, spec.time_scale) for edge in edges]
             allowed = next(iter(kind.observer(spec, gains).timers.values()))
             return _factors(maps, getattr(certificate, "P", None), allowed, rate)
         return _rates(kind, spec, gains, rate)
@@ -82,12 +82,12 @@ def _factors(maps: list[Step], P: Matrix | None, allowed: list[Interval], rate: 
 
 
 def _rates(kind: Kind[Any, Any, Any], spec: Any, gains: Any, rate: float) -> Rates | None:
-    axis, size = kind.limit_axis(spec), len(kind.state_names(spec)) * max(1, len(kind.agent_names(spec)))
+    axis, size = spec.limit_axis, len(spec.state_names) * max(1, len(spec.agent_names))
     shares = (0.1, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0) if size <= 12 else (0.5, 1.0, 2.0)
     easiest, points = axis.easiest if axis.rising else 0.0, []
     for value in sorted({max(axis.start * share, easiest) for share in shares}):
         with contextlib.suppress(*_BREAKDOWNS):  # not every value makes a valid spec
-            if (slowest := kind.worst_timing(kind.at_limit(spec, value), gains, Search())) is not None:
+            if (slowest := kind.worst_timing(spec.at_limit(value), gains, Search())) is not None:
                 points.append((value, slowest.decay_rate))
     if not points:
         return None

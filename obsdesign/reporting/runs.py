@@ -43,7 +43,7 @@ def nominal_runs(
     seed: int,
 ) -> Runs:
     """The plant rests at zero, so that the error is not lost in the rounding of x − x̂."""
-    n, copies, rng = len(kind.state_names(spec)), len(kind.agent_names(spec)) or 1, np.random.default_rng(seed)
+    n, copies, rng = len(spec.state_names), len(spec.agent_names) or 1, np.random.default_rng(seed)
     trial = Trial(duration, seed=seed, nominal=True, state=np.zeros(n), points=_LONGEST)
 
     def run(**changes: Any) -> Arc:

@@ -12,9 +12,10 @@ import numpy as np
 import scipy.linalg
 
 import obsdesign
-from obsdesign.api.judge import Hearing, checked, witness
+from obsdesign.api.judge import Judge, checked, witness
 from obsdesign.api.loading import quiet_numerics
 from obsdesign.kinds import kind_named
+from obsdesign.kinds.base import proposers
 from obsdesign.numerics.exponential import accumulated_noise
 from obsdesign.numerics.search import Aim, Search
 from obsdesign.proof.arithmetic import Unproven
@@ -81,7 +82,7 @@ def judge(spec: Any, row: Row, limit: float) -> Row:
         pass
     if witness(lambda: kind.refute(spec, gains, rate, search)):
         return {"verdict": "refuted"}
-    result = Hearing(kind, spec, search).first_valid(lambda: kind.certify(spec, gains, aim, search), aim)
+    result = Judge(kind, spec, search).first_valid(lambda: proposers(kind).certify(spec, gains, aim, search), aim)
     return {"verdict": "proven", "overshoot": result.guarantee.overshoot} if result else {"verdict": "undecided"}
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.outcome import Guarantee, Verdict
+from ...model.outcome import Guarantee
 from ...numerics.observability import ModeTest, quoted, revealed_states
 from ...numerics.search import Search
 from ...proof.arithmetic import Arithmetic, Unproven
@@ -48,12 +48,6 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
     def update_law(self, spec: Hybrid, gains: Gains) -> str:
         return _LAWS[spec.method_of(gains)]
 
-    def time_scale(self, spec: Hybrid) -> float:
-        return spec.time_scale
-
-    def state_names(self, spec: Hybrid) -> tuple[str, ...]:
-        return spec.plant.state_names
-
     def check(
         self, spec: Hybrid, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
     ) -> Guarantee:
@@ -62,9 +56,6 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
         if certificate.P is None:
             raise Unproven("certificate.P is missing")
         return prove(spec, gains, certificate.P, rate, arithmetic)
-
-    def verdict(self, spec: Hybrid, gains: Gains) -> Verdict:
-        return Verdict.PROVEN if spec.method_of(gains) in _PROOFS else Verdict.CHECKED
 
     def details(self, spec: Hybrid, gains: Gains, guarantee: Guarantee) -> dict[str, Any]:
         return {"method": spec.method_of(gains)}

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...model.outcome import Guarantee
+from ...model.outcome import Guarantee, Sampled
 from ...numerics.linear import Matrix, abscissa, spectral_radius
 from ...proof.arithmetic import Unproven
 from ...simulation.arc import Stop
@@ -78,6 +78,6 @@ def check(spec: Hybrid, gains: Gains, rate: float) -> Guarantee:
             raise Unproven(f"a run on the {schedule} schedule did not converge at the rate")
         overshoot = max(overshoot, float(weighted.max()))
     sampled = f"{conditions}, and {len(_SCHEDULES)} simulations of {NOMINAL_JUMPS} jumps"
-    return Guarantee.of(
+    return Sampled.of(
         rate, overshoot, assumptions=(f"the samples stand for all timings and initial errors: {sampled}",)
     )

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, model_validator
 from ...model.network import Agent, Network
 from ...model.outcome import Guarantee
 from ...model.section import Invalid, Named, Section, expect_shape
-from ...model.spec import Dropouts, Goal, Scenario, scaled_interval, with_dropouts
+from ...model.spec import Axis, Dropouts, Goal, Scenario, scaled_interval, with_dropouts
 from ...model.values import Columns, Interval, Keyword, NotNegative, Number, Positive, SignedTime, Square, Time
 
 Gaps = list[tuple[float, float]]
@@ -115,6 +115,23 @@ class IntermittentNetwork(Network):
     @property
     def longest(self) -> float:
         return max(gaps[-1][1] for gaps in self.gaps)
+
+    @property
+    def time_scale(self) -> float:
+        return self.longest
+
+    @property
+    def default_rate(self) -> float:
+        return 0.05 / self.longest
+
+    @property
+    def limit_axis(self) -> Axis:
+        lows, highs = zip(*self.intervals, strict=True)
+        return Axis("longest gap", max(highs), max(lows))
+
+    def at_limit(self, value: float) -> Self:
+        pairs = zip(self.agents.items(), self.intervals, strict=True)
+        return self.replace(agents={name: {**dict(own), "interval": (low, value)} for (name, own), (low, _) in pairs})
 
     @model_validator(mode="after")
     def _fits_the_network(self) -> Self:

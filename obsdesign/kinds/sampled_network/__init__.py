@@ -29,9 +29,6 @@ class SampledNetworkKind(NetworkKind[SampledNetwork, Gains, Certificate]):
         )
         return law + "; each follower has u_i = K_xi xi_i + K_x xhat_i" * bool(gains.feedback)
 
-    def time_scale(self, spec: SampledNetwork) -> float:
-        return spec.timing.longest
-
     def common_gaps(self, spec: SampledNetwork) -> list[tuple[float, float]]:
         return spec.timing.gaps
 

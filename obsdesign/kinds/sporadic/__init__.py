@@ -28,15 +28,6 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
         late = "; a late sample is applied at its time stamp, and the estimate is run forward again"
         return law + late * (spec.timing.max_delay > 0)
 
-    def time_scale(self, spec: Sporadic) -> float:
-        return spec.timing.longest
-
-    def state_names(self, spec: Sporadic) -> tuple[str, ...]:
-        return spec.plant.state_names
-
-    def default_rate(self, spec: Sporadic) -> float:
-        return 0.0 if spec.noise else super().default_rate(spec)
-
     def obstruction(self, spec: Sporadic, rate: float, search: Search) -> Refutation | None:
         test, names = ModeTest(spec.plant.A, spec.plant.C, spec.timing.longest, rate), spec.plant.state_names
         searches = test.unobservable, lambda: test.blind_gaps(spec.timing.gaps)

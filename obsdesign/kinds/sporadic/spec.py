@@ -124,6 +124,10 @@ class Sporadic(Spec):
     gains: Gains | None = None
     simulation: SporadicScenario | None = None
 
+    @property
+    def default_rate(self) -> float:
+        return 0.0 if self.noise else super().default_rate
+
     @model_validator(mode="after")
     def _fits_the_plant(self) -> Self:
         states, outputs = (len(self.plant.A), "state"), (len(self.plant.C), "output")

@@ -12,7 +12,6 @@ from ...model.outcome import Counterexample, Guarantee
 from ...numerics.observability import HiddenMode, ModeTest, quoted
 from ...numerics.search import Search
 from ...proof.arithmetic import Arithmetic
-from ...proof.bracket import Axis
 from ...proof.graph import Graph
 from ...proof.refutation import surely_slow_mode
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
@@ -43,12 +42,6 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
         )
         return law + signatures * bool(gains.signatures)
 
-    def time_scale(self, spec: Switched) -> float:
-        return spec.time_scale
-
-    def state_names(self, spec: Switched) -> tuple[str, ...]:
-        return spec.state_names
-
     def graph(self, spec: Switched, gains: Gains, arithmetic: Arithmetic) -> Graph:
         return certificate.graph(spec, gains.L, arithmetic)
 
@@ -68,12 +61,6 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
             witness = Counterexample(gaps=(time,) * len(runs[0]), decay_rate=0.0, runs=runs)
             return Refutation(f"{reason} Give the transitions different labels, or merge the modes.", witness)
         return None
-
-    def limit_axis(self, spec: Switched) -> Axis:
-        return Axis("shortest dwell", spec.timing.min_dwell or spec.time_scale, math.inf, rising=False, hardest=0.0)
-
-    def at_limit(self, spec: Switched, value: float) -> Switched:
-        return spec.replace(min_dwell=value)
 
     def published_bounds(self, spec: Switched, gains: Gains | None) -> dict[str, Any] | None:
         return paper.bounds(spec, gains) if gains else None

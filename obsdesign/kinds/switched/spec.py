@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -11,7 +12,7 @@ from pydantic import Field, model_validator
 from ... import limits
 from ...model.outcome import Guarantee
 from ...model.section import Invalid, Named, Section, expect_known, expect_length, expect_shape, numbered
-from ...model.spec import Formulas, Goal, Scenario, Spec, or_zeros, signal, system_matrices
+from ...model.spec import Axis, Formulas, Goal, Scenario, Spec, or_zeros, signal, system_matrices
 from ...model.values import (
     Columns,
     Count,
@@ -198,6 +199,13 @@ class Switched(Spec):
         speed = max(spectral_radius(mode.A) for mode in self.modes.values())
         slight = 1e-4 * max(float(np.abs(mode.A).max()) for mode in self.modes.values())
         return max(self.timing.min_dwell, 1 / speed if speed > slight else 0.0) or 1.0
+
+    @property
+    def limit_axis(self) -> Axis:
+        return Axis("shortest dwell", self.timing.min_dwell or self.time_scale, math.inf, rising=False, hardest=0.0)
+
+    def at_limit(self, value: float) -> Self:
+        return self.replace(min_dwell=value)
 
     @property
     def scales(self) -> Vector:
