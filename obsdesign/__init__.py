@@ -9,23 +9,21 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api.designing import design as design
     from .api.diagnosing import diagnose as diagnose
     from .api.exporting import export as export
-    from .api.limiting import limit as limit
     from .api.loading import init as init
     from .api.loading import load as load
-    from .api.regressing import regress as regress
     from .api.reporting import report as report
     from .api.result import Result as Result
     from .api.running import online as online
     from .api.running import run as run
-    from .api.schema import schema as schema
     from .api.simulating import simulate as simulate
-    from .api.sweeping import sweep as sweep
-    from .api.verifying import verify as verify
     from .errors import InputError as InputError
     from .files.documents import GainFile as GainFile
+    from .files.schema import schema as schema
+    from .judge.designing import design as design
+    from .judge.limiting import limit as limit
+    from .judge.verifying import verify as verify
     from .kinds.hybrid.kalman import KalmanLike as KalmanLike
     from .kinds.hybrid.spec import Hybrid as Hybrid
     from .kinds.intermittent_network.spec import IntermittentNetwork as IntermittentNetwork
@@ -33,22 +31,24 @@ if TYPE_CHECKING:
     from .kinds.sporadic.spec import Sporadic as Sporadic
     from .kinds.switched.spec import Switched as Switched
     from .model.outcome import Verdict as Verdict
+    from .studies.regressing import regress as regress
+    from .studies.sweeping import sweep as sweep
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "design": "api.designing",
-    "verify": "api.verifying",
-    "limit": "api.limiting",
+    "design": "judge.designing",
+    "verify": "judge.verifying",
+    "limit": "judge.limiting",
     "diagnose": "api.diagnosing",
     "simulate": "api.simulating",
     "run": "api.running",
     "online": "api.running",
     "export": "api.exporting",
     "report": "api.reporting",
-    "regress": "api.regressing",
-    "sweep": "api.sweeping",
-    "schema": "api.schema",
+    "regress": "studies.regressing",
+    "sweep": "studies.sweeping",
+    "schema": "files.schema",
     "load": "api.loading",
     "init": "api.loading",
     "Result": "api.result",

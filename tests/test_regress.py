@@ -10,9 +10,9 @@ from known_gains import GAINS, WITHOUT_GAINS
 from support import CONFIGS, config, solved
 
 import obsdesign
-from obsdesign.api.regressing import losses
 from obsdesign.files.documents import fingerprint
 from obsdesign.kinds.switched.spec import SwitchedGuarantee
+from obsdesign.studies.regressing import losses
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from support import config, solved
 
 import obsdesign
 from obsdesign import Sporadic
-from obsdesign.api.judge import Judge
+from obsdesign.judge.judge import Judge
 from obsdesign.kinds import kind_named
 from obsdesign.kinds.base import Proposal
 from obsdesign.numerics.search import Aim, Search

@@ -11,7 +11,7 @@ from support import CONFIGS, config
 
 import obsdesign
 from obsdesign import InputError
-from obsdesign.api import grid, points, workers
+from obsdesign.studies import grid, points, workers
 
 # The error shrinks by |1 - L| exp(a v) over a gap v, so the slowest rate is -a - ln|1 - L| / (longest gap).
 SCALAR = "kind: sporadic\nplant: {A: 1, C: 1}\ntiming: {interval: [0.1, 0.5]}\ngains: {L: 0.5}\n"

@@ -14,11 +14,11 @@ from support import CONFIGS, ROOT
 
 import obsdesign
 from obsdesign import limits
-from obsdesign.api import changes
 from obsdesign.model.counting import past_the_limit, words
 from obsdesign.model.outcome import Guarantee
 from obsdesign.simulation.arc import Arc
 from obsdesign.simulation.rounding import rounding_from
+from obsdesign.studies import changes
 
 # `b` sees nothing, so its projection is 1, and a gamma of 10 overshoots its neighbour.
 PAIR = {

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files.text import write_text
+from ..judge.judge import NUMERICAL, refuted, witness
 from ..kinds import kind_named
 from ..numerics.search import Search
-from .judge import NUMERICAL, refuted, witness
 from .loading import Source, quiet_numerics, spec_and_gains
 from .result import Result
 

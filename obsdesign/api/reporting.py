@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..files.text import write_text
+from ..judge.judge import NUMERICAL
 from ..kinds import kind_named
 from ..model.outcome import Counterexample, Verdict
 from ..numerics.search import Search
@@ -24,7 +25,6 @@ from ..simulation.arc import Arc
 from ..simulation.plot import plot_arcs
 from ..simulation.rounding import rounding_notes
 from ..simulation.schedules import Trial
-from .judge import NUMERICAL
 from .loading import Source, quiet_numerics
 from .result import Result, jsonable
 from .simulating import judged

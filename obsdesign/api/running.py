@@ -14,6 +14,7 @@ import numpy as np
 from ..errors import InputError, plural
 from ..files.logs import Block, Log, LogFormat, open_log
 from ..files.tables import write_columns
+from ..judge.verifying import verify
 from ..kinds import kind_named
 from ..model.outcome import Verdict
 from ..model.section import FrozenDict
@@ -22,7 +23,6 @@ from ..simulation.coverage import slack
 from ..simulation.estimator import Estimator, initial_estimate
 from .loading import Source, quiet_numerics
 from .result import Result
-from .verifying import verify
 
 _SURELY_REVERSED = 200  # rows; each would be replayed through all the others
 

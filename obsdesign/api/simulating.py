@@ -14,6 +14,8 @@ from ..errors import InputError
 from ..files.documents import GainFile
 from ..files.tables import write_table
 from ..files.text import replacing
+from ..judge.judge import trial_duration
+from ..judge.verifying import verify
 from ..kinds import kind_named
 from ..model.outcome import Verdict
 from ..numerics.search import Search
@@ -21,10 +23,8 @@ from ..simulation.arc import Arc, Stop
 from ..simulation.plot import plot_arcs
 from ..simulation.rounding import peak_state, rounding_from, rounding_notes
 from ..simulation.schedules import SCHEDULES, Trial
-from .judge import trial_duration
 from .loading import Source, quiet_numerics, resolve
 from .result import Result
-from .verifying import verify
 
 
 def judged(source: Source, progress: Callable[[str], None] | None = None) -> Result:
@@ -32,7 +32,7 @@ def judged(source: Source, progress: Callable[[str], None] | None = None) -> Res
     item = resolve(source)
     if isinstance(item, GainFile) or item.gains is not None:
         return verify(item, progress=progress)
-    from .designing import design
+    from ..judge.designing import design
 
     return design(item, progress=progress)
 

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.linalg
 
 import obsdesign
-from obsdesign.api.judge import Judge, checked, witness
 from obsdesign.api.loading import quiet_numerics
+from obsdesign.judge.judge import Judge, checked, witness
 from obsdesign.kinds import kind_named
 from obsdesign.kinds.base import proposers
 from obsdesign.numerics.exponential import accumulated_noise

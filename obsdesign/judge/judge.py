@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..api.result import Result
 from ..errors import InputError
 from ..kinds.base import Kind, Proposal, Refutation
 from ..model.outcome import Guarantee, Verdict
@@ -20,7 +21,6 @@ from ..numerics.search import Aim, Expired, GiveUp, Search
 from ..proof.arithmetic import Unproven
 from ..proof.precision import NUMERICAL, decide
 from ..simulation.schedules import Trial
-from .result import Result
 
 AnyKind = Kind[Any, Any, Any]
 _NEAR_ENOUGH = 0.99  # the share of a proposal's rate at which `fastest` looks no further

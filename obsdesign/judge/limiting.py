@@ -6,14 +6,14 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from ..api.loading import Source, quiet_numerics, spec_and_gains
+from ..api.result import Result
 from ..kinds import kind_named
 from ..kinds.base import Proposal, Refutation, proposers
 from ..model.outcome import Limit, Verdict
 from ..numerics.search import Aim
 from ..proof.bracket import bracket
 from .judge import Judge, start_search, witness
-from .loading import Source, quiet_numerics, spec_and_gains
-from .result import Result
 
 
 @quiet_numerics()

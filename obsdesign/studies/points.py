@@ -12,13 +12,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import __version__
+from ..api.result import Result, jsonable
 from ..errors import InputError
 from ..files.documents import parse_spec
-from .designing import design
+from ..judge.designing import design
+from ..judge.limiting import limit
+from ..judge.verifying import verify
 from .grid import with_values
-from .limiting import limit
-from .result import Result, jsonable
-from .verifying import verify
 
 Study = dict[str, Any]
 Outcome = dict[str, Any]

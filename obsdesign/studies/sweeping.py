@@ -13,18 +13,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import __version__
+from ..api.loading import Source, spec_and_gains
 from ..errors import InputError, KeyPath, dotted, plural
 from ..files.documents import read_with_origins
 from ..files.journal import Journal
 from ..files.tables import write_table
 from ..files.text import replacing
+from ..judge.judge import start_search
 from ..kinds import kind_named
 from ..model.section import FrozenDict, suggestion
 from . import workers
 from .cluster import on_dask
 from .grid import MOST_POINTS, grid_values, key_path
-from .judge import start_search
-from .loading import Source, spec_and_gains
 from .points import FAILED, INVALID, TASKS, Outcome, Study
 from .sweep_plot import check_panels, plot_sweep
 

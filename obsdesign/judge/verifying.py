@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from ..api.loading import Source, quiet_numerics, resolve
+from ..api.result import Result
 from ..errors import InputError
 from ..files.documents import GainFile
 from ..kinds import kind_named
@@ -15,8 +17,6 @@ from ..numerics.search import Aim, Search
 from ..proof.arithmetic import Arithmetic, OutOfTime, Unproven
 from ..proof.precision import decide
 from .judge import Judge, accepted, refutation, refuted, resimulate, start_search
-from .loading import Source, quiet_numerics, resolve
-from .result import Result
 
 
 @quiet_numerics()

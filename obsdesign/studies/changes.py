@@ -9,12 +9,12 @@ from typing import Any
 
 from ..errors import KeyPath, dotted
 from ..files.documents import GainFile, fingerprint
+from ..judge.judge import NUMERICAL
+from ..judge.verifying import verify
 from ..kinds import kind_named
 from ..kinds.base import proposers
 from ..model.network import Network
 from ..numerics.search import Aim, GiveUp, Search
-from .judge import NUMERICAL
-from .verifying import verify
 
 # These steer the search or a simulation. The claim is the same whatever they hold.
 _NO_BEARING = (

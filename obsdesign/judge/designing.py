@@ -6,14 +6,14 @@ import functools
 from collections.abc import Callable
 from dataclasses import replace
 
+from ..api.loading import Source, quiet_numerics, spec_and_gains
+from ..api.result import Result
 from ..files.documents import fingerprint
 from ..kinds import kind_named
 from ..kinds.base import proposers
 from ..numerics.linear import rounded
 from ..numerics.search import Aim
 from .judge import Judge, refutation, refuted, start_search
-from .loading import Source, quiet_numerics, spec_and_gains
-from .result import Result
 
 
 @quiet_numerics()

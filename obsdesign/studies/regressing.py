@@ -9,18 +9,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..api.loading import quiet_numerics
+from ..api.result import Result, jsonable
 from ..errors import InputError, KeyPath, dotted, plural
 from ..files.documents import GainFile, read, read_with_origins
 from ..files.finding import documents_in, meant_as_gain_file
 from ..files.junit import Case, write_junit
+from ..judge.judge import refutation, start_search
+from ..judge.verifying import verify
 from ..kinds import kind_named
 from ..kinds.base import Refutation
 from ..model.outcome import Guarantee, Verdict
 from .changes import Change, changes, only_leaves_out, own_gains
-from .judge import refutation, start_search
-from .loading import quiet_numerics
-from .result import Result, jsonable
-from .verifying import verify
 
 TOLERANCE = 0.05
 INVALID = "invalid"
@@ -186,7 +186,7 @@ class _Examiner:
         return self._redesigned(check, stored, today) if self.redesign and not check.exit_code else check
 
     def _redesigned(self, check: Check, stored: GainFile, today: Any) -> Check:
-        from .designing import design
+        from ..judge.designing import design
 
         again = design if today.gains is None or "unused_gains" in stored.provenance else verify
         result: Result = again(today, solver=self.solver, time_limit=self.time_limit)
