@@ -9,8 +9,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api.diagnosing import diagnose as diagnose
     from .api.exporting import export as export
+    from .api.judging import design as design
+    from .api.judging import diagnose as diagnose
+    from .api.judging import limit as limit
+    from .api.judging import verify as verify
     from .api.loading import init as init
     from .api.loading import load as load
     from .api.reporting import report as report
@@ -21,9 +24,6 @@ if TYPE_CHECKING:
     from .errors import InputError as InputError
     from .files.documents import GainFile as GainFile
     from .files.schema import schema as schema
-    from .judge.designing import design as design
-    from .judge.limiting import limit as limit
-    from .judge.verifying import verify as verify
     from .kinds.hybrid.kalman import KalmanLike as KalmanLike
     from .kinds.hybrid.spec import Hybrid as Hybrid
     from .kinds.intermittent_network.spec import IntermittentNetwork as IntermittentNetwork
@@ -37,10 +37,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
-    "design": "judge.designing",
-    "verify": "judge.verifying",
-    "limit": "judge.limiting",
-    "diagnose": "api.diagnosing",
+    "design": "api.judging",
+    "verify": "api.judging",
+    "limit": "api.judging",
+    "diagnose": "api.judging",
     "simulate": "api.simulating",
     "run": "api.running",
     "online": "api.running",

@@ -14,12 +14,13 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import InputError
 from ..files.documents import GainFile, parse_spec, read
+from ..judge.judgement import Judgement
 from ..kinds import kind_named
 from ..kinds.base import starter
+from ..model.section import Section
 from ..model.spec import Spec
-from .result import Result
 
-Source = Spec | GainFile | Result | Mapping[str, Any] | str | os.PathLike[str]
+Source = Spec | GainFile | Judgement | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load(path: Path | str) -> Any:
@@ -32,12 +33,11 @@ def init(kind: str) -> str:
     return starter(kind_named(kind))
 
 
-def resolve(source: Source) -> Any:
-    """A spec, or a `GainFile`."""
-    if isinstance(source, Result):
+def resolve(source: Source) -> Spec | GainFile:
+    if isinstance(source, Judgement):
         if source.certificate is not None and source.guarantee is not None:
             return source.gain_file()
-        return source.spec.replace(gains=source.gains)
+        return source.problem.with_gains(source.gains)
     if isinstance(source, Spec | GainFile):
         return source
     if isinstance(source, Mapping):
@@ -47,7 +47,7 @@ def resolve(source: Source) -> Any:
     raise InputError(f"expected a spec, a gain file, a result or a path, not a {type(source).__name__}.")
 
 
-def spec_and_gains(source: Source) -> tuple[Any, Any]:
+def spec_and_gains(source: Source) -> tuple[Spec, Section | None]:
     item = resolve(source)
     return (item.spec, item.gains) if isinstance(item, GainFile) else (item, item.gains)
 

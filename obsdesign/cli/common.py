@@ -5,10 +5,9 @@ from __future__ import annotations
 import contextlib
 import functools
 import json
-import os
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,7 +48,7 @@ def command(function: Handler) -> click.Command:
             with diverted(compiled_too=as_json):
                 result = function(**arguments)
         except InputError as error:
-            _refuse(_placed(error, arguments.get("spec") or arguments.get("file")), as_json)
+            _refuse(_placed(error, arguments.get("spec") or arguments.get("file") or arguments.get("gains")), as_json)
         except MemoryError:
             _refuse(InputError("the problem does not fit in memory. Reduce the model."), as_json)
         except KeyboardInterrupt:
@@ -89,22 +88,6 @@ def search_options(function: Handler) -> Handler:
     return click.option("--time-limit", type=float, metavar="SECONDS", help="End the search (default 600).")(function)
 
 
-def protect(output: Path | None, *inputs: Path) -> None:
-    """Refuses an output that would take the place of an input, or of a plant file that a spec among them names."""
-    if output is None or not output.exists():
-        return
-    from ..files.documents import read_with_origins
-
-    files = list(inputs)
-    for path in inputs:
-        if path.suffix.lower() in (".yaml", ".yml", ".json") and path.is_file():
-            with contextlib.suppress(InputError):
-                files += map(Path, read_with_origins(path)[1].values())
-    for path in files:
-        if path.exists() and os.path.samefile(output, path):
-            raise InputError("is also an input, and would be overwritten. Name another output.", file=str(output))
-
-
 @contextlib.contextmanager
 def progress() -> Iterator[Callable[[str], None] | None]:
     """A progress line on a terminal. A report that ends in `done/total` also moves a bar."""
@@ -130,7 +113,7 @@ def as_text(result: Result) -> str:
         return str(result)
     verdict = click.style(f"{result.verdict}: ", fg=_COLOURS[result.verdict], bold=True) if result.verdict else ""
     lines = [verdict + result.reason]
-    if result.guarantee is not None:
+    if result.guarantee is not None and result.gains is not None:
         figures = {key: x for key, x in result.guarantee.figures().items() if key not in ("decay_rate", "overshoot")}
         lines += [f"  assuming that {assumption}" for assumption in result.guarantee.assumptions]
         lines += _entries({**figures, **result.gains.as_dict()})
@@ -141,7 +124,7 @@ def as_text(result: Result) -> str:
     return "\n".join(lines + [f"  {note}" for note in result.notes])
 
 
-def _entries(values: dict[str, Any], indent: str = "  ") -> list[str]:
+def _entries(values: Mapping[str, Any], indent: str = "  ") -> list[str]:
     shown = ((key, _brief(value)) for key, value in values.items() if value is not None)
     return [f"{indent}{key}: {text if len(text) < 400 else '(too long to show; see --json)'}" for key, text in shown]
 

@@ -11,16 +11,24 @@ import click
 import obsdesign
 
 from ..errors import InputError
-from .common import PATH, command, progress, protect, search_options
+from .common import PATH, command, progress, search_options
 
 if TYPE_CHECKING:
     from ..api.result import Result
 
 
 def written(result: Result, **paths: Path | None) -> Result:
-    named = {key: str(path) for key, path in paths.items() if path is not None}
-    notes = (*result.notes, *(f"wrote {path}" for path in named.values()))
-    return dataclasses.replace(result, details={**result.details, **named}, notes=notes)
+    named: Any = {key: str(path) for key, path in paths.items() if path is not None}
+    return result.noting(*(f"wrote {path}" for path in named.values()), **named)
+
+
+def _loaded(file: Path, output: Path | None) -> Any:
+    """A gain file may be written anew in its own place, but not in that of a spec."""
+    from ..files.outputs import protect
+
+    if not isinstance(item := obsdesign.load(file), obsdesign.GainFile):
+        protect(output, item)
+    return item
 
 
 def _saved(result: Result, output: Path | None) -> Result:
@@ -36,10 +44,8 @@ def _saved(result: Result, output: Path | None) -> Result:
 @search_options
 def design(spec: Path, output: Path | None, **options: Any) -> Result:
     """Design gains for SPEC, verify them and write the gain file."""
-    problem = obsdesign.load(spec)
     output = output or Path(f"{spec.stem.removesuffix('.gains')}.gains.yaml")
-    if not isinstance(problem, obsdesign.GainFile):
-        protect(output, spec)
+    problem = _loaded(spec, output)
     if not output.resolve().parent.is_dir():
         raise InputError("cannot be written: its folder does not exist. Create it first.", file=str(output))
     with progress() as report:
@@ -53,10 +59,8 @@ def design(spec: Path, output: Path | None, **options: Any) -> Result:
 @search_options
 def verify(file: Path, output: Path | None, **options: Any) -> Result:
     """Check a gain file, or judge the gains in a spec."""
-    if output is not None and not isinstance(obsdesign.load(file), obsdesign.GainFile):
-        protect(output, file)
     with progress() as report:
-        return _saved(obsdesign.verify(file, progress=report, **options), output)
+        return _saved(obsdesign.verify(_loaded(file, output), progress=report, **options), output)
 
 
 @command
@@ -73,7 +77,6 @@ def limit(file: Path, **options: Any) -> Result:
 @click.option("--graphviz", type=PATH, help="Write the graph or the location observer to this DOT file.")
 def diagnose(spec: Path, graphviz: Path | None) -> Result:
     """Say what the sensors can and cannot see."""
-    protect(graphviz, spec)
     return written(obsdesign.diagnose(spec, graphviz=graphviz), graphviz=graphviz)
 
 
@@ -89,8 +92,6 @@ def simulate(file: Path, output: Path | None, plot: Path | None, **options: Any)
     """Run plant and observer, for a gain file or a spec."""
     if plot is None and output is not None and output.suffix.lower() in (".png", ".svg", ".pdf"):
         output, plot = None, output
-    protect(output, file)
-    protect(plot, file)
     with progress() as report:
         result = obsdesign.simulate(file, output=output, plot=plot, progress=report, **options)
     return written(result, output=output, plot=plot) if result.arcs else result

@@ -27,9 +27,9 @@ FORMAT = "obsdesign-gains/1"
 class GainFile:
     """The content of a gain file. It is a claim: `verify` says whether it holds."""
 
-    spec: Any
-    gains: Any
-    certificate: Any
+    spec: Spec
+    gains: Section
+    certificate: Section
     guarantee: Guarantee
     provenance: dict[str, Any] = field(default_factory=FrozenDict)
     path: Path | None = None
@@ -88,18 +88,13 @@ def fingerprint(content: Any) -> str:
 
 
 def read(path: Path | str) -> Spec | GainFile:
-    return read_with_origins(path)[0]
-
-
-def read_with_origins(path: Path | str) -> tuple[Spec | GainFile, dict[KeyPath, Path]]:
-    """Also says which keys were read from other files, and from which."""
     document = read_document(Path(path))
     keys = set(map(canonical_key, document.data))
     files = PlantFiles((document.path.resolve() if document.path.is_symlink() else document.path).parent)
     try:
         if keys & {"format", "certificate"}:
-            return _gain_file(document), {}
-        return parse_spec(document.data, files).read_from(document.path.resolve()), files.origins
+            return _gain_file(document)
+        return parse_spec(document.data, files).read_from(document.path.resolve(), files.origins)
     except InputError as error:
         raise document.place(error) from None
 
@@ -131,7 +126,7 @@ def _gain_file(document: Document) -> GainFile:
     envelope = _Envelope.parse(document.data)
     kind = kind_named(envelope.kind)
     stated = {"kind": kind.name, **envelope.spec}
-    spec: Any = _spec_type(stated, ("spec",)).parse(stated, ("spec",))  # self-contained: no file is followed
+    spec = _spec_type(stated, ("spec",)).parse(stated, ("spec",))  # self-contained: no file is followed
     if spec.kind != kind.name:
         raise InputError(f"spec.kind is {spec.kind}, but kind is {kind.name}. Design again.", key=("spec", "kind"))
     if spec.gains is not None:
@@ -142,7 +137,7 @@ def _gain_file(document: Document) -> GainFile:
     named = isinstance(source, str) and "\0" not in source
     return GainFile(
         spec.read_from(Path(os.path.normpath(document.path.resolve().parent / str(source))) if named else None),
-        spec.replace(gains=envelope.gains).gains,
+        spec.with_gains(envelope.gains).gains,
         kind.certificate_type.parse(envelope.certificate, ("certificate",)),
         kind.guarantee_type.parse(envelope.guarantee, ("guarantee",)),
         FrozenDict(envelope.provenance),

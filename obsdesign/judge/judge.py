@@ -6,27 +6,29 @@ import functools
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from .. import __version__
-from ..api.result import Result
 from ..errors import InputError
 from ..kinds.base import Kind, Proposal, Refutation
 from ..model.outcome import Guarantee, Verdict
+from ..model.spec import Spec
 from ..numerics.linear import rounded
 from ..numerics.search import Aim, Expired, GiveUp, Search
 from ..proof.arithmetic import Unproven
 from ..proof.precision import NUMERICAL, decide
 from ..simulation.schedules import Trial
+from .judgement import Details, Judgement
 
+J = TypeVar("J", bound=Judgement)
 AnyKind = Kind[Any, Any, Any]
 _NEAR_ENOUGH = 0.99  # the share of a proposal's rate at which `fastest` looks no further
 
 
-def checked(kind: AnyKind, spec: Any, gains: Any, certificate: Any, rate: float, search: Search) -> Guarantee:
+def checked(kind: AnyKind, spec: Spec, gains: Any, certificate: Any, rate: float, search: Search) -> Guarantee:
     """What the certificate guarantees. Raises `Unproven` if it does not hold."""
     return decide(functools.partial(kind.check, spec, gains, certificate, rate), search.proof_deadline)[0]
 
@@ -41,18 +43,18 @@ def witness(find: Callable[[], Refutation | None]) -> Refutation | None:
         return None
 
 
-def refutation(kind: AnyKind, spec: Any, gains: Any, rate: float, search: Search) -> Refutation | None:
+def refutation(kind: AnyKind, spec: Spec, gains: Any, rate: float, search: Search) -> Refutation | None:
     """A reason why no gains reach the rate, or else a timing on which these do not."""
     found = witness(lambda: kind.obstruction(spec, rate, search))
     return found if found or gains is None else witness(lambda: kind.refute(spec, gains, rate, search))
 
 
-def trial_duration(spec: Any, rate: float) -> float:
+def trial_duration(spec: Spec, rate: float) -> float:
     scale = spec.time_scale
     return float(np.clip(4 / rate if rate > 0 else math.inf, 8 * scale, 40 * scale))
 
 
-def resimulate(kind: AnyKind, spec: Any, gains: Any, guarantee: Guarantee, search: Search) -> int:
+def resimulate(kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, search: Search) -> int:
     """Runs plant and observer against the envelope, and returns the number of runs that there was time for."""
     if guarantee.VERDICT is not Verdict.PROVEN:
         return 0
@@ -70,15 +72,14 @@ def resimulate(kind: AnyKind, spec: Any, gains: Any, guarantee: Guarantee, searc
             arc = kind.simulate(spec, gains, trial)[0]
         except NUMERICAL as error:
             raise Unproven(f"the certificate passed, but the simulation broke down ({error})") from None
-        left = arc.leaves(guarantee.decay_rate, guarantee.overshoot, guarantee.figures().get("error_bound", 0.0))
-        if left is not None:
+        if (left := arc.breaks(guarantee)) is not None:
             raise Unproven(
                 f"the certificate passed, but a run on a {schedule} schedule left its envelope at t = {left:.5g}"
             )
     return len(schedules)
 
 
-def accepted(kind: AnyKind, spec: Any, proposal: Proposal[Any, Any], guarantee: Guarantee, runs: int) -> Result:
+def accepted(kind: AnyKind, spec: Spec, proposal: Proposal[Any, Any], guarantee: Guarantee, runs: int) -> Judgement:
     verdict = guarantee.VERDICT
     claim = f"|e(t)| <= {guarantee.overshoot:g} exp(-{guarantee.decay_rate:g} t) |e(0)|"
     if (floor := guarantee.figures().get("error_bound")) is not None:
@@ -86,20 +87,26 @@ def accepted(kind: AnyKind, spec: Any, proposal: Proposal[Any, Any], guarantee: 
     scope = (
         "for every timing the spec allows" if verdict is Verdict.PROVEN else "held on the runs sampled; it is no proof"
     )
-    return Result(
+    return Judgement(
         verdict,
         f"{claim} {scope}.",
-        spec.replace(gains=None).read_from(spec.source),
+        spec.with_gains(None),
         proposal.gains,
         proposal.certificate,
         kind.guarantee_type.model_construct(**dict(guarantee)),
-        details={"simulations": runs} | kind.details(spec, proposal.gains, guarantee),
+        details=cast(Details, {"simulations": runs} | kind.details(spec, proposal.gains, guarantee)),
         provenance={"version": __version__, "proposed_by": proposal.proposed_by},
     )
 
 
-def refuted(spec: Any, gains: Any, refutation: Refutation) -> Result:
-    return Result(Verdict.REFUTED, refutation.reason, spec, gains, counterexample=refutation.counterexample)
+def refuted(spec: Spec, gains: Any, refutation: Refutation) -> Judgement:
+    return Judgement(Verdict.REFUTED, refutation.reason, spec, gains, counterexample=refutation.counterexample)
+
+
+def withdrawn(judgement: J, outside: int, runs: int) -> J:
+    """A run that leaves a proven envelope takes the verdict away."""
+    reason = f"the certificate passed, but {outside} of {runs} runs left its envelope. Do not use the gains."
+    return replace(judgement, verdict=Verdict.UNDECIDED, reason=reason, guarantee=None)
 
 
 @dataclass
@@ -107,12 +114,12 @@ class Judge:
     """Judges proposals one after another, and remembers how near they came."""
 
     kind: AnyKind
-    spec: Any
+    spec: Spec
     search: Search
     best_rate: float = -math.inf
     objection: str = ""
 
-    def first_valid(self, proposals: Callable[[], Iterator[Proposal[Any, Any]]], aim: Aim) -> Result | None:
+    def first_valid(self, proposals: Callable[[], Iterator[Proposal[Any, Any]]], aim: Aim) -> Judgement | None:
         """The first that passes. For `fastest`, one that proves well under its promise competes with the next ones."""
         best, proven = None, 0.0
         try:
@@ -130,13 +137,13 @@ class Judge:
             self.objection = f"the search left the range of floating point ({error})"
         return best
 
-    def _judge(self, proposal: Proposal[Any, Any], aim: Aim, to_beat: float) -> Result | None:
+    def _judge(self, proposal: Proposal[Any, Any], aim: Aim, to_beat: float) -> Judgement | None:
         if not proposal.rate >= aim.rate or proposal.rate <= 0:
             self.best_rate = max(self.best_rate, proposal.rate)
             return None
         kind, spec = self.kind, self.spec
         try:
-            gains = spec.replace(gains=proposal.gains.as_dict()).gains
+            gains = spec.with_gains(proposal.gains.as_dict()).gains
             certificate = kind.certificate_type.parse(proposal.certificate.as_dict())
         except InputError as error:
             self.objection = f"the last proposal could not be stored: {error.message.rstrip('.')}"
@@ -159,7 +166,7 @@ class Judge:
                 return accepted(kind, spec, Proposal(gains, certificate, rate, proposal.proposed_by), guarantee, runs)
         return None
 
-    def undecided(self, rate: float, gains: Any = None) -> Result:
+    def undecided(self, rate: float, gains: Any = None) -> Judgement:
         search, wanted = self.search, f" for a rate of {rate:.4g}" if rate else ""
         parts = [
             f"the time limit ended the search{wanted}"
@@ -170,8 +177,8 @@ class Judge:
             parts.append(f"the best rate reached was {self.best_rate:.4g}")
         parts += [text for text in (self.objection, *search.troubles) if text]
         advice = self.kind.what_to_relax + (", or raise --time-limit" if search.expired else "")
-        details = {"best_rate": self.best_rate if math.isfinite(self.best_rate) else None}
-        return Result(Verdict.UNDECIDED, f"{'; '.join(parts)}. {advice}.", self.spec, gains, details=details)
+        details: Details = {"best_rate": self.best_rate if math.isfinite(self.best_rate) else None}
+        return Judgement(Verdict.UNDECIDED, f"{'; '.join(parts)}. {advice}.", self.spec, gains, details=details)
 
 
 def start_search(solver: str | None, time_limit: float | None, progress: Callable[[str], None] | None) -> Search:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     PrivateAttr,
+    TypeAdapter,
     ValidationError,
     WithJsonSchema,
     model_validator,
@@ -24,7 +26,7 @@ from .. import limits
 from ..errors import InputError, KeyPath
 from ..numerics.linear import Matrix, Vector
 from .expressions import formula
-from .section import Invalid, Section, canonical_key, expect_length, explain, numbered, suggestion
+from .section import FrozenDict, Invalid, Section, canonical_key, expect_length, explain, numbered, suggestion
 from .values import Count, Interval, Keyword, Names, Numbers, PositiveTime, Square, number
 
 Relaxation = Annotated[Literal["adaptive", "polytopic", "grid"], Keyword]
@@ -216,11 +218,15 @@ class Spec(Section):
     }
 
     if TYPE_CHECKING:  # most kinds have these keys, and the defaults below rest on them
+        kind: Any
         plant: Any
         timing: Any
         goal: Any
+        gains: Any
+        simulation: Any
 
     _source: Path | None = PrivateAttr(None)
+    _origins: Mapping[KeyPath, Path] = PrivateAttr(FrozenDict())
 
     def __init__(self, **keys: Any) -> None:
         try:
@@ -249,14 +255,32 @@ class Spec(Section):
         fields = {name: getattr(self, name) for name in type(self).model_fields}
         return type(self)(**(fields | changes))
 
+    def with_gains(self, gains: Section | Mapping[str, Any] | None) -> Self:
+        """A copy with these gains, or none. Only they are parsed; then the spec's own checks see that they fit.
+
+        The copy keeps the source and the cached properties, so none of those may depend on the gains.
+        """
+        if gains is None:
+            return self.model_copy(update={"gains": None})
+        try:
+            parsed = _gains_parser(type(self)).validate_python(gains)
+        except ValidationError as error:
+            raise explain(error, ("gains",)) from None
+        return self.parse(self.model_copy(update={"gains": parsed}))  # pydantic leaves an instance's fields alone
+
     @property
     def source(self) -> Path | None:
         """The file this spec was read from."""
         return self._source
 
-    def read_from(self, path: Path | None) -> Self:
+    @property
+    def origins(self) -> Mapping[KeyPath, Path]:
+        """The keys that were read from other files, and those files."""
+        return self._origins
+
+    def read_from(self, path: Path | None, origins: Mapping[KeyPath, Path] | None = None) -> Self:
         copy = self.model_copy()
-        copy._source = path
+        copy._source, copy._origins = path, FrozenDict(origins or {})
         return copy
 
     @property
@@ -290,3 +314,8 @@ class Spec(Section):
 
     def at_limit(self, value: float) -> Self:
         return self.replace(interval=(self.timing.interval[0], value))
+
+
+@functools.cache
+def _gains_parser(spec_type: type[Spec]) -> TypeAdapter[Any]:
+    return TypeAdapter(spec_type.model_fields["gains"].rebuild_annotation())

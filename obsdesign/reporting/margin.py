@@ -13,11 +13,11 @@ from ..kinds.base import Kind
 from ..numerics.linear import Matrix, Vector, norm, spectral_radius, square_root
 from ..numerics.search import Search
 from ..proof.arithmetic import FLOAT
+from ..proof.precision import NUMERICAL
 from ..proof.steps import GapMap, Step
 
 Interval = tuple[float, float]
 _BEYOND = 1.25  # how far past the longest gap the curves go
-_BREAKDOWNS = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Rates:
 
 
 def margin(kind: Kind[Any, Any, Any], spec: Any, gains: Any, certificate: Any, rate: float) -> Factors | Rates | None:
-    with contextlib.suppress(*_BREAKDOWNS):
+    with contextlib.suppress(*NUMERICAL):
         edges = kind.graph(spec, gains, FLOAT).edges
         # One curve tells all only where there is one node, and one timer.
         if edges and edges[0].source is None and len(kind.observer(spec, gains).timers) == 1:
@@ -86,7 +86,7 @@ def _rates(kind: Kind[Any, Any, Any], spec: Any, gains: Any, rate: float) -> Rat
     shares = (0.1, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0) if size <= 12 else (0.5, 1.0, 2.0)
     easiest, points = axis.easiest if axis.rising else 0.0, []
     for value in sorted({max(axis.start * share, easiest) for share in shares}):
-        with contextlib.suppress(*_BREAKDOWNS):  # not every value makes a valid spec
+        with contextlib.suppress(*NUMERICAL):  # not every value makes a valid spec
             if (slowest := kind.worst_timing(spec.at_limit(value), gains, Search())) is not None:
                 points.append((value, slowest.decay_rate))
     if not points:

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import __version__
 from ..errors import plural
+from ..judge.judgement import Judgement
+from ..kinds import kind_named
 from ..model.drawing import Drawing
 from ..model.outcome import Counterexample, Guarantee
 from ..simulation.arc import Arc, Stop
 from . import charts, graph
-from .margin import Factors, Rates
-from .markup import Markup, facts, folded, joined, section, tag
-from .runs import Runs
-from .summary import style
+from .margin import Factors, Rates, margin
+from .markup import Markup, bullets, facts, folded, joined, section, tag
+from .runs import Runs, breaking
+from .summary import basis_section, findings_section, gains_section, style
 
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -24,7 +27,23 @@ _HEAD = Markup(
 )
 
 
-def page(title: str, *parts: Any) -> str:
+def page(result: Judgement, file: Path | None, nominal: Runs | None, scenario: Sequence[Arc]) -> str:
+    spec, gains, guarantee, kind = result.problem, result.gains, result.guarantee, kind_named(result.problem.kind)
+    parts: list[Markup | None] = [findings_section(result)]
+    found, rate = breaking(result), result.decay_rate
+    if gains is None:
+        parts.append(section("What the sensors see", "diagnosis", bullets(kind.diagnose(spec).lines)))
+    else:
+        parts.append(margin_section(margin(kind, spec, gains, guarantee and result.certificate, rate)))
+    if nominal:
+        parts.append(runs_section(nominal, guarantee, found, rate))
+    if scenario:
+        given = "in the spec's `simulation`" if spec.simulation else "on a random timing"
+        parts.append(scenario_section(scenario, guarantee, "on the counterexample" if found else given))
+    if (drawing := kind.drawing(spec, gains)) is not None:
+        parts.append(drawing_section(drawing))
+    parts += [gains_section(result), basis_section(result)]
+    title = f"{file.name}: {kind.name} observer" if file else f"{kind.name} observer"
     footer = tag("footer", f"Made by obsdesign {__version__}. Times and rates are in the plant's own time unit.")
     body = tag("body", tag("main", tag("h1", title), *parts, footer, class_="obsdesign page"))
     return f"<!DOCTYPE html>\n{tag('html', tag('head', _HEAD, tag('title', title), style()), body, lang='en')}\n"

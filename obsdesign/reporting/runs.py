@@ -1,16 +1,29 @@
-"""The simulations that a report shows."""
+"""The simulations that a result shows, and what they say about it."""
 
 from __future__ import annotations
 
+import functools
+import io
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..errors import InputError
+from ..judge.judge import NUMERICAL, J, withdrawn
+from ..judge.judgement import Judgement
+from ..kinds import kind_named
 from ..kinds.base import Kind
-from ..model.outcome import Counterexample
-from ..simulation.arc import Arc
+from ..model.outcome import Counterexample, Verdict
+from ..numerics.search import Search
+from ..simulation.arc import Arc, Stop
+from ..simulation.plot import plot_arcs
+from ..simulation.rounding import peak_state, rounding_from, rounding_notes
 from ..simulation.schedules import Trial
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _STARTS = 4  # first errors tried on the worst timing
 _LONGEST = 300  # time scales
@@ -61,3 +74,107 @@ def time_to_show(rate: float, found: Counterexample | None, time_scale: float) -
     pace = pace if pace * time_scale > 1e-9 else 0.2 / time_scale
     cycles = min(4 * (found.period or sum(found.gaps)), 20 / pace) if found else 0.0
     return float(np.clip(max(5 / pace, cycles), 12 * time_scale, _LONGEST * time_scale))
+
+
+def breaking(result: Judgement) -> Counterexample | None:
+    """The counterexample, if it is a timing within the spec that shows in the error."""
+    found = result.counterexample
+    return None if result.limit or (found and found.runs) else found
+
+
+def _duration(result: Judgement) -> float:
+    return time_to_show(result.decay_rate, breaking(result), result.problem.time_scale)
+
+
+def _scenario(result: Judgement, seed: int = 0, nominal: Runs | None = None) -> list[Arc]:
+    """The spec's own simulation; for refuted gains, on the timing that breaks them."""
+    spec, kind = result.problem, kind_named(result.problem.kind)
+    found, duration = breaking(result), _duration(result)
+    if nominal and not found:
+        duration = min(duration, max(1.5 * nominal.settled_by, 8 * spec.time_scale))
+    duration = getattr(spec.simulation, "duration", None) or duration
+    return kind.simulate(spec, result.gains, Trial(duration, cycle=found, seed=seed))
+
+
+def simulated(result: J, count: int, seed: int) -> tuple[J, Runs | None, list[Arc]]:
+    """The runs to show. One that leaves a proven envelope takes the verdict away."""
+    spec, gains, kind, claim = result.problem, result.gains, kind_named(result.problem.kind), result.guarantee
+    nominal, scenario, notes = None, [], list(result.notes)
+    try:
+        cycle = breaking(result) or kind.worst_timing(spec, gains, Search())
+        nominal = nominal_runs(kind, spec, gains, cycle, _duration(result), count, seed)
+        scenario = _scenario(result, seed, nominal)
+    except NUMERICAL as error:
+        notes.append(f"Not all runs are shown, as a simulation failed: {error}")
+    arcs = (*scenario, *(nominal.arcs if nominal else ()))
+    notes += rounding_notes(scenario, claim)
+    if claim is not None and (outside := sum(arc.breaks(claim) is not None for arc in arcs)):
+        if result.verdict is Verdict.PROVEN:
+            result = withdrawn(result, outside, len(arcs))
+        else:
+            notes.append(
+                f"The bound comes from other samples than these, and {outside} of {len(arcs)} runs left its envelope."
+            )
+    return replace(result, notes=tuple(notes), arcs=arcs), nominal, scenario
+
+
+def summarised(result: J, arcs: Sequence[Arc]) -> J:
+    finals, peaks = [arc.error_norm[-1] for arc in arcs], [arc.error_norm.max() for arc in arcs]
+    summary: dict[str, Any] = {
+        "runs": len(arcs),
+        "initial_error": arcs[0].error_norm[0],
+        "peak_error": max(peaks),
+        "final_error": max(finals),
+        "median_final_error": np.median(finals),
+        "peak_state": peak_state(arcs),
+        "rounding_from": rounding_from(arcs, result.guarantee),
+        "stops": sorted({str(arc.stop) for arc in arcs}),
+    }
+    if any(arc.label for arc in arcs):
+        summary["final_error_of"] = {arc.label: final for arc, final in zip(arcs, finals, strict=True)}
+    notes = [
+        f"The error went from {summary['initial_error']:.3g} to {max(finals):.3g}, with a peak of {max(peaks):.3g}."
+    ]
+    if "final_error_of" in summary:
+        notes = [f"{label}: the error ended at {final:.3g}." for label, final in summary["final_error_of"].items()]
+    elif len(arcs) > 1:
+        notes = [f"Worst of {len(arcs)} runs: {notes[0].lower()} The median run ended at {np.median(finals):.3g}."]
+    notes += rounding_notes(arcs, result.guarantee)
+    notes += [f"A run stopped early: {stop}." for stop in summary["stops"] if stop != Stop.FINISHED]
+    if result.verdict is Verdict.PROVEN and result.guarantee:
+        covered = [arc for arc in arcs if arc.known_from is not None]
+        outside = sum(arc.breaks(result.guarantee) is not None for arc in covered)
+        summary |= {"runs_covered": len(covered), "runs_outside_envelope": outside}
+        if len(covered) < len(arcs):
+            notes.append(f"{len(arcs) - len(covered)} of {len(arcs)} runs go beyond what the guarantee assumes.")
+        if outside:
+            result = withdrawn(result, outside, len(arcs))
+    return replace(result, arcs=tuple(arcs)).noting(*notes, simulation=summary)
+
+
+def table_of(arcs: Sequence[Arc]) -> tuple[list[str], Iterator[list[Any]]]:
+    many = len(arcs) > 1
+
+    def rows() -> Iterator[list[Any]]:
+        for number, arc in enumerate(arcs, 1):
+            for row in zip(*(column.tolist() for column in arc.columns().values()), strict=True):
+                yield [*row, arc.label or number] if many else list(row)
+
+    return [*arcs[0].columns(), *["run"] * many], rows()
+
+
+def figure_of(result: Judgement) -> Figure:
+    if not result.arcs and (result.gains is None or result.spec is None):
+        raise InputError(f"there is nothing to plot, as the result has no runs and no gains. It was: {result}")
+    title = ": ".join(str(part) for part in (result.spec and result.spec.kind, result.verdict) if part)
+    title += "" if result.arcs else " (a simulated run)"
+    figure = plot_arcs(result.arcs or _scenario(result), result.guarantee, title)
+    # IPython draws a bare Figure only once pyplot has been used.
+    figure._repr_png_ = functools.partial(_png, figure)  # type: ignore[attr-defined]
+    return figure
+
+
+def _png(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png")
+    return stream.getvalue()

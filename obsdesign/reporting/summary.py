@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from importlib import resources
 from typing import Any
 
+from ..judge.judgement import Judgement, jsonable
+from ..kinds import kind_named
 from ..model.outcome import Counterexample, Guarantee, Verdict
-from .markup import Markup, bullets, facts, folded, joined, tag
+from ..proof.precision import NUMERICAL
+from .markup import Markup, bullets, facts, folded, joined, section, tag
 
 _LARGEST_SHOWN = 900  # entries of a matrix
 _OPEN_UP_TO = 12  # entries of a mapping
@@ -114,3 +118,49 @@ def _matrix(rows: Sequence[Sequence[float]]) -> Markup:
         return joined(f"a {len(rows)} × {len(rows[0])} matrix, too large to show")
     table = tag("table", [tag("tr", [tag("td", data(x)) for x in row]) for row in rows], class_="matrix")
     return table if len(rows) <= _OPEN_UP_TO else folded(f"{len(rows)} × {len(rows[0])}", table)
+
+
+def _timers(result: Judgement) -> dict[str, list[tuple[float, float]]]:
+    with contextlib.suppress(*NUMERICAL):  # gains that were not accepted need not make an observer
+        if result.gains is not None:
+            return kind_named(result.problem.kind).observer(result.spec, result.gains).timers
+    return {}
+
+
+def findings_section(result: Judgement) -> Markup:
+    parts: list[Any] = [verdict_line(result.verdict, result.reason), bullets(result.notes)]
+    timing = result.spec and timing_table(result.spec.timing.as_dict(), _timers(result))
+    if result.guarantee is not None:
+        words = guarantee_in_words(result.verdict, result.guarantee)
+        parts.append(section("Guarantee", "guarantee", words, timing))
+    if result.limit is not None:
+        parts.append(section("Limit", "limit", data(jsonable(result.limit.as_dict()))))
+    if result.counterexample is not None:
+        words = counterexample_in_words(result.counterexample)
+        parts.append(section("Counterexample", "counterexample", words, None if result.limit else timing))
+    return joined(parts)
+
+
+def gains_section(result: Judgement) -> Markup | None:
+    if result.gains is None or result.spec is None:
+        return None
+    kind = kind_named(result.spec.kind)
+    law = bullets(tag("code", part) for part in kind.update_law(result.spec, result.gains).split("; "))
+    order = tag("p", f"The states are, in order: {', '.join(result.spec.state_names)}.")
+    return section("Gains", "gains", law, order, data(result.gains.as_dict()))
+
+
+def basis_section(result: Judgement) -> Markup:
+    parts = {
+        "Spec": {key: value for key, value in result.problem.as_dict().items() if key != "gains"},
+        "Certificate": result.guarantee and result.certificate and result.certificate.as_dict(),
+        "The paper's closed-form conditions (no verdict rests on them)": result.details.get("published"),
+        "Provenance": result.provenance,
+    }
+    return section("Details", "details", [folded(key, data(jsonable(x))) for key, x in parts.items() if x])
+
+
+def notebook_view(result: Judgement) -> str:
+    """The verdict and what stands behind it, with no simulation."""
+    details = folded("Details", data(jsonable(result.details))) if result.details else None
+    return tag("div", style(), findings_section(result), gains_section(result), details, class_="obsdesign")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.outcome import Guarantee
 from ..numerics.linear import Matrix, Vector
 
 
@@ -60,6 +61,10 @@ class Arc:
         floor = 1e-8 * overshoot * np.maximum.accumulate(np.linalg.norm(self.state, axis=1)) + 1e-200
         above = self.error_norm > self.envelope(decay_rate, overshoot) * (1 + 1e-6) + floor + offset
         return float(self.t[above.argmax()]) if above.any() else None
+
+    def breaks(self, guarantee: Guarantee) -> float | None:
+        """The first time the error leaves what this guarantee allows."""
+        return self.leaves(guarantee.decay_rate, guarantee.overshoot, guarantee.figures().get("error_bound", 0.0))
 
     def columns(self) -> dict[str, Vector]:
         estimates = [

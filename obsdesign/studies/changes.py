@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..api.judging import verify
 from ..errors import KeyPath, dotted
 from ..files.documents import GainFile, fingerprint
 from ..judge.judge import NUMERICAL
-from ..judge.verifying import verify
 from ..kinds import kind_named
 from ..kinds.base import proposers
 from ..model.network import Network

@@ -12,12 +12,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import __version__
-from ..api.result import Result, jsonable
+from ..api.judging import design, limit, verify
+from ..api.result import Result
 from ..errors import InputError
 from ..files.documents import parse_spec
-from ..judge.designing import design
-from ..judge.limiting import limit
-from ..judge.verifying import verify
+from ..judge.judgement import jsonable
 from .grid import with_values
 
 Study = dict[str, Any]

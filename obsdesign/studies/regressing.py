@@ -9,14 +9,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..api.judging import design, verify
 from ..api.loading import quiet_numerics
-from ..api.result import Result, jsonable
-from ..errors import InputError, KeyPath, dotted, plural
-from ..files.documents import GainFile, read, read_with_origins
+from ..api.result import Result
+from ..errors import InputError, dotted, plural
+from ..files.documents import GainFile, read
 from ..files.finding import documents_in, meant_as_gain_file
 from ..files.junit import Case, write_junit
 from ..judge.judge import refutation, start_search
-from ..judge.verifying import verify
+from ..judge.judgement import jsonable
 from ..kinds import kind_named
 from ..kinds.base import Refutation
 from ..model.outcome import Guarantee, Verdict
@@ -173,24 +174,22 @@ class _Examiner:
         if not check.exit_code:
             claim = stored.guarantee
             check = replace(check, reason=f"rate {claim.decay_rate:g}, overshoot {claim.overshoot:g}.")
-        today = stored.spec
+        today: Any = stored.spec
         if source is None or not os.path.exists(source):
             said = f"Its spec {source} is missing" if source else "It names no spec file"
             check = _noted(check, f"{said}, so changes go unnoticed.", fails=self.require_spec)
         else:
-            today, origins = read_with_origins(source)
+            today = read(source)
             if isinstance(today, GainFile):
                 raise InputError(f"its spec {source} is now a gain file. Restore the spec.")
             if found := changes(stored, today, start_search(self.solver, self.time_limit, None)):
-                return _stale(check, stored, today, found, origins)
+                return _stale(check, stored, today, found)
         return self._redesigned(check, stored, today) if self.redesign and not check.exit_code else check
 
     def _redesigned(self, check: Check, stored: GainFile, today: Any) -> Check:
-        from ..judge.designing import design
-
         again = design if today.gains is None or "unused_gains" in stored.provenance else verify
         result: Result = again(today, solver=self.solver, time_limit=self.time_limit)
-        if result.exit_code:
+        if result.exit_code or result.guarantee is None:
             return _noted(check, f"But today's design ends {result}", fails=True)
         lost = list(losses(stored.guarantee, result.guarantee, self.tolerance))
         if result.verdict is Verdict.CHECKED and check.verdict == Verdict.PROVEN:
@@ -229,11 +228,11 @@ def _noted(check: Check, text: str, *, fails: bool = False) -> Check:
     return replace(check, verdict=verdict, reason=f"{check.reason} {text}")
 
 
-def _stale(check: Check, stored: GainFile, today: Any, found: list[Change], origins: dict[KeyPath, Path]) -> Check:
+def _stale(check: Check, stored: GainFile, today: Any, found: list[Change]) -> Check:
     """The file proves nothing about today's spec. It is refuted only if there is a witness."""
 
     def described(change: Change) -> str:
-        files = [path for key, path in origins.items() if change.key[: len(key)] == key]
+        files = [path for key, path in today.origins.items() if change.key[: len(key)] == key]
         return f"{change} (in {files[0]})" if files else str(change)
 
     text = f"its spec {check.spec} has changed: {_some(list(map(described, found)), '; ')}."
@@ -252,7 +251,7 @@ def _stale(check: Check, stored: GainFile, today: Any, found: list[Change], orig
 def _witness_against(spec: Any, gains: Any) -> Refutation | None:
     kind, rate = kind_named(spec.kind), spec.required_rate
     try:
-        gains = spec.replace(gains=gains.as_dict()).gains
+        gains = spec.with_gains(gains.as_dict()).gains
         return refutation(kind, spec, gains, rate, start_search(None, None, None))
     except InputError:  # the gains do not fit it any more
         return None

@@ -13,15 +13,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import __version__
-from ..api.loading import Source, spec_and_gains
+from ..api.loading import Source, resolve, spec_and_gains
 from ..errors import InputError, KeyPath, dotted, plural
-from ..files.documents import read_with_origins
+from ..files.documents import GainFile
 from ..files.journal import Journal
+from ..files.outputs import expect_writable, picture_format, protect
 from ..files.tables import write_table
 from ..files.text import replacing
 from ..judge.judge import start_search
 from ..kinds import kind_named
 from ..model.section import FrozenDict, suggestion
+from ..model.spec import Spec
 from . import workers
 from .cluster import on_dask
 from .grid import MOST_POINTS, grid_values, key_path
@@ -103,20 +105,20 @@ def sweep(
     beside it, and the same call goes on where an interrupted one stopped. `jobs` local processes do the work,
     one for each core if absent; a script needs no main guard. `time_limit` is for each point.
     """
-    problem, gains = spec_and_gains(spec)
-    problem, task = problem.replace(gains=gains), task or ("design" if gains is None else "verify")
+    problem, gains = spec_and_gains(item := resolve(spec))
+    task = task or ("design" if gains is None else "verify")
     if task not in TASKS:
         raise InputError(f"the task `{task}` is unknown; {suggestion(task, TASKS)}")
     if task == "verify" and gains is None:
         raise InputError("the spec has no gains to verify. Add `gains:`, or choose the task design.")
     if jobs is not None and (jobs < 1 or scheduler is not None):
         raise InputError("jobs counts local processes. Give 1 or more, or leave it out with a scheduler.")
-    problem = problem.replace(gains=None) if task == "design" else problem
+    problem = problem.with_gains(None if task == "design" else gains)
     grid = _grid(problem, vary, task)
     axes = FrozenDict({dotted(key): values for key, values in grid.items()})
     figures = _figures(problem.kind, task)
     _shown(column, figures)
-    _check_outputs(spec, output, plot)
+    _check_outputs(item, output, plot)
     if plot is not None:
         check_panels(axes)
     study: Study = {"spec": problem.as_dict(), "keys": list(grid), "task": task, "version": __version__}
@@ -180,19 +182,15 @@ def _shown(column: str | None, figures: list[str]) -> str:
     return column or figures[0]
 
 
-def _check_outputs(spec: Source, output: Path | str | None, plot: Path | str | None) -> None:
+def _check_outputs(source: Spec | GainFile, output: Path | str | None, plot: Path | str | None) -> None:
     """Before any work is done."""
-    if plot is not None and Path(plot).suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError("is not a picture format. End the name in .png, .svg or .pdf.", file=str(plot))
-    source = spec if isinstance(spec, str | os.PathLike) else getattr(spec, "source", None)
-    inputs = [source, *read_with_origins(Path(source))[1].values()] if source and os.path.isfile(source) else []
-    taken = set(map(os.path.realpath, inputs))
+    if plot is not None:
+        picture_format(plot)
+        if output is not None and os.path.realpath(output) == os.path.realpath(plot):
+            raise InputError("is also the other output. Name another file.", file=str(plot))
     for path in (path for path in (output, plot) if path is not None):
-        if (real := os.path.realpath(path)) in taken:
-            raise InputError("is also an input or the other output. Name another file.", file=str(path))
-        if os.path.isdir(real) or not os.path.isdir(os.path.dirname(real)):
-            raise InputError("cannot be written. Name a file in a folder that exists.", file=str(path))
-        taken.add(real)
+        protect(path, source)
+        expect_writable(path)
 
 
 def _finished(
@@ -216,4 +214,4 @@ def _write(result: Sweep, output: Path | str | None, plot: Path | str | None, co
     if plot is not None:
         figure = result.plot(column)
         with replacing(plot, binary=True) as stream:
-            figure.savefig(stream, format=Path(plot).suffix[1:].lower(), dpi=120)
+            figure.savefig(stream, format=picture_format(plot), dpi=120)

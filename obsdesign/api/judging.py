@@ -1,0 +1,104 @@
+"""`design`, `verify`, `limit` and `diagnose`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from ..errors import InputError
+from ..files.documents import GainFile
+from ..files.outputs import protect
+from ..files.text import write_text
+from ..judge.judge import NUMERICAL, refuted, start_search, witness
+from ..judge.judgement import Judgement
+from ..judge.searching import judge_designs, judge_limit, judge_own_gains
+from ..judge.verifying import judge_gain_file
+from ..kinds import kind_named
+from ..model.spec import Spec
+from ..numerics.search import Search
+from .loading import Source, quiet_numerics, resolve, spec_and_gains
+from .result import Result
+
+
+@quiet_numerics()
+def design(
+    spec: Source,
+    *,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Designs gains for a spec and verifies them. Gains that the spec holds are ignored.
+
+    With no rate in the spec, the aim is 0.1 / (longest gap), lowered in steps if that is out of reach.
+    """
+    return Result.of(judge_designs(*spec_and_gains(spec), start_search(solver, time_limit, progress)))
+
+
+@quiet_numerics()
+def verify(
+    source: Source,
+    *,
+    rigorous: bool = False,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Checks a gain file's certificate and re-simulates; for a spec with gains, seeks a certificate or a witness.
+
+    With `rigorous`, the certificate is checked in ball arithmetic from the start, which is slower.
+    """
+    item = resolve(source)
+    search = start_search(solver, time_limit, progress)
+    if isinstance(item, GainFile):
+        return Result.of(judge_gain_file(item, rigorous, search))
+    if item.gains is None:
+        file = str(source) if isinstance(source, str | os.PathLike) else None
+        message = "the spec has no gains to verify. Add `gains:`, or run `obsdesign design` on it."
+        raise InputError(message, file=file, line=1 if file else None, key=("gains",))
+    found = judge_own_gains(item, search)
+    return Result.of(judge_gain_file(found.gain_file(), True, search) if rigorous and not found.exit_code else found)
+
+
+def judged(item: Spec | GainFile, progress: Callable[[str], None] | None = None) -> Result:
+    """The verdict on the gains of a gain file or a spec; a spec with none is designed first."""
+    return design(item, progress=progress) if item.gains is None else verify(item, progress=progress)
+
+
+@quiet_numerics()
+def limit(
+    source: Source,
+    *,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Brackets the longest admissible gap, or the shortest dwell, for the given gains or over all gains."""
+    return Result.of(judge_limit(*spec_and_gains(source), start_search(solver, time_limit, progress)))
+
+
+@quiet_numerics()
+def diagnose(source: Source, *, graphviz: Path | str | None = None) -> Result:
+    """What the sensors can see, in the user's names. `refuted` if that rules out every gain, else no verdict.
+
+    `graphviz` names a file for the graph or the location observer, in the DOT language.
+    """
+    protect(graphviz, item := resolve(source))
+    spec, gains = spec_and_gains(item)
+    kind = kind_named(spec.kind)
+    try:
+        diagnosis = kind.diagnose(spec)
+    except InputError:
+        raise
+    except NUMERICAL:
+        raise InputError("the plant's numbers are beyond the range of floating point. Change units.") from None
+    if graphviz is not None:
+        if (drawing := kind.drawing(spec, gains)) is None:
+            raise InputError(f"a {kind.name} spec has no graph to draw. Leave --graphviz out.")
+        write_text(graphviz, drawing.as_graphviz())
+    obstruction = witness(lambda: kind.obstruction(spec, spec.required_rate, Search()))
+    found = (
+        refuted(spec, None, obstruction) if obstruction else Judgement(None, "nothing found rules out a design.", spec)
+    )
+    return Result.of(found).noting(*diagnosis.lines, diagnosis=diagnosis.facts)

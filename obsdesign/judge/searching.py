@@ -1,0 +1,88 @@
+"""The verdicts that take a search: a kind's proposers are called, and the judge hears them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from ..files.documents import fingerprint
+from ..kinds import kind_named
+from ..kinds.base import Proposal, Refutation, proposers
+from ..model.outcome import Limit, Verdict
+from ..model.section import Section
+from ..model.spec import Spec
+from ..numerics.linear import rounded
+from ..numerics.search import Aim, Search
+from ..proof.bracket import bracket
+from .judge import Judge, refutation, refuted, witness
+from .judgement import Judgement
+
+
+def _proposals(spec: Spec, gains: Section | None, aim: Aim, search: Search) -> Iterator[Proposal[Any, Any]]:
+    module = proposers(kind_named(spec.kind))
+    return module.propose(spec, aim, search) if gains is None else module.certify(spec, gains, aim, search)
+
+
+def judge_designs(problem: Spec, given: Section | None, search: Search) -> Judgement:
+    problem = problem.with_gains(None)
+    kind, required = kind_named(problem.kind), problem.required_rate
+    if (obstruction := refutation(kind, problem, None, required, search)) is not None:
+        return refuted(problem, None, obstruction)
+    fastest, default = problem.goal.decay_rate == "fastest", problem.default_rate
+    rates = [required] if required or fastest else [rounded(default / cut, 3, up=True) for cut in (1, 5, 50, 5000)]
+    judge = Judge(kind, problem, search)
+    for rate in dict.fromkeys(rates):
+        if search.expired and rate != rates[0]:
+            break
+        if rate > required and refutation(kind, problem, None, rate, search):
+            continue
+        aim = Aim(rate, fastest)
+        if result := judge.first_valid(functools.partial(_proposals, problem, None, aim, search), aim):
+            notes = [f"goal.decay_rate is not set, so the aim was {rate:g}."] if rate > required else []
+            if given is not None:  # `regress` must not take them for a change in the spec
+                notes.append("The given gains were not used; `verify` judges those.")
+                result = replace(result, provenance={**result.provenance, "unused_gains": fingerprint(given.as_dict())})
+            return replace(result, notes=(*notes, *search.troubles))
+    return judge.undecided(required)
+
+
+def judge_own_gains(spec: Spec, search: Search) -> Judgement:
+    kind, gains, rate = kind_named(spec.kind), spec.gains, spec.required_rate
+    if found := refutation(kind, spec, gains, rate, search):
+        return refuted(spec, gains, found)
+    judge, aim = Judge(kind, spec, search), Aim(rate, fastest=True)
+    return judge.first_valid(lambda: _proposals(spec, gains, aim, search), aim) or judge.undecided(rate, gains)
+
+
+def judge_limit(spec: Spec, gains: Section | None, search: Search) -> Judgement:
+    kind, aim, axis = kind_named(spec.kind), Aim(spec.required_rate, polish=False), spec.limit_axis
+
+    @functools.cache
+    def broken(value: float) -> Refutation | None:
+        varied = spec.at_limit(value)
+        found = None if gains is None else witness(lambda: kind.refute(varied, gains, aim.rate, search))
+        return found or witness(lambda: kind.obstruction(varied, aim.rate, search))
+
+    def proven(value: float) -> bool:
+        varied = spec.at_limit(value)
+        proposals = functools.partial(_proposals, varied, gains, aim, search)
+        result = None if broken(value) else Judge(kind, varied, search).first_valid(proposals, aim)
+        return result is not None and result.verdict is Verdict.PROVEN
+
+    good, bad = bracket(axis, proven, lambda value: broken(value) is not None, search)
+    found = None if bad is None else broken(bad)
+    parts = ["nothing is proven" if good is None else f"{good:.6g} is proven"]
+    parts.append("nothing is refuted" if bad is None else f"{bad:.6g} is refuted")
+    scope = "over all gains" if gains is None else "for these gains"
+    cut_short = " The time limit ended the search." if search.expired else ""
+    return Judgement(
+        Verdict.PROVEN if good is not None else Verdict.UNDECIDED if bad is None else Verdict.REFUTED,
+        f"{axis.name} {scope}, at a rate of {aim.rate:g}: {', '.join(parts)}.{cut_short}",
+        spec,
+        gains,
+        counterexample=found.counterexample if found else None,
+        limit=Limit(quantity=axis.name, proven=good, refuted=bad, published=kind.published_bounds(spec, gains)),
+        notes=(f"At {bad:.6g}: {found.reason.split('. ')[0]}.",) if found else (),
+    )
