@@ -9,14 +9,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api.exporting import export as export
     from .api.judging import design as design
     from .api.judging import diagnose as diagnose
     from .api.judging import limit as limit
     from .api.judging import verify as verify
     from .api.loading import init as init
     from .api.loading import load as load
-    from .api.reporting import report as report
+    from .api.publishing import export as export
+    from .api.publishing import report as report
     from .api.result import Result as Result
     from .api.running import online as online
     from .api.running import run as run
@@ -44,8 +44,8 @@ _HOMES = {
     "simulate": "api.simulating",
     "run": "api.running",
     "online": "api.running",
-    "export": "api.exporting",
-    "report": "api.reporting",
+    "export": "api.publishing",
+    "report": "api.publishing",
     "regress": "studies.regressing",
     "sweep": "studies.sweeping",
     "schema": "files.schema",

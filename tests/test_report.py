@@ -176,7 +176,7 @@ def test_the_margin_against_the_dwell():
 def test_a_run_outside_the_envelope_takes_the_verdict_away(monkeypatch, tmp_path):
     result = obsdesign.verify(scalar())
     false = dataclasses.replace(result, guarantee=result.guarantee.model_copy(update={"decay_rate": 5.0}))
-    monkeypatch.setattr("obsdesign.api.reporting.judged", lambda *_: false)
+    monkeypatch.setattr("obsdesign.api.publishing.judged", lambda *_: false)
     assert obsdesign.report(result, tmp_path / "page.html", runs=1).verdict == "undecided"
     text = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "Do not use the gains" in text and 'id="guarantee"' not in text

@@ -10,12 +10,9 @@ from ..errors import InputError
 from ..files.documents import GainFile
 from ..files.outputs import protect
 from ..files.text import write_text
-from ..judge.judge import NUMERICAL, refuted, start_search, witness
-from ..judge.judgement import Judgement
+from ..judge.judge import NUMERICAL, judge_gain_file, refuted, start_search, witness
 from ..judge.searching import judge_designs, judge_limit, judge_own_gains
-from ..judge.verifying import judge_gain_file
 from ..kinds import kind_named
-from ..model.spec import Spec
 from ..numerics.search import Search
 from .loading import Source, quiet_numerics, resolve, spec_and_gains
 from .result import Result
@@ -61,8 +58,9 @@ def verify(
     return Result.of(judge_gain_file(found.gain_file(), True, search) if rigorous and not found.exit_code else found)
 
 
-def judged(item: Spec | GainFile, progress: Callable[[str], None] | None = None) -> Result:
-    """The verdict on the gains of a gain file or a spec; a spec with none is designed first."""
+def judged(source: Source, progress: Callable[[str], None] | None, *outputs: Path | str | None) -> Result:
+    """The verdict on the gains; a spec with none is designed first. No output may take an input's place."""
+    protect(outputs, item := resolve(source))
     return design(item, progress=progress) if item.gains is None else verify(item, progress=progress)
 
 
@@ -84,7 +82,7 @@ def diagnose(source: Source, *, graphviz: Path | str | None = None) -> Result:
 
     `graphviz` names a file for the graph or the location observer, in the DOT language.
     """
-    protect(graphviz, item := resolve(source))
+    protect([graphviz], item := resolve(source))
     spec, gains = spec_and_gains(item)
     kind = kind_named(spec.kind)
     try:
@@ -98,7 +96,5 @@ def diagnose(source: Source, *, graphviz: Path | str | None = None) -> Result:
             raise InputError(f"a {kind.name} spec has no graph to draw. Leave --graphviz out.")
         write_text(graphviz, drawing.as_graphviz())
     obstruction = witness(lambda: kind.obstruction(spec, spec.required_rate, Search()))
-    found = (
-        refuted(spec, None, obstruction) if obstruction else Judgement(None, "nothing found rules out a design.", spec)
-    )
+    found = refuted(spec, None, obstruction) if obstruction else Result(None, "nothing found rules out a design.", spec)
     return Result.of(found).noting(*diagnosis.lines, diagnosis=diagnosis.facts)

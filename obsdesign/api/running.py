@@ -84,7 +84,7 @@ def run(
     if not isinstance(log, str | os.PathLike):
         raise InputError(f"the log must be the path of a CSV file, not a {type(log).__name__}. Step `online` for data.")
     form = LogFormat(time, arrival, dict(columns or {}), decimal, date_order, timezone, log_unit, plant_unit)
-    protect(output, log, item := resolve(gains))
+    protect([output], item := resolve(gains), log)
     result = RunResult.of(verify(item, progress=progress))
     if result.exit_code:
         return result.noting("The log was not run.")

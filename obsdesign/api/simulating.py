@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..errors import InputError
-from ..files.outputs import picture_format, protect
+from ..files.outputs import picture_format
 from ..files.tables import write_table
 from ..files.text import replacing
 from ..judge.judge import trial_duration
@@ -18,7 +18,7 @@ from ..simulation.arc import Arc
 from ..simulation.plot import plot_arcs
 from ..simulation.schedules import SCHEDULES, Trial
 from .judging import judged
-from .loading import Source, quiet_numerics, resolve
+from .loading import Source, quiet_numerics
 from .result import Result
 
 
@@ -42,10 +42,8 @@ def simulate(
         raise InputError(f"the schedule `{schedule}` is unknown. Use one of {', '.join(SCHEDULES)}.")
     if runs < 1 or seed < 0 or not (duration is None or 0 < duration < math.inf):
         raise InputError("runs and duration must be above 0, and the seed cannot be negative.")
-    picture, item = None if plot is None else picture_format(plot, "png"), resolve(source)
-    protect(output, item)
-    protect(plot, item)
-    result = judged(item, progress)
+    picture = None if plot is None else picture_format(plot, "png")
+    result = judged(source, progress, output, plot)
     if result.gains is None:
         return result.noting("There are no gains, so nothing was simulated.")
     spec, kind, guarantee = result.problem, kind_named(result.problem.kind), result.guarantee

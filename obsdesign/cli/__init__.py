@@ -7,7 +7,7 @@ import gc
 import click
 
 from .. import __version__
-from . import core, exporting, reporting, running, studies
+from . import core, studies, uses
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -22,5 +22,5 @@ def main() -> None:
     gc.set_threshold(100_000)  # collecting during the imports costs a tenth of a short run
 
 
-for _command in (*core.COMMANDS, *running.COMMANDS, *exporting.COMMANDS, *reporting.COMMANDS, *studies.COMMANDS):
+for _command in (*core.COMMANDS, *uses.COMMANDS, *studies.COMMANDS):
     main.add_command(_command)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import inspect
 import json
 import re
 import sys
@@ -38,15 +39,19 @@ class Command(click.Command):
 
 
 def command(function: Handler) -> click.Command:
-    """Makes a command of a function that returns a result; adds --json, and the exit code."""
+    """Makes a command of a function that returns a result; adds --json, and the exit code.
+
+    A function that hands its `**options` on to the API finds `progress` among them.
+    """
+    reports = inspect.getfullargspec(function).varkw is not None
 
     @click.command(cls=Command, name=function.__name__)
     @click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
     @functools.wraps(function)
     def wrapper(as_json: bool, **arguments: Any) -> None:
         try:
-            with diverted(compiled_too=as_json):
-                result = function(**arguments)
+            with diverted(compiled_too=as_json), progress(reports) as report:
+                result = function(**arguments, progress=report) if reports else function(**arguments)
         except InputError as error:
             _refuse(_placed(error, arguments.get("spec") or arguments.get("file") or arguments.get("gains")), as_json)
         except MemoryError:
@@ -88,10 +93,14 @@ def search_options(function: Handler) -> Handler:
     return click.option("--time-limit", type=float, metavar="SECONDS", help="End the search (default 600).")(function)
 
 
+def named_after(source: Path, ending: str) -> Path:
+    return Path(f"{source.stem.removesuffix('.gains')}.{ending}")
+
+
 @contextlib.contextmanager
-def progress() -> Iterator[Callable[[str], None] | None]:
+def progress(wanted: bool) -> Iterator[Callable[[str], None] | None]:
     """A progress line on a terminal. A report that ends in `done/total` also moves a bar."""
-    if not sys.stderr.isatty():
+    if not (wanted and sys.stderr.isatty()):
         yield None
         return
     from rich.console import Console

@@ -4,34 +4,32 @@ from __future__ import annotations
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 import obsdesign
 
-from ..errors import InputError
-from .common import PATH, command, progress, search_options
-
-if TYPE_CHECKING:
-    from ..api.result import Result
+from .common import PATH, command, named_after, search_options
 
 
-def written(result: Result, **paths: Path | None) -> Result:
+def written(result: obsdesign.Result, **paths: Path | None) -> obsdesign.Result:
     named: Any = {key: str(path) for key, path in paths.items() if path is not None}
     return result.noting(*(f"wrote {path}" for path in named.values()), **named)
 
 
 def _loaded(file: Path, output: Path | None) -> Any:
     """A gain file may be written anew in its own place, but not in that of a spec."""
-    from ..files.outputs import protect
+    from ..files.outputs import expect_writable, protect
 
     if not isinstance(item := obsdesign.load(file), obsdesign.GainFile):
-        protect(output, item)
+        protect([output], item)
+    if output is not None:
+        expect_writable(output)
     return item
 
 
-def _saved(result: Result, output: Path | None) -> Result:
+def _saved(result: obsdesign.Result, output: Path | None) -> obsdesign.Result:
     if result.exit_code or output is None:
         return result
     result.save(output)
@@ -42,14 +40,10 @@ def _saved(result: Result, output: Path | None) -> Result:
 @click.argument("spec", type=PATH)
 @click.option("-o", "--output", type=PATH, help="The gain file [default: SPEC's name with .gains.yaml, here].")
 @search_options
-def design(spec: Path, output: Path | None, **options: Any) -> Result:
+def design(spec: Path, output: Path | None, **options: Any) -> obsdesign.Result:
     """Design gains for SPEC, verify them and write the gain file."""
-    output = output or Path(f"{spec.stem.removesuffix('.gains')}.gains.yaml")
-    problem = _loaded(spec, output)
-    if not output.resolve().parent.is_dir():
-        raise InputError("cannot be written: its folder does not exist. Create it first.", file=str(output))
-    with progress() as report:
-        return _saved(obsdesign.design(problem, progress=report, **options), output)
+    output = output or named_after(spec, "gains.yaml")
+    return _saved(obsdesign.design(_loaded(spec, output), **options), output)
 
 
 @command
@@ -57,25 +51,23 @@ def design(spec: Path, output: Path | None, **options: Any) -> Result:
 @click.option("-o", "--output", type=PATH, help="Write the proven gains to this gain file.")
 @click.option("--rigorous", is_flag=True, help="Check in ball arithmetic.")
 @search_options
-def verify(file: Path, output: Path | None, **options: Any) -> Result:
+def verify(file: Path, output: Path | None, **options: Any) -> obsdesign.Result:
     """Check a gain file, or judge the gains in a spec."""
-    with progress() as report:
-        return _saved(obsdesign.verify(_loaded(file, output), progress=report, **options), output)
+    return _saved(obsdesign.verify(_loaded(file, output), **options), output)
 
 
 @command
 @click.argument("file", type=PATH)
 @search_options
-def limit(file: Path, **options: Any) -> Result:
+def limit(file: Path, **options: Any) -> obsdesign.Result:
     """Bracket the longest admissible gap, or the shortest dwell."""
-    with progress() as report:
-        return obsdesign.limit(file, progress=report, **options)
+    return obsdesign.limit(file, **options)
 
 
 @command
 @click.argument("spec", type=PATH)
 @click.option("--graphviz", type=PATH, help="Write the graph or the location observer to this DOT file.")
-def diagnose(spec: Path, graphviz: Path | None) -> Result:
+def diagnose(spec: Path, graphviz: Path | None) -> obsdesign.Result:
     """Say what the sensors can and cannot see."""
     return written(obsdesign.diagnose(spec, graphviz=graphviz), graphviz=graphviz)
 
@@ -88,12 +80,11 @@ def diagnose(spec: Path, graphviz: Path | None) -> Result:
 @click.option("--schedule", help="random, shortest, longest, ends or worst.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--runs", type=int, default=1, show_default=True, help="Monte Carlo runs.")
-def simulate(file: Path, output: Path | None, plot: Path | None, **options: Any) -> Result:
+def simulate(file: Path, output: Path | None, plot: Path | None, **options: Any) -> obsdesign.Result:
     """Run plant and observer, for a gain file or a spec."""
     if plot is None and output is not None and output.suffix.lower() in (".png", ".svg", ".pdf"):
         output, plot = None, output
-    with progress() as report:
-        result = obsdesign.simulate(file, output=output, plot=plot, progress=report, **options)
+    result = obsdesign.simulate(file, output=output, plot=plot, **options)
     return written(result, output=output, plot=plot) if result.arcs else result
 
 

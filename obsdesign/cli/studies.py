@@ -11,7 +11,7 @@ import click
 import obsdesign
 
 from ..errors import InputError
-from .common import PATH, command, progress, search_options
+from .common import PATH, command, named_after, search_options
 from .core import Text
 
 
@@ -27,8 +27,7 @@ def regress(paths: tuple[Path, ...], **options: Any) -> Any:
 
     Each of PATHS is a gain file, or a folder to search at any depth.
     """
-    with progress() as report:
-        return obsdesign.regress(paths, progress=report, **options)
+    return obsdesign.regress(paths, **options)
 
 
 @command
@@ -57,10 +56,9 @@ def sweep(
         if "=" not in text:
             raise InputError(f"`{text}` has no values. Write KEY=VALUES with no spaces, as goal.decay_rate=0.1,0.5.")
     pairs = [text.rpartition("=")[::2] for text in (*grid, *vary)]
-    output = output or Path(f"{spec.stem.removesuffix('.gains')}.sweep.csv")
+    output = output or named_after(spec, "sweep.csv")
     try:
-        with progress() as report:
-            result = obsdesign.sweep(spec, pairs, output=output, plot=plot, progress=report, **options)
+        result = obsdesign.sweep(spec, pairs, output=output, plot=plot, **options)
     except KeyboardInterrupt:
         click.echo("Finished points are kept. Run the same command to go on.", err=True)
         raise

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..errors import InputError
@@ -10,14 +11,12 @@ from ..model.spec import Spec
 from .documents import GainFile
 
 
-def protect(output: Path | str | None, *inputs: Spec | GainFile | Path | str | None) -> None:
-    """Refuses an output that would take the place of an input, or of a plant file that a spec among them names."""
-    for item in inputs if output is not None and os.path.isfile(output) else ():
-        if isinstance(item, Spec):
-            protect(output, item.source, *item.origins.values())
-        elif isinstance(item, GainFile):
-            protect(output, item.path)
-        elif item is not None and os.path.exists(item) and os.path.samefile(str(output), item):
+def protect(outputs: Iterable[Path | str | None], source: Spec | GainFile, *more: Path | str) -> None:
+    """Refuses an output that would take the place of an input, or of a plant file that the spec names."""
+    own = [source.path] if isinstance(source, GainFile) else [source.source, *source.origins.values()]
+    inputs = [path for path in (*own, *more) if path is not None and os.path.exists(path)]
+    for output in outputs:
+        if output is not None and os.path.isfile(output) and any(os.path.samefile(output, path) for path in inputs):
             raise InputError("is also an input, and would be overwritten. Name another output.", file=str(output))
 
 

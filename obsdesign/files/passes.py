@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..numerics.linear import Vector
+from ..simulation.arc import unlike
 from ..simulation.coverage import slack
 from ..simulation.estimator import Estimator
 from .logs import Block, Log
@@ -32,7 +33,7 @@ class Pass:
         self.final: dict[str, float] = {}
         names, has_modes = estimator.names, estimator.mode is not None
         before = ["time", "arrival"] if self._arrivals and not at_arrival else ["time"]
-        self.header = [*(_unlike(name, names) for name in before), *names, *[_unlike("mode", names)] * has_modes]
+        self.header = [*(unlike(name, names) for name in before), *names, *[unlike("mode", names)] * has_modes]
 
     def __iter__(self) -> Iterator[list[list[Any]]]:
         for block in self.log:
@@ -90,7 +91,3 @@ class Pass:
             texts[k + 1] = texts[k]
         self._now = latest[-1], texts[-1]
         return latest, texts[1:]
-
-
-def _unlike(name: str, taken: tuple[str, ...]) -> str:
-    return _unlike(name + "_", taken) if name in taken else name

@@ -21,6 +21,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
+from .matrix_csv import read_numbers
 from .text import read_bytes, read_text
 
 _UNPACKED_BYTES = 4 * limits.FILE_BYTES
@@ -181,18 +182,12 @@ def _json(path: Path) -> Any:
         raise InputError(message, file=str(path), line=error.lineno) from None
 
 
-def _csv(path: Path) -> Any:
-    from .matrix_csv import read_numbers
-
-    return read_numbers(path)
-
-
 READERS: dict[str, Callable[[Path], Any]] = {
     ".mat": _mat,
     ".npz": _npz,
     ".npy": lambda path: _npy_value(io.BytesIO(read_bytes(path))),
     ".json": _json,
-    ".csv": _csv,
-    ".tsv": _csv,
-    ".txt": _csv,
+    ".csv": read_numbers,
+    ".tsv": read_numbers,
+    ".txt": read_numbers,
 }

@@ -13,12 +13,14 @@ import numpy as np
 
 from .. import __version__
 from ..errors import InputError
+from ..files.documents import GainFile
+from ..kinds import kind_named
 from ..kinds.base import Kind, Proposal, Refutation
 from ..model.outcome import Guarantee, Verdict
 from ..model.spec import Spec
 from ..numerics.linear import rounded
 from ..numerics.search import Aim, Expired, GiveUp, Search
-from ..proof.arithmetic import Unproven
+from ..proof.arithmetic import Arithmetic, OutOfTime, Unproven
 from ..proof.precision import NUMERICAL, decide
 from ..simulation.schedules import Trial
 from .judgement import Details, Judgement
@@ -101,6 +103,37 @@ def accepted(kind: AnyKind, spec: Spec, proposal: Proposal[Any, Any], guarantee:
 
 def refuted(spec: Spec, gains: Any, refutation: Refutation) -> Judgement:
     return Judgement(Verdict.REFUTED, refutation.reason, spec, gains, counterexample=refutation.counterexample)
+
+
+def judge_gain_file(file: GainFile, rigorous: bool, search: Search) -> Judgement:
+    spec, claimed, kind = file.spec, file.guarantee, kind_named(file.spec.kind)
+    gains = spec.with_gains(file.gains).gains
+
+    def check(arithmetic: Arithmetic) -> Guarantee:
+        backed = kind.check(spec, gains, file.certificate, claimed.decay_rate, arithmetic)
+        if shortfall := backed.shortfall(claimed):
+            raise Unproven(shortfall)
+        return type(backed).model_construct(**dict(claimed))
+
+    try:
+        if claimed.decay_rate < spec.required_rate:
+            raise Unproven(f"it claims a rate of {claimed.decay_rate:g}, short of the goal of {spec.required_rate:g}")
+        claimed, bits = decide(check, search.proof_deadline, rigorous=rigorous)
+        runs = resimulate(kind, spec, gains, claimed, search)
+    except Unproven as failure:
+        rate = max(claimed.decay_rate, spec.required_rate)
+        if found := refutation(kind, spec, gains, rate, search):
+            return refuted(spec, gains, found)
+        advice = "Raise --time-limit." if isinstance(failure, OutOfTime) else "Design again from its spec."
+        reason = f"the gain file does not prove its claim: {failure}. {advice}"
+        return Judgement(Verdict.UNDECIDED, reason, spec, gains)
+    result = accepted(kind, spec, Proposal(gains, file.certificate, claimed.decay_rate, ""), claimed, runs)
+    if rigorous and result.verdict is Verdict.PROVEN:
+        result = result.noting(f"Checked in ball arithmetic with {bits} bits.", rigorous=True, precision_bits=bits)
+    elif rigorous:
+        note = "This method has no certificate to check rigorously."
+        result = result.noting(note, rigorous=False, precision_bits=None)
+    return replace(result, provenance=file.provenance)
 
 
 def withdrawn(judgement: J, outside: int, runs: int) -> J:

@@ -20,7 +20,7 @@ from .judge import Judge, refutation, refuted, witness
 from .judgement import Judgement
 
 
-def _proposals(spec: Spec, gains: Section | None, aim: Aim, search: Search) -> Iterator[Proposal[Any, Any]]:
+def proposed(spec: Spec, gains: Section | None, aim: Aim, search: Search) -> Iterator[Proposal[Any, Any]]:
     module = proposers(kind_named(spec.kind))
     return module.propose(spec, aim, search) if gains is None else module.certify(spec, gains, aim, search)
 
@@ -39,7 +39,7 @@ def judge_designs(problem: Spec, given: Section | None, search: Search) -> Judge
         if rate > required and refutation(kind, problem, None, rate, search):
             continue
         aim = Aim(rate, fastest)
-        if result := judge.first_valid(functools.partial(_proposals, problem, None, aim, search), aim):
+        if result := judge.first_valid(functools.partial(proposed, problem, None, aim, search), aim):
             notes = [f"goal.decay_rate is not set, so the aim was {rate:g}."] if rate > required else []
             if given is not None:  # `regress` must not take them for a change in the spec
                 notes.append("The given gains were not used; `verify` judges those.")
@@ -53,7 +53,7 @@ def judge_own_gains(spec: Spec, search: Search) -> Judgement:
     if found := refutation(kind, spec, gains, rate, search):
         return refuted(spec, gains, found)
     judge, aim = Judge(kind, spec, search), Aim(rate, fastest=True)
-    return judge.first_valid(lambda: _proposals(spec, gains, aim, search), aim) or judge.undecided(rate, gains)
+    return judge.first_valid(lambda: proposed(spec, gains, aim, search), aim) or judge.undecided(rate, gains)
 
 
 def judge_limit(spec: Spec, gains: Section | None, search: Search) -> Judgement:
@@ -67,7 +67,7 @@ def judge_limit(spec: Spec, gains: Section | None, search: Search) -> Judgement:
 
     def proven(value: float) -> bool:
         varied = spec.at_limit(value)
-        proposals = functools.partial(_proposals, varied, gains, aim, search)
+        proposals = functools.partial(proposed, varied, gains, aim, search)
         result = None if broken(value) else Judge(kind, varied, search).first_valid(proposals, aim)
         return result is not None and result.verdict is Verdict.PROVEN
 

@@ -26,7 +26,7 @@ from .. import limits
 from ..errors import InputError, KeyPath
 from ..numerics.linear import Matrix, Vector
 from .expressions import formula
-from .section import FrozenDict, Invalid, Section, canonical_key, expect_length, explain, numbered, suggestion
+from .section import Invalid, Section, canonical_key, expect_length, explain, numbered, suggestion
 from .values import Count, Interval, Keyword, Names, Numbers, PositiveTime, Square, number
 
 Relaxation = Annotated[Literal["adaptive", "polytopic", "grid"], Keyword]
@@ -226,7 +226,7 @@ class Spec(Section):
         simulation: Any
 
     _source: Path | None = PrivateAttr(None)
-    _origins: Mapping[KeyPath, Path] = PrivateAttr(FrozenDict())
+    _origins: tuple[tuple[KeyPath, Path], ...] = PrivateAttr(())
 
     def __init__(self, **keys: Any) -> None:
         try:
@@ -276,11 +276,11 @@ class Spec(Section):
     @property
     def origins(self) -> Mapping[KeyPath, Path]:
         """The keys that were read from other files, and those files."""
-        return self._origins
+        return dict(self._origins)
 
     def read_from(self, path: Path | None, origins: Mapping[KeyPath, Path] | None = None) -> Self:
         copy = self.model_copy()
-        copy._source, copy._origins = path, FrozenDict(origins or {})
+        copy._source, copy._origins = path, tuple((origins or {}).items())
         return copy
 
     @property

@@ -14,7 +14,6 @@ from ..errors import InputError
 from ..judge.judge import NUMERICAL, J, withdrawn
 from ..judge.judgement import Judgement
 from ..kinds import kind_named
-from ..kinds.base import Kind
 from ..model.outcome import Counterexample, Verdict
 from ..numerics.search import Search
 from ..simulation.arc import Arc, Stop
@@ -46,16 +45,10 @@ class Runs:
         return max(float(arc.t[arc.error_norm >= 1e-3 * arc.error_norm[0]].max(initial=0.0)) for arc in self.random)
 
 
-def nominal_runs(
-    kind: Kind[Any, Any, Any],
-    spec: Any,
-    gains: Any,
-    cycle: Counterexample | None,
-    duration: float,
-    count: int,
-    seed: int,
-) -> Runs:
+def nominal_runs(result: Judgement, count: int, seed: int) -> Runs:
     """The plant rests at zero, so that the error is not lost in the rounding of x − x̂."""
+    spec, gains, kind = result.problem, result.gains, kind_named(result.problem.kind)
+    cycle, duration = breaking(result) or kind.worst_timing(spec, gains, Search()), time_to_show(result)
     n, copies, rng = len(spec.state_names), len(spec.agent_names) or 1, np.random.default_rng(seed)
     trial = Trial(duration, seed=seed, nominal=True, state=np.zeros(n), points=_LONGEST)
 
@@ -68,8 +61,9 @@ def nominal_runs(
     return Runs(worst, tuple(run(seed=seed + k) for k in range(count)))
 
 
-def time_to_show(rate: float, found: Counterexample | None, time_scale: float) -> float:
-    """Long enough, within reason, to see the error decay at `rate`, or fall behind it along a counterexample."""
+def time_to_show(result: Judgement) -> float:
+    """Long enough, within reason, to see the error decay at its rate, or fall behind it along a counterexample."""
+    rate, found, time_scale = result.decay_rate, breaking(result), result.problem.time_scale
     pace = rate - found.decay_rate if found else rate
     pace = pace if pace * time_scale > 1e-9 else 0.2 / time_scale
     cycles = min(4 * (found.period or sum(found.gaps)), 20 / pace) if found else 0.0
@@ -82,14 +76,10 @@ def breaking(result: Judgement) -> Counterexample | None:
     return None if result.limit or (found and found.runs) else found
 
 
-def _duration(result: Judgement) -> float:
-    return time_to_show(result.decay_rate, breaking(result), result.problem.time_scale)
-
-
 def _scenario(result: Judgement, seed: int = 0, nominal: Runs | None = None) -> list[Arc]:
     """The spec's own simulation; for refuted gains, on the timing that breaks them."""
     spec, kind = result.problem, kind_named(result.problem.kind)
-    found, duration = breaking(result), _duration(result)
+    found, duration = breaking(result), time_to_show(result)
     if nominal and not found:
         duration = min(duration, max(1.5 * nominal.settled_by, 8 * spec.time_scale))
     duration = getattr(spec.simulation, "duration", None) or duration
@@ -98,11 +88,9 @@ def _scenario(result: Judgement, seed: int = 0, nominal: Runs | None = None) -> 
 
 def simulated(result: J, count: int, seed: int) -> tuple[J, Runs | None, list[Arc]]:
     """The runs to show. One that leaves a proven envelope takes the verdict away."""
-    spec, gains, kind, claim = result.problem, result.gains, kind_named(result.problem.kind), result.guarantee
-    nominal, scenario, notes = None, [], list(result.notes)
+    nominal, scenario, notes, claim = None, [], list(result.notes), result.guarantee
     try:
-        cycle = breaking(result) or kind.worst_timing(spec, gains, Search())
-        nominal = nominal_runs(kind, spec, gains, cycle, _duration(result), count, seed)
+        nominal = nominal_runs(result, count, seed)
         scenario = _scenario(result, seed, nominal)
     except NUMERICAL as error:
         notes.append(f"Not all runs are shown, as a simulation failed: {error}")

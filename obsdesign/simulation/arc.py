@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -74,10 +74,13 @@ class Arc:
         pairs += [*zip(estimates, self.estimate.T, strict=True), ("error_norm", self.error_norm), *self.signals.items()]
         columns: dict[str, Vector] = {}
         for name, values in pairs:
-            while name in columns:
-                name += "_"
-            columns[name] = values
+            columns[unlike(name, columns)] = values
         return columns
+
+
+def unlike(name: str, taken: Container[str]) -> str:
+    """A column's name, with underscores added until it is new."""
+    return unlike(name + "_", taken) if name in taken else name
 
 
 class Recorder:

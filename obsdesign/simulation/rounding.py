@@ -25,7 +25,7 @@ def _rounding_rows(arc: Arc, guarantee: Guarantee | None) -> np.ndarray:
     rows = error <= _LAST_DIGITS * size
     if guarantee is not None:
         rate, overshoot, offset = guarantee.decay_rate, guarantee.overshoot, guarantee.figures().get("error_bound", 0.0)
-        if arc.leaves(rate, overshoot, offset) is None:  # else it is a finding, and must not be explained away
+        if arc.breaks(guarantee) is None:  # else it is a finding, and must not be explained away
             above = error > arc.envelope(rate, overshoot) + offset
             rows |= above & (error <= _PILED_UP * np.maximum.accumulate(size))
     return np.asarray(rows & (error > _NOTICEABLE * error[0]))

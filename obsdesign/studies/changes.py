@@ -11,8 +11,7 @@ from ..api.judging import verify
 from ..errors import KeyPath, dotted
 from ..files.documents import GainFile, fingerprint
 from ..judge.judge import NUMERICAL
-from ..kinds import kind_named
-from ..kinds.base import proposers
+from ..judge.searching import proposed
 from ..model.network import Network
 from ..numerics.search import Aim, GiveUp, Search
 
@@ -127,9 +126,7 @@ def _changed_gains(stored: GainFile, today: Any, search: Search, *, same_problem
 def _completed(spec: Any, search: Search) -> Any:
     """The spec's gains as `verify` would store them; None if it would find no certificate."""
     try:
-        proposals = proposers(kind_named(spec.kind)).certify(
-            spec, spec.gains, Aim(spec.required_rate, fastest=True), search
-        )
+        proposals = proposed(spec, spec.gains, Aim(spec.required_rate, fastest=True), search)
         return next((proposal.gains for proposal in proposals), None)
     except (GiveUp, *NUMERICAL):
         return None

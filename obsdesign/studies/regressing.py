@@ -21,10 +21,12 @@ from ..judge.judgement import jsonable
 from ..kinds import kind_named
 from ..kinds.base import Refutation
 from ..model.outcome import Guarantee, Verdict
+from ..numerics.search import Search
+from ..reporting.markup import visible
 from .changes import Change, changes, only_leaves_out, own_gains
+from .points import INVALID
 
 TOLERANCE = 0.05
-INVALID = "invalid"
 _EXIT_CODES = {INVALID: 2, "refuted": 1, "undecided": 3, "checked": 0, "proven": 0}  # the worst first
 _ROUNDING = 1e-9
 _MOST_SHOWN = 4
@@ -48,7 +50,7 @@ class Check:
         return _EXIT_CODES[self.verdict]
 
     def __str__(self) -> str:
-        return _one_line(f"{'FAIL' if self.exit_code else 'ok  '} {self.file}: {self.verdict}: {self.reason}")
+        return visible(f"{'FAIL' if self.exit_code else 'ok  '} {self.file}: {self.verdict}: {self.reason}")
 
     def as_dict(self) -> dict[str, Any]:
         content = {"file": str(self.file), "verdict": self.verdict, "reason": self.reason}
@@ -85,7 +87,7 @@ class Regression:
         return text
 
     def __str__(self) -> str:
-        return "\n".join([*map(str, self.checks), _one_line(self.reason)])
+        return "\n".join([*map(str, self.checks), visible(self.reason)])
 
     def as_dict(self) -> dict[str, Any]:
         files = {"files": [check.as_dict() for check in self.checks], "skipped": list(map(str, self.skipped))}
@@ -252,7 +254,7 @@ def _witness_against(spec: Any, gains: Any) -> Refutation | None:
     kind, rate = kind_named(spec.kind), spec.required_rate
     try:
         gains = spec.with_gains(gains.as_dict()).gains
-        return refutation(kind, spec, gains, rate, start_search(None, None, None))
+        return refutation(kind, spec, gains, rate, Search.start(None, None))
     except InputError:  # the gains do not fit it any more
         return None
 
@@ -264,7 +266,3 @@ def _nearby(path: Path) -> Path:
 def _some(texts: list[str], between: str) -> str:
     more = len(texts) - _MOST_SHOWN
     return between.join(texts[:_MOST_SHOWN]) + (f" and {more} more" if more > 0 else "")
-
-
-def _one_line(text: str) -> str:
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

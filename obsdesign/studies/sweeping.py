@@ -189,7 +189,7 @@ def _check_outputs(source: Spec | GainFile, output: Path | str | None, plot: Pat
         if output is not None and os.path.realpath(output) == os.path.realpath(plot):
             raise InputError("is also the other output. Name another file.", file=str(plot))
     for path in (path for path in (output, plot) if path is not None):
-        protect(path, source)
+        protect([path], source)
         expect_writable(path)
 
 

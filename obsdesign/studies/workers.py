@@ -1,4 +1,8 @@
-"""Where a sweep's points run: here, or in local processes."""
+"""Where a sweep's points run: here, or in local processes.
+
+This is no loky pool, for two reasons found with loky 3.6. When one point kills its process, loky fails every point
+that is not yet done, not only that one. And its workers outlive a sweep that is killed; these end with their input.
+"""
 
 from __future__ import annotations
 

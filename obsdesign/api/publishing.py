@@ -1,4 +1,4 @@
-"""`export`."""
+"""`export` and `report`."""
 
 from __future__ import annotations
 
@@ -11,11 +11,14 @@ from pathlib import Path
 from ..errors import InputError
 from ..exporting.subject import Subject
 from ..exporting.targets import contents_of, paths_of, target_of
-from ..files.outputs import protect
-from ..files.text import replacing
+from ..files.outputs import expect_writable
+from ..files.text import replacing, write_text
+from ..reporting.runs import simulated
 from .judging import judged
-from .loading import Source, quiet_numerics, resolve
+from .loading import Source, quiet_numerics
 from .result import Result
+
+_MOST_RUNS = 200
 
 
 @quiet_numerics()
@@ -36,10 +39,7 @@ def export(
     paths = paths_of(target, Path(output or "."))
     if name is not None and (target != "c" or not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name)):
         raise InputError(f"the name {name!r} is for --to c, and must be a letter and then letters, digits or _.")
-    item = resolve(source)
-    for path in paths:
-        protect(path, item)
-    result = judged(item, progress)
+    result = judged(source, progress, *paths)
     if result.exit_code:
         return result.noting("Nothing was exported: only proven or checked gains are.")
     try:
@@ -52,3 +52,30 @@ def export(
             stream.write(content)
             stream.flush()
     return result.noting(*(f"wrote {path}" for path in paths), files=list(map(str, paths)))
+
+
+@quiet_numerics()
+def report(
+    source: Source,
+    output: Path | str = "report.html",
+    *,
+    runs: int = 8,
+    seed: int = 0,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Judges a gain file or a spec and, whatever the verdict, writes one self-contained HTML page about it.
+
+    `runs` is the number of runs on random timings. The result holds all runs as its `arcs`.
+    """
+    from ..reporting.page import page  # loads Matplotlib, which `export` does without
+
+    if not 1 <= runs <= _MOST_RUNS or seed < 0:
+        raise InputError(f"runs must be from 1 to {_MOST_RUNS}, and the seed cannot be negative.")
+    expect_writable(output)
+    result = judged(source, progress, output)
+    if progress and result.gains is not None:
+        progress("simulating")
+    result, nominal, scenario = (result, None, []) if result.gains is None else simulated(result, runs, seed)
+    named = Path(source) if isinstance(source, str | os.PathLike) else getattr(source, "path", None)
+    write_text(output, page(result, named or result.problem.source, nominal, scenario))
+    return result.noting(f"wrote {output}", output=str(output))

@@ -1,20 +1,17 @@
-"""The command that runs an observer on recorded data."""
+"""The commands that put gains to use: on recorded data, in other programs and on a page."""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 import obsdesign
 
 from ..errors import InputError
-from .common import PATH, command, progress
+from .common import PATH, command, named_after
 from .core import written
-
-if TYPE_CHECKING:
-    from ..api.result import Result
 
 
 def _pairs(option: str, texts: list[str] | tuple[str, ...]) -> dict[str, str]:
@@ -50,13 +47,38 @@ def _initial(text: str | None) -> Any:
 @click.option("--plant-unit", default="s", metavar="UNIT", help="What dates and units convert to (default s).")
 def run(
     gains: Path, log: Path, output: Path | None, initial: str | None, column: tuple[str, ...], **options: Any
-) -> Result:
+) -> obsdesign.Result:
     """Run the observer in GAINS on the CSV file LOG."""
     output = output or Path(f"{log.stem}.estimates.csv")
     options |= {"initial": _initial(initial), "columns": _pairs("--column", column)}
-    with progress() as report:
-        result = obsdesign.run(gains, log, output=output, progress=report, **options)
+    result = obsdesign.run(gains, log, output=output, **options)
     return written(result, output=output) if "run" in result.details else result
 
 
-COMMANDS = (run,)
+@command
+@click.argument("gains", type=PATH)
+@click.option("--to", metavar="c|python|mat", help="The format [default: by the output's suffix].")
+@click.option("-o", "--output", type=PATH, help="A file or a folder [default: observer.c, .py or .mat, here].")
+@click.option("--name", help="The prefix of the C identifiers [default: the output's name].")
+def export(gains: Path, **options: Any) -> obsdesign.Result:
+    """Verify GAINS and write the observer as C, Python or a MAT file.
+
+    C is two files: the source, and a header beside it.
+    """
+    return obsdesign.export(gains, **options)
+
+
+@command
+@click.argument("file", type=PATH)
+@click.option("-o", "--output", type=PATH, help="The page [default: FILE's name with .html, here].")
+@click.option("--runs", type=int, default=8, show_default=True, help="Runs on random timings.")
+@click.option("--seed", type=int, default=0, show_default=True)
+def report(file: Path, output: Path | None, **options: Any) -> obsdesign.Result:
+    """Write one self-contained HTML page on a gain file or a spec.
+
+    The page is written whatever the verdict.
+    """
+    return obsdesign.report(file, output or named_after(file, "html"), **options)
+
+
+COMMANDS = (run, export, report)
