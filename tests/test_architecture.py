@@ -1,6 +1,7 @@
 """Imports point one way, and the verifier stands alone."""
 
 import ast
+import graphlib
 import importlib.util
 import subprocess
 import sys
@@ -19,8 +20,11 @@ LAYERS = [
     {"proof", "simulation"},
     {"synthesis"},
     {"kinds"},
-    {"files", "exporting", "reporting"},
+    {"files"},
+    {"judge"},
+    {"exporting", "reporting"},
     {"api"},
+    {"studies"},
     {"cli", "__init__", "__main__"},
 ]
 RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
@@ -43,6 +47,20 @@ def test_imports_point_one_way():
     ranked = [(module, name) for module, name in OWN if name != "obsdesign.__version__"]
     assert len(ranked) > 100
     assert [pair for pair in ranked if RANK[pair[1].split(".")[1]] > RANK[pair[0].split(".")[1]]] == []
+
+
+def home(name):
+    """The module that defines an imported name."""
+    found = [module for module in (name, f"{name}.__init__") if module in MODULES]
+    return found[0] if found else home(name.rpartition(".")[0])
+
+
+def test_imports_form_no_circle():
+    """Imports inside functions and for type checking count too. The package root imports its names on use."""
+    needs = {module: set() for module in MODULES}
+    for module, name in OWN:
+        needs[module] |= {home(name)} - {"obsdesign.__init__"}
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(MODULES)
 
 
 def test_only_the_package_root_names_a_kind_from_outside_its_folder():

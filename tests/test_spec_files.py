@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -225,3 +226,13 @@ def test_modes_from_python_control_keep_their_state_names():
     control = pytest.importorskip("control")
     mode = control.ss([[-1]], [[1]], [[1]], [[0]], states=["charge"])
     assert obsdesign.Switched(modes={"on": mode}).state_names == ("charge",)
+
+
+def test_a_spec_is_parsed_once(cli, monkeypatch):
+    parsed, adapt = [], obsdesign.Sporadic.adapt
+    monkeypatch.setattr(obsdesign.Sporadic, "adapt", lambda data: parsed.append(data) or adapt(data))
+    Path("rig.yaml").write_text("kind: sporadic\nplant: {A: 0, C: 1}\ntiming: {interval: [0.5, 1]}\ngains: {L: 0.5}")
+    Path("out.yaml").touch()
+    for line in ("design rig.yaml -o out.yaml", "verify rig.yaml -o out.yaml", "simulate out.yaml -o rig.csv"):
+        parsed.clear()
+        assert (cli(*line.split()).exit_code, len(parsed)) == (0, 1), line
