@@ -9,7 +9,7 @@ import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT
+from support import FROZEN, ROOT
 
 import obsdesign
 from obsdesign.files.yaml_reader import read_document
@@ -236,3 +236,15 @@ def test_a_spec_is_parsed_once(cli, monkeypatch):
     for line in ("design rig.yaml -o out.yaml", "verify rig.yaml -o out.yaml", "simulate out.yaml -o rig.csv"):
         parsed.clear()
         assert (cli(*line.split()).exit_code, len(parsed)) == (0, 1), line
+
+
+@pytest.mark.parametrize("path", sorted(FROZEN.glob("*.gains.yaml")), ids=lambda path: path.stem)
+def test_attaching_gains_is_the_same_as_parsing_the_spec_with_them(path):
+    file = obsdesign.load(path)
+    assert file.spec.time_scale > 0  # fills what the spec caches
+    attached = file.spec.with_gains(file.gains.as_dict())
+    assert attached == file.spec.replace(gains=file.gains.as_dict()) and attached.gains == file.gains
+    assert attached.with_gains(None) == file.spec and file.spec.gains is None
+    with pytest.raises(obsdesign.InputError, match="unknown key zzz") as caught:
+        file.spec.with_gains({**file.gains.as_dict(), "zzz": 1})
+    assert caught.value.key == ("gains", "zzz")

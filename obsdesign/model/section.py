@@ -6,7 +6,7 @@ import difflib
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, NoReturn, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 
 from ..errors import InputError, KeyPath, dotted, plural
 from ..numerics.linear import Matrix
@@ -53,7 +53,9 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
+    def _known_keys(cls, data: Any, info: ValidationInfo) -> Any:
+        if info.context is cls:  # one key of a parsed section is being set
+            return data
         data = cls.adapt({} if data is None else data)
         if not isinstance(data, Mapping):
             return data

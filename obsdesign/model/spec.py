@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +15,6 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     PrivateAttr,
-    TypeAdapter,
     ValidationError,
     WithJsonSchema,
     model_validator,
@@ -260,13 +258,13 @@ class Spec(Section):
 
         The copy keeps the source and the cached properties, so none of those may depend on the gains.
         """
-        if gains is None:
-            return self.model_copy(update={"gains": None})
+        copy = self.model_copy(update={"gains": None})
         try:
-            parsed = _gains_parser(type(self)).validate_python(gains)
+            if gains is not None:
+                self.__pydantic_validator__.validate_assignment(copy, "gains", gains, context=type(self))
         except ValidationError as error:
-            raise explain(error, ("gains",)) from None
-        return self.parse(self.model_copy(update={"gains": parsed}))  # pydantic leaves an instance's fields alone
+            raise explain(error) from None
+        return copy
 
     @property
     def source(self) -> Path | None:
@@ -314,8 +312,3 @@ class Spec(Section):
 
     def at_limit(self, value: float) -> Self:
         return self.replace(interval=(self.timing.interval[0], value))
-
-
-@functools.cache
-def _gains_parser(spec_type: type[Spec]) -> TypeAdapter[Any]:
-    return TypeAdapter(spec_type.model_fields["gains"].rebuild_annotation())
