@@ -281,3 +281,20 @@ def test_from_init_to_a_verified_gain_file(cli, tmp_path):
     assert cli("verify", "gains.yaml").exit_code == 0
     assert cli("design", CONFIGS / "hidden-oscillator-blind.yaml", "-o", "blind.yaml").exit_code == 1
     assert not (tmp_path / "blind.yaml").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "own", "foreign"),
+    [
+        ("hybrid", "K_no", "Lc"),
+        ("hybrid-flow-jump", "Ld", "gamma"),
+        ("hybrid-kalman", "gamma", "A"),
+        ("hybrid-kkl", "A", "Rd"),
+    ],
+)
+def test_each_method_has_its_own_keys_and_reads_the_others_as_none(name, own, foreign):
+    file = obsdesign.load(FROZEN / f"{name}.gains.yaml")
+    gains = file.gains
+    assert own in dict(gains) and foreign not in dict(gains)
+    assert getattr(gains, foreign) is None and not hasattr(gains, "Lx")
+    assert file.spec.replace(gains=gains.as_dict() | {foreign: None}).gains == gains

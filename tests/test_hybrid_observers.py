@@ -30,14 +30,14 @@ def ode(change, start, duration):
     return solve_ivp(change, (0, duration), start, method="DOP853", rtol=1e-11, atol=1e-13).y[:, -1]
 
 
-def planted(seed, leak=0.0):
+def planted(seed, coupling=0.0):
     """A plant that flows split as planted, in a random basis, with arbitrary gains of the observer (43)."""
     rng = np.random.default_rng(seed)
     seen, unseen = map(int, rng.integers(1, 3, 2))
     n = seen + unseen
     F, J, Hc = 0.6 * rng.standard_normal((n, n)), 0.6 * rng.standard_normal((n, n)), rng.uniform(0.5, 1.5, (1, n))
-    F[:seen, seen:] *= leak
-    Hc[:, seen:] *= leak
+    F[:seen, seen:] *= coupling
+    Hc[:, seen:] *= coupling
     D = np.linalg.qr(rng.standard_normal((n, n)))[0] * rng.uniform(0.5, 2, n)
     V, root = np.linalg.inv(D), rng.standard_normal((seen, seen))
     gains = {
@@ -140,8 +140,8 @@ def test_simulation_agrees_with_the_gap_map(seed, method):
 
 @settings(max_examples=8)
 @given(seeds, st.sampled_from([0.0, 1e-3]))
-def test_the_remainder_bounds_the_simulated_error_even_if_the_decomposition_is_off(seed, leak):
-    spec = planted(seed, leak)
+def test_the_remainder_bounds_the_simulated_error_even_if_the_decomposition_is_off(seed, coupling):
+    spec = planted(seed, coupling)
     spec = spec.replace(gains=spec.gains.as_dict() | {"lambda": 5 + seed % 30})
     blocks, identity, gap = Blocks(spec, spec.gains), np.eye(len(spec.plant.F)), 0.5 + seed % 5 / 21
     jump = blocks.jumps(gap, gap)[0][2]
@@ -168,8 +168,8 @@ def test_a_generic_planted_plant_is_proven():
     assert obsdesign.design(Hybrid(plant=plant, interval=(0.8, 1), method="decomposition")).verdict == "proven"
 
 
-def test_the_remainder_is_sharp_for_a_leak():
-    # x2 leaks into x1, so the true error in x1 settles at leak / λ where the closed form has 0.
+def test_the_remainder_is_sharp_for_a_residual_coupling():
+    # x2 drives x1, so the true error in x1 settles at coupling / λ where the closed form has 0.
     gains = {"D_o": [[1], [0]], "D_no": [[0], [1]], "lambda": 40, "Rc": [[1 / 40]]}
     plant = {"F": [[0, 1e-3], [0, 0]], "J": np.eye(2), "Hc": [[1, 0]]}
     spec = Hybrid(plant=plant, interval=1, method="decomposition", gains=gains)

@@ -100,7 +100,7 @@ def test_gains_without_a_solver_for_single_output_modes():
     modes = {name: {"A": rng.standard_normal((4, 4)), "C": rng.standard_normal((1, 4))} for name in names}
     arcs = [{"from": a, "to": b, "output": b} for a, b in itertools.permutations(names, 2)]
     spec = obsdesign.Switched(modes=modes, transitions=arcs, min_dwell=1)
-    L, proof, _ = Programs(spec, 0.0, Search()).hurried(0.2)
+    L, proof, _ = Programs(spec, 0.0, Search()).riccati_gains(0.2)
     gains = Gains(L=L, automaton=Machine(spec).automaton())
     assert_envelope(obsdesign.Result(None, "", spec, gains, proof, certificate.check(spec, gains, proof, 0.2, FLOAT)))
 

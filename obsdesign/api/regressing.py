@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from ..files.finding import documents_in, meant_as_gain_file
 from ..files.junit import Case, write_junit
 from ..kinds import kind_named
 from ..kinds.base import Refutation
+from ..model.assumptions import implied
 from ..model.outcome import Guarantee, Verdict
 from .changes import Change, changes, only_leaves_out, own_gains
 from .judge import refutation, start_search
@@ -216,12 +216,8 @@ def losses(stored: Guarantee, today: Guarantee, tolerance: float) -> Iterator[st
             yield f"{key} {after[key]:g} against {old:g}"
     if after.get("error_bound") and "error_bound" not in before:
         yield f"an error of {after['error_bound']:g} remains"
-    known = set(map(_without_digits, stored.assumptions))
-    yield from (f"it assumes that {text}" for text in today.assumptions if _without_digits(text) not in known)
-
-
-def _without_digits(text: str) -> str:
-    return re.sub(r"\d[\d.e+-]*", "", text)
+    new = (text for text in today.assumptions if not implied(text, stored.assumptions, numbers=False))
+    yield from (f"it assumes that {text}" for text in new)
 
 
 def _noted(check: Check, text: str, *, fails: bool = False) -> Check:

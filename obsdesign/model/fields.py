@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import types
 import typing
 from typing import Annotated, Any
+
+from pydantic import Field, create_model
 
 from ..numerics.linear import Matrix
 from .section import Section
@@ -25,7 +28,21 @@ def bare(annotation: Any) -> Any:
 
 def section_type(annotation: Any) -> type[Section] | None:
     held = bare(annotation)
+    if typing.get_origin(held) is types.UnionType:
+        options = [section_type(option) for option in typing.get_args(held) if option is not type(None)]
+        return any_of(*options) if all(options) else None
     return held if typing.get_origin(held) is None and isinstance(held, type) and issubclass(held, Section) else None
+
+
+@functools.cache
+def any_of(*sections: type[Section]) -> type[Section]:
+    """What a file may hold where one of several sections belongs: the keys of them all, each optional."""
+    keys: dict[str, Any] = {
+        name: (field.rebuild_annotation() | None, Field(default=None, alias=field.alias))
+        for section in sections
+        for name, field in section.model_fields.items()
+    }
+    return create_model("AnyOf", __base__=Section, __doc__=sections[0].__mro__[1].__doc__, **keys)
 
 
 def keys_of(section: type[Section]) -> dict[str, Any]:

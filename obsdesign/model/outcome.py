@@ -6,6 +6,7 @@ import enum
 from typing import Any, ClassVar, Self
 
 from ..numerics.linear import rounded
+from .assumptions import implied
 from .section import Named, Section
 from .values import NotNegative, Positive
 
@@ -56,7 +57,7 @@ class Guarantee(Section):
         """The first figure of `claimed` that this guarantee does not back."""
         own = self.figures()
         for assumption in self.assumptions:
-            if assumption not in claimed.assumptions:
+            if not implied(assumption, claimed.assumptions):
                 return f"the file leaves out an assumption of its guarantee: {assumption}"
         for key, value in claimed.figures().items():
             if key not in own or (own[key] < value if key in self.LOWER_BOUNDS else own[key] > value):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,9 +16,11 @@ from ..numerics.search import Aim, Search
 from ..numerics.solver import Solution, at_least, proposer, solve
 from .descent import WORST_CONDITION
 from .problem import FASTEST, Noise, Point, Problem, whitening
+from .rates import RateSearch
 from .relaxations import Adaptive, Sample
 
-_NOISE_MARGIN = 1.001
+_NOISE_MARGIN = 1.001  # the noise is overstated by this much, so that the bound also holds between the sampled gaps
+LEAST_MARGIN = 1e-8  # the solvers' own accuracy: a smaller margin is no sign of a solution
 
 
 def contraction_lmi(P: cp.Variable, after: cp.Expression, margin: Any) -> cp.Constraint:
@@ -31,6 +34,30 @@ def covariance_lmi(P: cp.Variable, after: cp.Expression, noise: cp.Expression) -
     return at_least(
         cp.bmat([[P, after, noise], [after.T, P, np.zeros((n, k))], [noise.T, np.zeros((k, n)), np.eye(k)]])
     )
+
+
+def widest_margin(
+    inequalities: Sequence[cp.Expression],
+    unknowns: Sequence[cp.Variable],
+    search: Search,
+    *,
+    subject_to: Sequence[cp.Constraint] = (),
+    least: float = LEAST_MARGIN,
+    penalty: Any = 0.0,
+    then_least: cp.Expression | None = None,
+) -> Solution | None:
+    """Makes inequalities and unknowns as positive definite as can be, with the unknowns' eigenvalues averaging 1.
+
+    Half of that margin is then spent on making `then_least` small.
+    """
+    margin = cp.Variable()
+    unit: Any = sum(map(cp.trace, unknowns)) == sum(P.shape[0] for P in unknowns)
+    constraints = [*(at_least(M, margin) for M in (*inequalities, *unknowns)), unit, *subject_to]
+    if not (best := solve(cp.Maximize(margin - penalty), constraints, search)) or best.objective <= least:
+        return None
+    if then_least is None:
+        return best
+    return solve(cp.Minimize(then_least), [*constraints, margin == best.objective / 2], search) or best
 
 
 class _Frame:
@@ -105,14 +132,14 @@ class Convex:
 
     def solve(self, start: Point, aim: Aim) -> list[Point]:
         """Ever better points."""
-        floor = 1e-5 / self.problem.longest
-        history = [self.reach(start, aim.rate * 1.005 + floor)]
-        ceiling, stride = FASTEST / self.problem.longest, 2.0
-        while aim.fastest and 0 < (low := history[-1].rate) < ceiling / 1.004 and not self.search.expired:
-            rate = min(max(stride * low, 0.1 / self.problem.longest), (low + ceiling) / 2)
-            point = self.reach(history[-1], rate)
-            ceiling = ceiling if point.rate > rate else rate
-            if point.rate > low:
+        longest = self.problem.longest
+        history = [self.reach(start, aim.rate * 1.005 + 1e-5 / longest)]
+        faster = RateSearch(history[0].rate, FASTEST / longest, self.search, 0.002, first=0.1 / longest, growth=2.0)
+        for rate in faster if aim.fastest and faster.low > 0 else ():
+            if not (point := self.reach(history[-1], rate)).rate > rate:
+                faster.missed(rate)
+            if point.rate > faster.low:
+                faster.low = point.rate
                 history.append(point)
         return history
 

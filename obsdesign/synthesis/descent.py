@@ -14,7 +14,7 @@ from ..numerics.search import Aim, Search
 from .problem import FASTEST, Move, Point, Problem, whitening
 
 NAME = "first-order descent"
-WORST_CONDITION = 1e6
+WORST_CONDITION = 1e6  # of R; P has its square, beyond which rounding hides any contraction
 
 Cost = Callable[[Vector], tuple[float, Vector, float]]  # the smoothed value, its gradient, the true maximum
 
@@ -42,7 +42,7 @@ def descend(problem: Problem, start: Point, aim: Aim, search: Search, steps: lis
             history.append(replace(point, rate=rate, proposed_by=NAME))
         if gain < 0.1 / sharpness and not (fresh and rate < on_samples - 0.3 / sharpness / problem.longest):
             scale = max(abs(rate), aim.rate, 1e-3 / problem.longest) * problem.longest
-            stalls += sharpness * scale > 1500
+            stalls += 1 if sharpness * scale > 1500 else 0
             sharpness *= 1 if stalls else 3
             if stalls >= 2:
                 break

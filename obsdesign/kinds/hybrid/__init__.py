@@ -16,11 +16,10 @@ from ...proof.refutation import surely_slow_mode
 from ...simulation.online import Observer
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
 from . import decomposition, flow_jump, laws, sampling, simulate
-from .analysis import Decomposition, bases
-from .spec import Certificate, Gains, Hybrid
+from .analysis import Decomposition
+from .gains import DecompositionGains, FlowJumpGains, Gains
+from .spec import Certificate, Hybrid
 
-_PROOFS = {"flow-jump": flow_jump.check, "decomposition": decomposition.check}
-_GRAPHS = {"flow-jump": flow_jump.graph, "decomposition": decomposition.witness_graph}
 _RICCATI = (
     "xhat' = F xhat + u_c + (D_o + D_no S) inv(Pi) H' inv(Rc) (y_c - Hc xhat), where H = Hc D_o, F_o, F_no and F_n are "
     "the blocks of F in the basis (D_o, D_no), d/dt Pi = -lambda Pi - F_o' Pi - Pi F_o + H' inv(Rc) H and "
@@ -46,30 +45,29 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
     simulate = staticmethod(simulate.simulate)
 
     def update_law(self, spec: Hybrid, gains: Gains) -> str:
-        return _LAWS[spec.method_of(gains)]
+        return _LAWS[gains.METHOD]
 
     def check(
         self, spec: Hybrid, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
     ) -> Guarantee:
-        if (prove := _PROOFS.get(spec.method_of(gains))) is None:
+        if not isinstance(gains, FlowJumpGains | DecompositionGains):
             return sampling.check(spec, gains, rate)
         if certificate.P is None:
             raise Unproven("certificate.P is missing")
-        return prove(spec, gains, certificate.P, rate, arithmetic)
+        if isinstance(gains, FlowJumpGains):
+            return flow_jump.check(spec, gains, certificate.P, rate, arithmetic)
+        return decomposition.check(spec, gains, certificate.P, rate, arithmetic)
 
     def details(self, spec: Hybrid, gains: Gains, guarantee: Guarantee) -> dict[str, Any]:
-        return {"method": spec.method_of(gains)}
+        return {"method": gains.METHOD}
 
     def graph(self, spec: Hybrid, gains: Gains, arithmetic: Arithmetic) -> Graph:
-        state = _GRAPHS.get(spec.method_of(gains))
-        return state(spec, gains, arithmetic) if state else Graph(())
+        if isinstance(gains, DecompositionGains):
+            return decomposition.witness_graph(spec, gains, arithmetic)
+        return flow_jump.graph(spec, gains, arithmetic) if isinstance(gains, FlowJumpGains) else Graph(())
 
     def observer(self, spec: Hybrid, gains: Gains) -> Observer:
-        return (
-            flow_jump.observer(spec, gains)
-            if spec.method_of(gains) == "flow-jump"
-            else laws.OnlineObserver(spec, gains)
-        )
+        return flow_jump.observer(spec, gains) if isinstance(gains, FlowJumpGains) else laws.OnlineObserver(spec, gains)
 
     def obstruction(self, spec: Hybrid, rate: float, search: Search) -> Refutation | None:
         plant, names = spec.plant, spec.plant.state_names
@@ -94,7 +92,7 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
     def diagnose(self, spec: Hybrid) -> Diagnosis:
         parts, names, (low, high) = Decomposition.of(spec), spec.plant.state_names, spec.sampled_interval
         outputs = parts.extended_output
-        stages = bases(spec)[1], parts.revealed_by(outputs[: len(spec.plant.jump_output)]), parts.revealed_by(outputs)
+        stages = spec.bases()[1], parts.revealed_by(outputs[: len(spec.plant.jump_output)]), parts.revealed_by(outputs)
         titles = {
             "flows": "flows reveal",
             "jump_output": "the jump output reveals",
@@ -110,18 +108,18 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
             )
         blind = parts.blind_lengths(low, high, 0.0)
         beyond = [] if blind else parts.blind_lengths(high, 4 * high, 0.0, most=5)[:1]
-        lines += [f"{dimension} combinations of the states never show"] * bool(dimension)
+        lines += [f"{dimension} combinations of the states never show"] if dimension else []
         lines += [
             f"flows of length {mode.gap:.5g} are blind to {quoted([names[i] for i in mode.states])}" for mode in blind
         ]
-        lines += ["the equivalent discrete system is detectable at every constant flow length"] * (not blind)
+        lines += [] if blind else ["the equivalent discrete system is detectable at every constant flow length"]
         lines += [f"beyond the interval, flows of length {mode.gap:.5g} are blind" for mode in beyond]
         facts |= {
             "hidden_dimension": dimension,
             "detectable": not blind,
             "blind_lengths": [mode.as_dict(names) for mode in blind],
         }
-        return Diagnosis(lines, facts | {"D_o": np.array(bases(spec)[0]), "D_no": stages[0]})
+        return Diagnosis(lines, facts | {"D_o": np.array(spec.bases()[0]), "D_no": stages[0]})
 
 
 KIND = HybridKind()

@@ -5,11 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...model.spec import or_zeros
 from ...numerics.exponential import Flow
 from ...numerics.linear import EPS, Matrix, Vector, norm
 from ...numerics.observability import MARGINAL, HiddenMode, aligned_basis, complement, unobservable_subspace
@@ -17,20 +15,10 @@ from ...numerics.scaling import rescaled, unit_rows
 from ...proof.balls import Balls
 from ...proof.precision import precision
 from ...proof.refutation import TIE, exact_eigenvalue
+from .gains import SplitGains
+from .spec import Hybrid
 
-if TYPE_CHECKING:
-    from .spec import Gains, Hybrid
-
-_BLIND = 1e-11
-
-
-def bases(spec: Hybrid, gains: Gains | None = None) -> tuple[Matrix, Matrix]:
-    """D_o and D_no: the gains' own, or else orthonormal in the user's coordinates."""
-    n = len(spec.plant.F)
-    if gains is not None and (gains.D_o is not None or gains.D_no is not None):
-        return or_zeros(gains.D_o, n, 0), or_zeros(gains.D_no, n, 0)
-    hidden = unobservable_subspace(spec.plant.F, spec.plant.flow_output, spec.time_scale, spec.scales)
-    return complement(hidden), hidden
+_BLIND = 1e-11  # an output of unit size that shows less than this of a motion shows only rounding
 
 
 def balanced_bases(spec: Hybrid) -> tuple[Matrix, Matrix]:
@@ -50,8 +38,8 @@ class Decomposition:
     D_no: Matrix
 
     @classmethod
-    def of(cls, spec: Hybrid, gains: Gains | None = None) -> Decomposition:
-        return cls(spec, *(balanced_bases(spec) if gains is None else bases(spec, gains)))
+    def of(cls, spec: Hybrid, gains: SplitGains | None = None) -> Decomposition:
+        return cls(spec, *(balanced_bases(spec) if gains is None else spec.bases(gains)))
 
     @cached_property
     def V(self) -> list[Matrix]:
@@ -80,6 +68,16 @@ class Decomposition:
         passed_on = rows[len(plant.jump_output) :]
         passed_on[np.abs(passed_on) < 1e-14 * np.abs(self.V[0]) @ np.abs(plant.J) @ np.abs(D)] = 0
         return unit_rows(rows)[:, self.D_o.shape[1] :]
+
+    @cached_property
+    def shows(self) -> Vector:
+        """Which rows of H_d,ext show anything."""
+        return np.abs(self.extended_output).max(axis=1, initial=0.0) > _BLIND
+
+    @cached_property
+    def revealed(self) -> tuple[Matrix, Matrix]:
+        """F and Hc on z_o."""
+        return self.V[0] @ self.spec.plant.F @ self.D_o, self.spec.plant.flow_output @ self.D_o
 
     def gramian(self, gaps: Vector) -> float:
         """The least singular value of what a run of flows shows of z_no, each step's block being of unit size."""
@@ -155,7 +153,7 @@ class Decomposition:
                 gap = min(trials, key=lambda x: self._blindness(x, rate)[0])
             size, value, vector = self._blindness(gap, rate)
             if size < _BLIND and len(found) < most and self._hides(gap, value, vector):
-                found += [self._mode(gap, value, vector)] * self._surely_slow(value, gap, rate)
+                found += [self._mode(gap, value, vector)] if self._surely_slow(value, gap, rate) else []
         return found
 
     def _mode(self, gap: float, value: complex, before_jump: Vector) -> HiddenMode:

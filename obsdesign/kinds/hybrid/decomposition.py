@@ -24,8 +24,8 @@ from ...proof.graph import Graph, Prover
 from ...proof.interval import peak
 from ...proof.scalars import plus, times, upper
 from ...proof.steps import ClosedForm, GapMap, flow_map
-from .analysis import bases
-from .spec import Gains, Hybrid
+from .gains import DecompositionGains, SplitGains
+from .spec import Hybrid
 
 _TRUE_DECOMPOSITION = 1e-8  # residual blocks above this share make the closed form useless for searches
 
@@ -36,8 +36,9 @@ class Blocks:
     `flow_residual` and `output_residual` bound the blocks of F and of Hcᵀ Rc⁻¹ Hc that a true decomposition makes zero.
     """
 
-    def __init__(self, spec: Hybrid, gains: Gains, arithmetic: Arithmetic = FLOAT) -> None:
-        lift, plant, (D_o, D_no) = arithmetic.lift, spec.plant, bases(spec, gains)
+    def __init__(self, spec: Hybrid, gains: SplitGains, arithmetic: Arithmetic = FLOAT) -> None:
+        lift, plant, (D_o, D_no) = arithmetic.lift, spec.plant, spec.bases(gains)
+        at_jumps = gains if isinstance(gains, DecompositionGains) else DecompositionGains()
         self.seen, self.unseen, self.forgetting = D_o.shape[1], D_no.shape[1], gains.forgetting or 0.0
         o, self.arithmetic = self.seen, arithmetic
         self.unit = lift(np.eye(o) if gains.P0 is None else FLOAT.metric(gains.P0, "gains.P0").inverse)
@@ -48,10 +49,10 @@ class Blocks:
         self.D_o, self.D_no, self.V_o, self.V_no = D[:, :o], D[:, o:], V[:o], V[o:]
         self.F_o, self.F_no, self.F_n = F[:o, :o], F[o:, :o], F[o:, o:]
         self.back = H[:, :o].T if gains.Rc is None else H[:, :o].T @ arithmetic.inverse(lift(gains.Rc))
-        self.source, self.K = self.back @ H[:, :o], or_zeros(gains.K_no, self.unseen, o) @ self.unit
+        self.source, self.K = self.back @ H[:, :o], or_zeros(at_jumps.K_no, self.unseen, o) @ self.unit
         self.flow_residual, self.output_residual = arithmetic.norm(F[:o, o:]), arithmetic.norm(self.back @ H[:, o:])
         self.J, self.Hd = plant.J, plant.jump_output
-        self.jump_gains = gains.jump_gains(self.unseen, len(self.Hd))
+        self.jump_gains = at_jumps.jump_gains(self.unseen, len(self.Hd))
 
     def _product(self, left: Matrix, right: Matrix) -> Matrix:
         return -self.arithmetic.minus_product(np.zeros((len(left), right.shape[1])), left, right)
@@ -185,7 +186,7 @@ class ErrorFlow:
         )
 
 
-def witness_graph(spec: Hybrid, gains: Gains, arithmetic: Arithmetic) -> Graph:
+def witness_graph(spec: Hybrid, gains: DecompositionGains, arithmetic: Arithmetic) -> Graph:
     try:
         blocks = Blocks(spec, gains, arithmetic)
     except Unproven:
@@ -201,7 +202,7 @@ def witness_graph(spec: Hybrid, gains: Gains, arithmetic: Arithmetic) -> Graph:
     return Graph.loops(flow.step(low, high, blocks.jump(L), split=True) for low, high, L in pieces)
 
 
-def check(spec: Hybrid, gains: Gains, P: Matrix, rate: float, arithmetic: Arithmetic) -> Guarantee:
+def check(spec: Hybrid, gains: DecompositionGains, P: Matrix, rate: float, arithmetic: Arithmetic) -> Guarantee:
     prover = Prover(arithmetic.metric(P, "certificate.P", len(spec.plant.F)), rate, arithmetic)
     if gains.Rc is not None:
         arithmetic.metric(gains.Rc, "gains.Rc")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +14,12 @@ from ...numerics.search import Aim, GiveUp, Search
 from ...synthesis.routes import QUICK_STATES
 from ..base import Proposal
 from . import design_decomposition, design_flow_jump
-from .analysis import Decomposition, bases
-from .design_decomposition import flow_parameters, present
+from .analysis import Decomposition
+from .design_decomposition import Proposals, flow_parameters, present
+from .gains import DecompositionGains, FlowJumpGains, Gains, KalmanGains, KKLGains
 from .laws import KKL
-from .spec import Certificate, Gains, Hybrid
+from .spec import SINGULAR, Certificate, Hybrid
 
-Proposals = Iterator[Proposal[Gains, Certificate]]
 _FILTER_POLE = 0.3
 
 
@@ -36,7 +35,7 @@ def _kalman(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     Rc, Rd = (np.diag(row_sizes(H * scales) ** 2) for H in (plant.flow_output, plant.jump_output))
     weights = present(P0=np.diag(scales**2), Rc=Rc * time / 100, Rd=Rd / 100)
     for rate, eagerness in itertools.product(_sampled_rates(spec, aim), (1.0, 4.0)):
-        gains = Gains.parse({"method": "kalman", "gamma": 0.8, "lambda": 3 * rate + eagerness / time, **weights})
+        gains = KalmanGains.parse({"method": "kalman", "gamma": 0.8, "lambda": 3 * rate + eagerness / time, **weights})
         yield Proposal(gains, Certificate(), rate, "forgetting factors from the rate", exact=True)
 
 
@@ -45,8 +44,8 @@ def _kkl(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     if not (size := len(parts.F_n)):
         raise GiveUp("flows reveal every state, which leaves nothing for the KKL filter. Use `method: flow-jump`")
     J_no, H_no, J_ono = parts.jump
-    shown = np.flatnonzero(np.abs(parts.extended_output).max(axis=1) > 1e-11)
-    if not np.linalg.cond(J_no) < 1e12 or not len(shown):
+    shown = np.flatnonzero(parts.shows)
+    if not np.linalg.cond(J_no) < SINGULAR or not len(shown):
         raise GiveUp(
             "the KKL observer needs an invertible J_no and some sight of the hidden states. Try `method: decomposition`"
         )
@@ -57,13 +56,15 @@ def _kkl(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     backwards = max(norm(np.linalg.inv(J_no @ parts.flow(gap))) for gap in np.linspace(low, high, 20))
     for rate in _sampled_rates(spec, aim):
         gamma = rounded(min(1 / backwards, math.exp(-2 * rate * high)), 3, up=False)
-        for parameters in itertools.islice(flow_parameters(spec, parts, rate), 3 * bool(parts.D_o.size), None, 2):
+        for parameters in itertools.islice(flow_parameters(spec, parts, rate), 3 if parts.D_o.size else 0, None, 2):
             keys = {"method": "kkl", "gamma": gamma, "A": A, **present(B_d=B_d, B_o=B_o), **parameters}
-            observer = KKL(spec, Gains(**keys))
+            observer = KKL(spec, KKLGains(**keys))
             T = observer.T0
             for _ in range(3 * size + 10):
                 T = observer.next_T(T, (low + high) / 2)
-            yield Proposal(Gains(**keys, T0=T), Certificate(), rate, "gamma and lambda from sampled flows", exact=True)
+            yield Proposal(
+                KKLGains(**keys, T0=T), Certificate(), rate, "gamma and lambda from sampled flows", exact=True
+            )
             if search.expired:
                 return
 
@@ -84,7 +85,7 @@ def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     # With no goal, the aim is lowered in steps. A proof at any of them beats a mere check, so checks wait for the last.
     free = not spec.required_rate and not aim.fastest
     attempts = [(design_flow_jump.propose, aim), (design_decomposition.propose, aim)]
-    if len(spec.plant.F) > QUICK_STATES and all(D.size for D in bases(spec)):
+    if len(spec.plant.F) > QUICK_STATES and all(D.size for D in spec.bases()):
         attempts.reverse()  # (33) is the smaller program, and constant gains are slow to fail
     if not free:
         attempts += [(_kalman, aim), (_kkl, aim)]
@@ -99,10 +100,9 @@ def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
 
 
 def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
-    method = spec.method_of(gains)
-    gains = gains.model_copy(update={"method": method})
-    if method == "flow-jump":
+    gains = gains.model_copy(update={"method": gains.METHOD})
+    if isinstance(gains, FlowJumpGains):
         return design_flow_jump.certify(spec, gains, aim, search)
-    if method == "decomposition":
+    if isinstance(gains, DecompositionGains):
         return design_decomposition.certify(spec, gains, aim, search)
     return (Proposal(gains, Certificate(), rate, "the user", exact=True) for rate in _sampled_rates(spec, aim))

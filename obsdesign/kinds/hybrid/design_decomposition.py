@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -18,14 +19,15 @@ from ...proof.arithmetic import FLOAT, Unproven
 from ...proof.interval import peak
 from ...proof.steps import GapMap, flow_map
 from ...synthesis.problem import FASTEST, Piece, Point
+from ...synthesis.rates import RateSearch
 from ...synthesis.routes import find_certificate, find_gain
 from ..base import Proposal
 from .analysis import Decomposition
 from .decomposition import Blocks, FlowBounds
-from .spec import Certificate, Gains, Hybrid
+from .gains import DecompositionGains, Gains
+from .spec import SINGULAR, Certificate, Hybrid
 
 Proposals = Iterator[Proposal[Gains, Certificate]]
-_UNSEEN = 1e-11
 
 
 def present(**matrices: Matrix) -> dict[str, Any]:
@@ -40,7 +42,7 @@ def flow_parameters(spec: Hybrid, parts: Decomposition, rate: float) -> Iterator
         return
     if low == 0 and parts.D_no.size:
         raise GiveUp("this method needs a shortest flow above 0, in which to see what flows reveal")
-    F_o, H = parts.V[0] @ spec.plant.F @ parts.D_o, spec.plant.flow_output @ parts.D_o
+    F_o, H = parts.revealed
     sizes, least = row_sizes(H), max(0.0, 2 * abscissa(-F_o))
     for k in range(14):
         forgetting = float(f"{least * 1.1 + 2 * rate + 2 * 1.5**k / (low or high):.3g}")
@@ -48,14 +50,14 @@ def flow_parameters(spec: Hybrid, parts: Decomposition, rate: float) -> Iterator
         P0 = symmetric(
             scipy.linalg.solve_continuous_lyapunov((F_o + forgetting / 2 * np.eye(len(F_o))).T, unit.T @ unit)
         )
-        if not np.linalg.cond(P0 / np.sqrt(np.abs(np.outer(np.diag(P0), np.diag(P0))))) < 1e12:
+        if not np.linalg.cond(P0 / np.sqrt(np.abs(np.outer(np.diag(P0), np.diag(P0))))) < SINGULAR:
             return
         yield {**bases, "lambda": forgetting, "P0": P0, "Rc": np.diag(sizes**2) / forgetting}
 
 
 def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     parts, (low, high) = Decomposition.of(spec), spec.timing.interval
-    varies = high > low and np.abs(parts.extended_output[: len(spec.plant.jump_output)]).max(initial=0.0) > _UNSEEN
+    varies = high > low and parts.shows[: len(spec.plant.jump_output)].any()
     for count in [spec.gain_steps] if spec.gain_steps else (1, 4, 16) if varies else (1,):
         steps = even_steps(low, high, count)
         for point, rates in solutions(spec, parts, steps, aim, search):
@@ -63,7 +65,7 @@ def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
             own = {"method": "decomposition", **present(K_no=K), "L_d_no": filled(steps, L) if L.size else None}
             for rate in rates:
                 for parameters in flow_parameters(spec, parts, max(rate, 0.0)):
-                    gains = Gains(**own, **parameters)
+                    gains = DecompositionGains(**own, **parameters)
                     if (P := _whole_norm(spec, gains, point, rate)) is not None or point.rate <= aim.rate:
                         yield Proposal(gains, Certificate(P=P), rate, point.proposed_by)
                         break
@@ -82,8 +84,7 @@ def solutions(
         point = Point(np.zeros((0, seen)), np.zeros((0, 0)), math.inf, "Lyapunov equation")
         yield point, [*rates, aim.rate * 1.1 + 1e-4 / high]
         return
-    shows = np.abs(parts.extended_output).max(axis=1, keepdims=True) > _UNSEEN
-    H_no, J_ono = np.vsplit(np.vstack([H_no, J_ono]) * shows, [len(H_no)])
+    H_no, J_ono = np.vsplit(np.where(parts.shows[:, None], np.vstack([H_no, J_ono]), 0.0), [len(H_no)])
     pieces = [
         Piece(flow_map(parts.F_n, a, b, J_no), np.vstack([np.kron(pick, H_no), J_ono]))
         for a, b, pick in overlaps(ranges(steps), [(low, high)])
@@ -98,7 +99,7 @@ def solutions(
     # At the fastest rate of (33) its certificate tends to be singular, so it is solved again somewhat below.
     top = max((point.rate for point in points(aim, 1)), default=0.0) if aim.fastest else 0.0
     wanted = [(share * top, 1.05) for share in (0.92, 0.75, 0.5, 0.2) if share * top > aim.rate]
-    for rate, room in [*wanted, (aim.rate, 1.2), *[(aim.rate, 1.03)] * bool(spec.required_rate)]:
+    for rate, room in [*wanted, (aim.rate, 1.2), *([(aim.rate, 1.03)] if spec.required_rate else [])]:
         for point in points(Aim(rate * room + 1e-4 / high, polish=aim.polish), 2):
             if point.rate > rate:
                 yield point, [rate + 0.3 * (point.rate - rate), rate or point.rate / 20]
@@ -106,7 +107,7 @@ def solutions(
                 yield point, [point.rate]  # so that the verdict can say how near it came
 
 
-def _whole_norm(spec: Hybrid, gains: Gains, point: Point, rate: float) -> Matrix | None:
+def _whole_norm(spec: Hybrid, gains: DecompositionGains, point: Point, rate: float) -> Matrix | None:
     """P = Nᵀ Q N + ε² V_oᵀ V_o, with the largest ε at which the remainder fits."""
     blocks, R = Blocks(spec, gains), point.R
     if not blocks.seen:
@@ -133,7 +134,7 @@ def _whole_norm(spec: Hybrid, gains: Gains, point: Point, rate: float) -> Matrix
     return None
 
 
-def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
+def certify(spec: Hybrid, gains: DecompositionGains, aim: Aim, search: Search) -> Proposals:
     parts, blocks = Decomposition.of(spec, gains), Blocks(spec, gains)
     gains = gains.model_copy(update={"method": "decomposition", **present(D_o=parts.D_o, D_no=parts.D_no)})
     maps = [
@@ -152,16 +153,9 @@ def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
                 yield Proposal(gains, Certificate(P=P), rate, point.proposed_by or "Lyapunov equation")
 
 
-def _fastest_norms(spec: Hybrid, gains: Gains, point: Point, least: float) -> list[tuple[float, Matrix]]:
-    """The rates at which a bisection found a certificate for the whole error, fastest first."""
-    found: list[tuple[float, Matrix]] = []
-    rate, low, high = least + 1e-3 * (point.rate - least), least, point.rate
-    for _ in range(9 * (high > low)):
-        if (P := _whole_norm(spec, gains, point, rate)) is not None:
-            low, found = rate, [(rate, P), *found]
-        elif not found:
-            break
-        else:
-            high = rate
-        rate = (low + high) / 2
-    return found
+def _fastest_norms(spec: Hybrid, gains: DecompositionGains, point: Point, least: float) -> list[tuple[float, Matrix]]:
+    """The rates with a certificate for the whole error, fastest first. Its few trials run even if time is up."""
+    find, rate = functools.partial(_whole_norm, spec, gains, point), least + 1e-3 * (point.rate - least)
+    if not point.rate > least or (P := find(rate)) is None:
+        return []
+    return [*RateSearch(rate, point.rate, Search(), trials=8).successes(find), (rate, P)]

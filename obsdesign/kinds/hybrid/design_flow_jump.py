@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.linalg
@@ -12,7 +12,7 @@ from ...model.schedule import even_steps
 from ...numerics.continuous import riccati_gain
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, abscissa, norm, symmetric
-from ...numerics.scaling import rescaled, row_sizes
+from ...numerics.scaling import rescaled
 from ...numerics.search import Aim, Search
 from ...proof.steps import flow_map
 from ...synthesis.problem import Piece
@@ -20,15 +20,17 @@ from ...synthesis.rates import rising_rates
 from ...synthesis.routes import CONVEX_STATES, QUICK_STATES, find_certificate, find_gain
 from ..base import Proposal
 from .analysis import Decomposition
-from .design_decomposition import solutions
+from .design_decomposition import Proposals, present, solutions
 from .flow_jump import gap_map
-from .spec import Certificate, Gains, Hybrid
+from .gains import FlowJumpGains
+from .spec import Certificate, Hybrid
 
-Proposals = Iterator[Proposal[Gains, Certificate]]
+Found = tuple[FlowJumpGains, Matrix]  # with P
+_LEAST_A_D = -40.0  # a jump that shrinks V by more is deadbeat, and exp(−a_d / 2) would swamp the program
 
 
-def _gains(Lc: Matrix, Ld: Matrix) -> Gains:
-    return Gains(method="flow-jump", Lc=Lc if Lc.size else None, Ld=Ld if Ld.size else None)
+def _gains(Lc: Matrix, Ld: Matrix) -> FlowJumpGains:
+    return FlowJumpGains(method="flow-jump", **present(Lc=Lc, Ld=Ld))
 
 
 def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
@@ -69,7 +71,7 @@ def _through_the_jump_map(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     observer (43), this also suits a stiff F_o.
     """
     parts, plant, (low, high) = Decomposition.of(spec), spec.plant, spec.timing.interval
-    (V_o, V_no), J_ono, H = parts.V, parts.jump[2], plant.flow_output @ parts.D_o
+    (V_o, V_no), J_ono, H = parts.V, parts.jump[2], parts.revealed[1]
     if not (J_ono.any() and low > 0 and math.isfinite(high)):
         return
     found = next(solutions(spec, parts, even_steps(low, high, 1), Aim(aim.rate, polish=False), search), None)
@@ -84,7 +86,7 @@ def _through_the_jump_map(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
         yield from _with_flow_gain(spec, Lc + parts.D_no @ L_no, aim, search)
 
 
-def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
+def certify(spec: Hybrid, gains: FlowJumpGains, aim: Aim, search: Search) -> Proposals:
     if math.isinf(spec.timing.interval[1]):
         yield from _endless(spec, gains, spec.plant.jump_output[:0], aim, search)
     else:
@@ -98,31 +100,31 @@ def _flow_gains(spec: Hybrid, rate: float) -> Iterator[Matrix]:
     if not parts.D_o.size:
         yield np.zeros(plant.flow_output.T.shape)
         return
-    A, C, short = (
-        parts.V[0] @ plant.F @ parts.D_o,
-        plant.flow_output @ parts.D_o,
-        spec.timing.interval[0] or spec.time_scale,
-    )
+    short = spec.timing.interval[0] or spec.time_scale
     for speed in (1 / spec.time_scale, 3 / short, 12 / short):
-        if found := riccati_gain(A, C, rate + speed, speed):
+        if found := riccati_gain(*parts.revealed, rate + speed, speed):
             yield parts.D_o @ found[0]
 
 
-def _endless(spec: Hybrid, gains: Gains, Hd: Matrix, aim: Aim, search: Search) -> Proposals:
+def _at_rising_rates(spec: Hybrid, find: Callable[[float], Found | None], aim: Aim, search: Search) -> Proposals:
+    from ...numerics.solver import proposer
+
+    for rate, (gains, P) in rising_rates(find, aim, spec.time_scale, search):
+        yield Proposal(gains, Certificate(P=P), rate, proposer(search, "flow-jump LMIs"), exact=True)
+
+
+def _endless(spec: Hybrid, gains: FlowJumpGains, Hd: Matrix, aim: Aim, search: Search) -> Proposals:
     """With no longest flow and a fixed Lc: flows contract, and so does the shortest one with its jump.
 
     Ld is found too if `Hd` has rows. The program is solved where a Lyapunov function of the flow is |x|².
     """
-    import cvxpy as cp
-
-    from ...numerics.solver import at_least, proposer, solve
+    from .programs import jump_gain
 
     M, low, scales = gap_map(spec, gains), spec.timing.interval[0], spec.scales
     balanced, identity = rescaled(M.generator, scales), np.eye(len(scales))
-    if not (fastest := -abscissa(balanced)) > aim.rate:
-        return
+    fastest = -abscissa(balanced)
 
-    def find(rate: float) -> tuple[Gains, Certificate] | None:
+    def find(rate: float) -> Found | None:
         if not rate < fastest:
             return None
         shifted = balanced + (rate + fastest) / 2 * identity
@@ -131,75 +133,33 @@ def _endless(spec: Hybrid, gains: Gains, Hd: Matrix, aim: Aim, search: Search) -
         except np.linalg.LinAlgError:
             return None
         R = R / norm(R) / scales
-        inverse = np.linalg.inv(R)
-        G, sizes = R @ M.generator @ inverse + rate * identity, row_sizes(Hd @ inverse)
         if M.from_identity:
-            return gains, Certificate(P=symmetric(R.T @ R))
-        P, Y, margin = cp.Variable(G.shape, symmetric=True), cp.Variable((len(G), len(Hd) + 1)), cp.Variable()
-        H = np.vstack([Hd @ inverse / sizes[:, None], np.zeros(len(G))])
-        after = (P @ (R @ M.left @ inverse) - Y @ H) @ Flow(G)(low)
-        constraints = [
-            at_least(-P @ G / (fastest - rate), margin),
-            at_least(cp.bmat([[P, after.T], [after, P]]), margin),
-            cp.trace(P) == len(G),
-        ]
-        best = solve(cp.Maximize(margin - 1e-6 * cp.norm(Y, "fro")), constraints, search)
-        if not best or best.objective < 1e-7:
+            return gains, symmetric(R.T @ R)
+        inverse = np.linalg.inv(R)
+        G = R @ M.generator @ inverse + rate * identity
+        if not (found := jump_gain(G / (fastest - rate), Flow(G)(low), R @ M.left @ inverse, Hd @ inverse, search)):
             return None
-        Ld = inverse @ np.linalg.solve(best[P], best[Y])[:, :-1] / sizes
-        found = gains.model_copy(update={"Ld": Ld}) if len(Hd) else gains
-        return found, Certificate(P=symmetric(R.T @ best[P] @ R))
+        return gains.model_copy(update=present(Ld=inverse @ found[1])), symmetric(R.T @ found[0] @ R)
 
-    for rate, (found, certificate) in rising_rates(find, aim, spec.time_scale, search):
-        yield Proposal(found, certificate, rate, proposer(search, "flow-jump LMIs"), exact=True)
+    return _at_rising_rates(spec, find, aim, search)
 
 
 def _by_lmis(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
-    """He(P (F − Lc Hc)) ⪯ a_c P, (J − Ld Hd)ᵀ P (J − Ld Hd) ⪯ exp(a_d) P, and (a_c + 2α) v + a_d < 0 at both ends."""
-    import cvxpy as cp
+    """Tries pairs with (a_c + 2α) v + a_d ≤ 0 at both ends of the interval, in balanced units and on the time scale."""
+    from .programs import both_gains
 
-    from ...numerics.solver import at_least, proposer, solve
-
-    plant, scales, time, n = spec.plant, spec.scales, spec.time_scale, len(spec.plant.F)
-    low, high = spec.timing.interval
-    M = gap_map(spec, Gains())
+    scales, time, (low, high), M = spec.scales, spec.time_scale, spec.timing.interval, gap_map(spec, FlowJumpGains())
     F, J = rescaled(M.generator, scales) * time, rescaled(M.left, scales)
-    outputs = [H * scales for H in (plant.flow_output, plant.jump_output)]
-    Hc, Hd = (np.vstack([H / row_sizes(H)[:, None], np.zeros((1, n))]) for H in outputs)
+    Hc, Hd = spec.plant.flow_output * scales, spec.plant.jump_output * scales
+    falling, rising = (-0.01, -0.5, -2.0, -6.0, -20.0) if low else (-0.01,), (0.3, 1.5, 5.0) if high < math.inf else ()
 
-    def attempt(rate: float, surplus: float) -> tuple[Gains, Certificate] | None:
-        """`surplus` is a_c + 2α in units of the time scale."""
-        a_c, a_d = surplus - 2 * rate * time, -surplus * (high if surplus > 0 else low) / time
-        P, Yc, Yd, margin = (
-            cp.Variable((n, n), symmetric=True),
-            cp.Variable(Hc.T.shape),
-            cp.Variable(Hd.T.shape),
-            cp.Variable(),
-        )
-        after, speed = (P @ J - Yd @ Hd) * math.exp(min(-a_d / 2, 20.0)), 1 + abs(a_c)
-        constraints = [
-            at_least((a_c * P - 2 * (P @ F - Yc @ Hc)) / speed, margin),
-            at_least(P, margin),
-            cp.trace(P) == n,
-        ]
-        neutral = M.from_identity and surplus < 0 and (len(Hd) == 1 or low == 0)
-        constraints.append(Yd == 0 if neutral else at_least(cp.bmat([[P, after.T], [after, P]]), margin))
-        effort = cp.norm(Yc, "fro") / speed + cp.norm(Yd, "fro")
-        best = solve(cp.Maximize(margin), [*constraints, effort <= 1e3], search)
-        if not best or best.objective < 1e-7:
-            return None
-        if aim.polish:
-            best = solve(cp.Minimize(effort), [*constraints, margin == best.objective / 2], search) or best
-        Lc, Ld = (
-            scales[:, None] * np.linalg.solve(best[P], best[Y])[:, :-1] / row_sizes(H)
-            for Y, H in zip((Yc, Yd), outputs, strict=True)
-        )
-        gains = _gains(Lc / time, 0 * Ld if neutral else Ld)
-        return gains, Certificate(P=symmetric(best[P]) / np.outer(scales, scales))
+    def find(rate: float) -> Found | None:
+        for surplus in falling + rising:  # a_c + 2α
+            idle = M.from_identity and surplus < 0 and (not len(Hd) or low == 0)
+            a_d = None if idle else max(-surplus * (high if surplus > 0 else low) / time, _LEAST_A_D)
+            if found := both_gains(F, Hc, surplus - 2 * rate * time, J, Hd, a_d, search, polish=aim.polish):
+                P, Lc, Ld = found
+                return _gains(scales[:, None] * Lc / time, scales[:, None] * Ld), P / np.outer(scales, scales)
+        return None
 
-    def find(rate: float) -> tuple[Gains, Certificate] | None:
-        surpluses = [-0.01, -0.5, -2.0, -6.0, -20.0][: 5 if low else 1] + [0.3, 1.5, 5.0] * math.isfinite(high)
-        return next(filter(None, (attempt(rate, surplus) for surplus in surpluses)), None)
-
-    for rate, (gains, certificate) in rising_rates(find, aim, time, search):
-        yield Proposal(gains, certificate, rate, proposer(search, "flow-jump LMIs"), exact=True)
+    return _at_rising_rates(spec, find, aim, search)

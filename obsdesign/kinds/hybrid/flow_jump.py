@@ -11,15 +11,16 @@ from ...proof.arithmetic import FLOAT, Arithmetic
 from ...proof.graph import Graph, Prover
 from ...proof.steps import GapMap, flow_map
 from ...simulation.linear import LinearObserver, Trigger, correction
-from .spec import Gains, Hybrid
+from .gains import FlowJumpGains
+from .spec import Hybrid
 
 
-def constant_gains(spec: Hybrid, gains: Gains) -> tuple[Matrix, Matrix]:
+def constant_gains(spec: Hybrid, gains: FlowJumpGains) -> tuple[Matrix, Matrix]:
     plant = spec.plant
     return or_zeros(gains.Lc, *plant.flow_output.T.shape), or_zeros(gains.Ld, *plant.jump_output.T.shape)
 
 
-def gap_map(spec: Hybrid, gains: Gains, arithmetic: Arithmetic = FLOAT) -> GapMap:
+def gap_map(spec: Hybrid, gains: FlowJumpGains, arithmetic: Arithmetic = FLOAT) -> GapMap:
     plant, (Lc, Ld), identity = spec.plant, constant_gains(spec, gains), np.eye(len(spec.plant.F))
     return GapMap(
         arithmetic.minus_product(plant.J, Ld, plant.jump_output),
@@ -31,18 +32,18 @@ def gap_map(spec: Hybrid, gains: Gains, arithmetic: Arithmetic = FLOAT) -> GapMa
     )
 
 
-def graph(spec: Hybrid, gains: Gains, arithmetic: Arithmetic) -> Graph:
+def graph(spec: Hybrid, gains: FlowJumpGains, arithmetic: Arithmetic) -> Graph:
     M = gap_map(spec, gains, arithmetic)
     return Graph.loops([M], [M.on(0.0, M.high)], [flow_map(M.generator, 0.0, M.high)])
 
 
-def check(spec: Hybrid, gains: Gains, P: Matrix, rate: float, arithmetic: Arithmetic) -> Guarantee:
+def check(spec: Hybrid, gains: FlowJumpGains, P: Matrix, rate: float, arithmetic: Arithmetic) -> Guarantee:
     prover = Prover(arithmetic.metric(P, "certificate.P", len(spec.plant.F)), rate, arithmetic)
     prover.prove(timing := graph(spec, gains, arithmetic))
     return Guarantee.of(rate, prover.overshoot(timing))
 
 
-def observer(spec: Hybrid, gains: Gains) -> LinearObserver:
+def observer(spec: Hybrid, gains: FlowJumpGains) -> LinearObserver:
     """z = (x̂, y_c, u_c); the last two are held from row to row."""
     plant, (Lc, Ld) = spec.plant, constant_gains(spec, gains)
     (pc, n), pd, identity = plant.flow_output.shape, len(plant.jump_output), np.eye(len(plant.F))

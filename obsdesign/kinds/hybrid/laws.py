@@ -15,8 +15,9 @@ from ...numerics.linear import Matrix, Vector, block_diagonal
 from ...simulation.linear import State, least_squares_state
 from . import flow_jump
 from .decomposition import Blocks
+from .gains import FlowJumpGains, Gains, KalmanGains, KKLGains, SplitGains
 from .kalman import KalmanLike
-from .spec import Gains, Hybrid
+from .spec import Hybrid
 
 
 class Law(abc.ABC):
@@ -45,7 +46,7 @@ class Law(abc.ABC):
 class Constant(Law):
     """The `flow-jump` observer. It flows on the present y_c and u_c, and jumps as the linear observer does."""
 
-    def __init__(self, spec: Hybrid, gains: Gains) -> None:
+    def __init__(self, spec: Hybrid, gains: FlowJumpGains) -> None:
         super().__init__(spec)
         self.observer = flow_jump.observer(spec, gains)
         self.Lc, self.Hc = flow_jump.constant_gains(spec, gains)[0], self.plant.flow_output
@@ -63,12 +64,10 @@ class Constant(Law):
 
 
 class Kalman(Law):
-    def __init__(self, spec: Hybrid, gains: Gains) -> None:
+    def __init__(self, spec: Hybrid, gains: KalmanGains) -> None:
         super().__init__(spec)
         plant, weights = spec.plant, (gains.P0, gains.Rc, gains.Rd)
-        self.filter = KalmanLike(
-            plant.F, plant.J, plant.Hc, plant.Hd, gains.forgetting or 0.0, gains.gamma or 1.0, *weights
-        )
+        self.filter = KalmanLike(plant.F, plant.J, plant.Hc, plant.Hd, gains.forgetting, gains.gamma, *weights)
 
     def start(self, estimate: Vector) -> tuple[Vector, Any]:
         return np.append(*self.filter.start(estimate)), None
@@ -89,7 +88,7 @@ class Kalman(Law):
 class Decomposed(Law):
     """(43), with z = (x̂, ω̂, Π, S). Only the KKL observer has the extra states ω̂, which stand still like z_no."""
 
-    def __init__(self, spec: Hybrid, gains: Gains, extra: int = 0) -> None:
+    def __init__(self, spec: Hybrid, gains: SplitGains, extra: int = 0) -> None:
         super().__init__(spec)
         blocks = self.blocks = Blocks(spec, gains)
         self.F_n = block_diagonal(blocks.F_n, np.zeros((extra, extra)))
@@ -131,8 +130,8 @@ class Decomposed(Law):
 class KKL(Decomposed):
     """(76). The memory is T, with η = T z_no − B_o z_o following the filter η⁺ = γ A η + (known terms)."""
 
-    def __init__(self, spec: Hybrid, gains: Gains) -> None:
-        self.A = (gains.gamma or 1.0) * np.asarray(gains.A)
+    def __init__(self, spec: Hybrid, gains: KKLGains) -> None:
+        self.A = gains.gamma * gains.A
         unseen, size = Blocks(spec, gains).unseen, len(self.A)
         super().__init__(spec, gains, size - unseen)
         blocks, self.hidden_flow = self.blocks, Flow(self.blocks.F_n)
@@ -170,7 +169,7 @@ class KKL(Decomposed):
 
 def law(spec: Hybrid, gains: Gains) -> Law:
     laws: dict[str, Any] = {"flow-jump": Constant, "decomposition": Decomposed, "kalman": Kalman, "kkl": KKL}
-    made: Law = laws[spec.method_of(gains)](spec, gains)
+    made: Law = laws[gains.METHOD](spec, gains)
     return made
 
 
@@ -185,7 +184,7 @@ class OnlineObserver:
     """A law on rows of data. y_c and u_c are held from row to row; a row with `jump` or any y_d is a jump."""
 
     def __init__(self, spec: Hybrid, gains: Gains) -> None:
-        self.law, shape = law(spec, gains), flow_jump.observer(spec, Gains())
+        self.law, shape = law(spec, gains), flow_jump.observer(spec, FlowJumpGains())
         self.channels, self.estimates, self.timers = shape.channels, shape.estimates, shape.timers
         self.labels, self.optional, self.events = shape.labels, shape.optional, shape.events
         self._outputs, self._held, self._pc = shape.outputs, list(shape.held), len(spec.plant.flow_output)

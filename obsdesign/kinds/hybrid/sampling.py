@@ -6,19 +6,21 @@ import math
 
 import numpy as np
 
+from ...model.assumptions import Assumption
 from ...model.outcome import Guarantee, Sampled
 from ...numerics.linear import Matrix, abscissa, spectral_radius
 from ...proof.arithmetic import Unproven
 from ...simulation.arc import Stop
 from ...simulation.schedules import Trial
 from .analysis import Decomposition
+from .gains import Gains, KalmanGains, KKLGains
 from .laws import KKL
 from .simulate import NOMINAL_JUMPS, simulate
-from .spec import Gains, Hybrid
+from .spec import Hybrid
 
 _CONSTANT, _RANDOM = 41, 40
 _SCHEDULES = ("shortest", "longest", "ends", "random")
-_WEAKEST = 1e-7
+_WEAKEST = 1e-7  # a singular value of a matrix of unit size; its square, in a Gramian, is all but rounding
 
 
 def sequences(spec: Hybrid, length: int) -> Matrix:
@@ -30,10 +32,11 @@ def sequences(spec: Hybrid, length: int) -> Matrix:
 
 def _forgetting_rate(spec: Hybrid, gains: Gains) -> float:
     """The most that the theorems give: how fast the observer forgets its start."""
-    longest, forgetting, gamma = spec.timing.interval[1], gains.forgetting or 0.0, gains.gamma or 1.0
-    if spec.method_of(gains) == "kalman":  # eᵀ P⁻¹ e shrinks by exp(−λ t) in a flow and by γ at a jump
-        return (forgetting - math.log(gamma) / longest) / 2
-    observer = KKL(spec, gains)
+    longest = spec.timing.interval[1]
+    if isinstance(gains, KalmanGains):  # eᵀ P⁻¹ e shrinks by exp(−λ t) in a flow and by γ at a jump
+        return (gains.forgetting - math.log(gains.gamma) / longest) / 2
+    assert isinstance(gains, KKLGains)
+    observer, forgetting = KKL(spec, gains), gains.forgetting or 0.0
     radius = spectral_radius(observer.A)
     return min(-math.log(radius) / longest if radius else math.inf, forgetting - abscissa(-observer.blocks.F_o))
 
@@ -45,11 +48,11 @@ def _conditions(spec: Hybrid, gains: Gains, rate: float) -> str:
     for mode in parts.blind_lengths(*spec.timing.interval, rate, most=1):
         raise Unproven(f"flows of length {mode.gap:.5g} are blind")
     runs = sequences(spec, 2 * len(parts.F_n) + 2)
-    sampled = f"{len(runs)} runs of {runs.shape[1]} flows"
+    sizes = {"runs": len(runs), "flows": runs.shape[1], "simulations": len(_SCHEDULES), "jumps": NOMINAL_JUMPS}
     if len(parts.F_n) and min(map(parts.gramian, runs)) < _WEAKEST:
         raise Unproven("the observability Gramian is singular on a sampled run of flows")
-    if spec.method_of(gains) == "kalman" or not len(parts.F_n):
-        return f"the observability Gramian on {sampled}"
+    if not isinstance(gains, KKLGains) or not len(parts.F_n):
+        return Assumption.SAMPLES.format(conditions="the observability Gramian", **sizes)
     observer = KKL(spec, gains)
     if not all(np.linalg.cond(observer.J_no @ observer.hidden_flow(gap)) < 1 / _WEAKEST for gap in runs[:_CONSTANT, 0]):
         raise Unproven("J_no is not invertible, which the KKL observer needs")
@@ -59,11 +62,11 @@ def _conditions(spec: Hybrid, gains: Gains, rate: float) -> str:
             T = observer.next_T(T, gap)
         if not np.linalg.cond(T) < 1 / _WEAKEST:
             raise Unproven("the filter does not tell the hidden states apart on a sampled run of flows")
-    return f"the invertibility of J_no and of T on {sampled}"
+    return Assumption.SAMPLES.format(conditions="the invertibility of J_no and of T", **sizes)
 
 
 def check(spec: Hybrid, gains: Gains, rate: float) -> Guarantee:
-    conditions, n, overshoot = _conditions(spec, gains, rate), len(spec.plant.F), 1.0
+    assumption, n, overshoot = _conditions(spec, gains, rate), len(spec.plant.F), 1.0
     for seed, schedule in enumerate(_SCHEDULES):
         error = np.random.default_rng(seed).standard_normal(n) * spec.scales
         trial = Trial(NOMINAL_JUMPS * spec.time_scale, schedule, None, seed, True, np.zeros(n), error, points=200)
@@ -77,7 +80,4 @@ def check(spec: Hybrid, gains: Gains, rate: float) -> Guarantee:
         ):
             raise Unproven(f"a run on the {schedule} schedule did not converge at the rate")
         overshoot = max(overshoot, float(weighted.max()))
-    sampled = f"{conditions}, and {len(_SCHEDULES)} simulations of {NOMINAL_JUMPS} jumps"
-    return Sampled.of(
-        rate, overshoot, assumptions=(f"the samples stand for all timings and initial errors: {sampled}",)
-    )
+    return Sampled.of(rate, overshoot, assumptions=(assumption,))

@@ -13,8 +13,9 @@ from ...numerics.integration import IntegrationFailed, integrate
 from ...numerics.linear import Vector
 from ...simulation.arc import Arc, Recorder, Stop
 from ...simulation.schedules import Trial
+from .gains import Gains
 from .laws import law
-from .spec import Gains, Hybrid, HybridScenario
+from .spec import Hybrid, HybridScenario
 
 NOMINAL_JUMPS = 14
 _PILE_UP = 1e-6  # of the time scale: three flows in a row this short end the run
@@ -33,8 +34,12 @@ def simulate(spec: Hybrid, gains: Gains, trial: Trial) -> list[Arc]:
     flow_input, jump_input = formulas("input"), formulas("jump_input")
     guard = formulas("guard") if scenario.guard and trial.cycle is None else None
 
+    def plant_state(world: Vector) -> Vector:
+        """A plant at rest stays there exactly: an unstable one would blow up the integrator's rounding."""
+        return world[:n] if moving else np.zeros(n)
+
     def change(time: float, world: Vector) -> Vector:
-        u, state = flow_input(time, world), moving * world[:n]
+        u, state = flow_input(time, world), plant_state(world)
         return np.concatenate([plant.F @ state + u, observer.derivative(world[n:], Hc @ state, u)])
 
     jumps = [] if guard else trial.times(trial.gaps([spec.sampled_interval], np.random.default_rng(trial.seed)))
@@ -46,9 +51,8 @@ def simulate(spec: Hybrid, gains: Gains, trial: Trial) -> list[Arc]:
     outgrown = (
         (lambda time, world: np.abs(world[:n] / observer.scales).max(keepdims=True) - ceiling) if ceiling else None
     )
-    # A plant at rest stays there exactly: an unstable one would blow up the integrator's rounding.
     moving = bool(x.any() or scenario.input or scenario.jump_input)
-    # Then the estimate is the error itself, no difference of large numbers, and fewer digits will do.
+    # At rest the estimate is the error itself, no difference of large numbers, and fewer digits will do.
     coarse = 1000.0 if trial.nominal and not moving else 1.0
     now = last_jump = 0.0
     lengths, reach = list[float](), spec.time_scale / 10
@@ -75,9 +79,9 @@ def simulate(spec: Hybrid, gains: Gains, trial: Trial) -> list[Arc]:
         except (IntegrationFailed, np.linalg.LinAlgError):
             recorder.stop = Stop.INTEGRATION_FAILED
             break
-        now, x, z, reach = stretch.time, moving * stretch.end[:n], stretch.end[n:], min(2 * reach, spec.time_scale)
+        now, x, z, reach = stretch.time, plant_state(stretch.end), stretch.end[n:], min(2 * reach, spec.time_scale)
         if not all(
-            recorder.add(time, moving * world[:n], world[n : 2 * n])
+            recorder.add(time, plant_state(world), world[n : 2 * n])
             for time, world in [*stretch.samples, (now, stretch.end)]
         ):
             break

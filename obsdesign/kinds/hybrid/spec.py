@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
-from ...model.schedule import GainStep, Range, StepCount, check_steps, ranges
+from ...model.schedule import StepCount, check_steps
 from ...model.section import Invalid, Section, expect_length, expect_shape, numbered
 from ...model.spec import Formulas, Goal, Relaxation, Scenario, Spec, or_zeros, signal
-from ...model.values import Columns, Keyword, Names, NotNegative, OpenInterval, Positive, Rows, Square
+from ...model.values import Keyword, Names, OpenInterval, Rows, Square
 from ...numerics.linear import Matrix, Vector
+from ...numerics.observability import complement, unobservable_subspace
 from ...numerics.scaling import state_scales
+from .gains import DecompositionGains, FlowJumpGains, Gains, KalmanGains, KKLGains, Method, SplitGains, typed
 
-Method = Annotated[Literal["flow-jump", "decomposition", "kalman", "kkl"], Keyword]
+SINGULAR = 1e12  # a condition number that leaves an inverse four digits: the matrix counts as singular
 
 
 class Plant(Section):
@@ -68,38 +70,6 @@ class FlowLengths(Section):
     interval: OpenInterval
 
 
-_KEYS = {
-    "flow-jump": ((), ("Lc", "Ld")),
-    "decomposition": ((), ("D_o", "D_no", "forgetting", "P0", "Rc", "K_no", "L_d_no")),
-    "kalman": (("forgetting", "gamma"), ("P0", "Rc", "Rd")),
-    "kkl": (("gamma", "A"), ("D_o", "D_no", "forgetting", "P0", "Rc", "B_d", "B_o", "T0")),
-}
-
-
-class Gains(Section):
-    """The parameters of one method. Absent gains are zero; absent weights (P0, Rc, Rd) are identities."""
-
-    method: Method | None = None
-    Lc: Columns | None = None
-    Ld: Columns | None = None
-    D_o: Columns | None = None
-    D_no: Columns | None = None
-    forgetting: NotNegative | None = Field(default=None, alias="lambda")
-    gamma: Positive | None = None
-    P0: Square | None = None
-    Rc: Square | None = None
-    Rd: Square | None = None
-    K_no: Rows | None = None
-    L_d_no: tuple[GainStep, ...] | None = None
-    A: Square | None = None
-    B_d: Columns | None = None
-    B_o: Columns | None = None
-    T0: Columns | None = None
-
-    def jump_gains(self, rows: int, columns: int) -> list[tuple[Range, Matrix]]:
-        return ranges(self.L_d_no) if self.L_d_no else [((-math.inf, math.inf), np.zeros((rows, columns)))]
-
-
 class Certificate(Section):
     """P for the gap map. `kalman` and `kkl` have none: they are checked on samples."""
 
@@ -124,7 +94,7 @@ class Hybrid(Spec):
     method: Method | None = None
     relaxation: Relaxation = "adaptive"
     gain_steps: StepCount | None = None
-    gains: Gains | None = None
+    gains: FlowJumpGains | DecompositionGains | KalmanGains | KKLGains | None = None
     simulation: HybridScenario | None = None
 
     @property
@@ -148,73 +118,63 @@ class Hybrid(Spec):
         scales = state_scales(links, np.vstack([plant.flow_output, plant.jump_output]), 1.0)
         return 2.0 ** np.round(np.log2(scales))
 
-    def method_of(self, gains: Gains) -> str:
-        return gains.method or self.method or "flow-jump"
+    def bases(self, gains: SplitGains | None = None) -> tuple[Matrix, Matrix]:
+        """D_o and D_no: the gains' own, or else orthonormal in the user's coordinates."""
+        n = len(self.plant.F)
+        if gains is not None and (gains.D_o is not None or gains.D_no is not None):
+            return or_zeros(gains.D_o, n, 0), or_zeros(gains.D_no, n, 0)
+        hidden = unobservable_subspace(self.plant.F, self.plant.flow_output, self.time_scale, self.scales)
+        return complement(hidden), hidden
 
     def formula_names(self) -> tuple[str, ...]:
         return (*self.plant.state_names, *self.plant.flow_output_names)
 
+    @field_validator("gains", mode="before")
+    @classmethod
+    def _of_their_method(cls, data: Any, info: ValidationInfo) -> Gains:
+        return typed(data, info.data.get("method"))
+
     @model_validator(mode="after")
     def _fits_the_plant(self) -> Self:
         n = len(self.plant.F)
-        if math.isinf(self.timing.interval[1]) and self.method not in (None, "flow-jump"):
-            raise Invalid("method", f"is {self.method}, which needs a longest flow. Give one, or use flow-jump")
+        for key, method in (("method", self.method), ("gains.method", self.gains and self.gains.METHOD)):
+            if math.isinf(self.timing.interval[1]) and method not in (None, "flow-jump"):
+                raise Invalid(key, f"is {method}, which needs a longest flow. Give one, or use flow-jump")
         if self.simulation:
             self.simulation.check_size(n)
             for key, count, noun in (("input", n, "state"), ("jump_input", n, "state"), ("guard", 1, "guard")):
                 expect_length(("simulation", key), getattr(self.simulation, key), count, noun)
                 signal(("simulation", key), getattr(self.simulation, key) or (), self.formula_names())
         if self.gains:
-            self._check_keys(self.gains)
-            self._check_shapes(self.gains)
+            self._check_gains(self.gains)
         return self
 
-    def _check_keys(self, gains: Gains) -> None:
-        method = self.method_of(gains)
-        if self.method not in (None, method):
-            raise Invalid("gains.method", f"is {method}, but method is {self.method}. Make them agree")
-        if math.isinf(self.timing.interval[1]) and method != "flow-jump":
-            raise Invalid("gains.method", f"is {method}, which needs a longest flow. Give one, or use flow-jump")
-        needed, optional = _KEYS[method]
-        for key, value in gains:
-            shown = "lambda" if key == "forgetting" else key
-            if value is None and key in needed:
-                raise Invalid(("gains", shown), f"is missing, and the method {method} needs it. Add it")
-            if value is not None and key not in (*needed, *optional, "method"):
-                raise Invalid(("gains", shown), f"is no parameter of the method {method}. Drop it, or set `method`")
-        if method == "kalman" and (gains.gamma or 1.0) > 1:
+    def _check_gains(self, gains: Gains) -> None:
+        if isinstance(gains, KalmanGains) and gains.gamma > 1:
             raise Invalid("gains.gamma", f"is {gains.gamma:g}, but a forgetting factor is at most 1. Lower it")
-        for key in ("P0", "Rc", "Rd"):
-            if (M := getattr(gains, key)) is not None and not _positive_definite(M):
+        for key, M in gains:
+            if key in ("P0", "Rc", "Rd") and M is not None and not _positive_definite(M):
                 raise Invalid(("gains", key), "must be symmetric and positive definite")
-
-    def _check_shapes(self, gains: Gains) -> None:
-        from .analysis import bases
-
         states = (len(self.plant.F), "state")
         flow, jump = (len(self.plant.flow_output), "flow output"), (len(self.plant.jump_output), "jump output")
-        shapes = {
-            "Lc": (states, flow),
-            "Ld": (states, jump),
-            "Rc": (flow, flow),
-            "Rd": (jump, jump),
-            "P0": (states, states),
-        }
-        if self.method_of(gains) in ("decomposition", "kkl"):
+        shapes = {"Lc": (states, flow), "Ld": (states, jump)}
+        shapes |= {"Rc": (flow, flow), "Rd": (jump, jump), "P0": (states, states)}
+        if isinstance(gains, SplitGains):
             for key in ("D_o", "D_no"):
                 expect_shape(("gains", key), getattr(gains, key), states, None)
-            D_o, D_no = bases(self, gains)
+            D_o, D_no = self.bases(gains)
             both = np.hstack([D_o, D_no]) / self.scales[:, None]
-            if both.shape[1] != states[0] or not np.linalg.cond(both / (np.abs(both).max(axis=0) + 1e-300)) < 1e12:
+            if both.shape[1] != states[0] or not np.linalg.cond(both / (np.abs(both).max(axis=0) + 1e-300)) < SINGULAR:
                 raise Invalid("gains", "needs D_o and D_no whose columns together are a basis. Mend them, or drop both")
             seen, unseen = (D_o.shape[1], "state that flows reveal"), (D_no.shape[1], "state that flows hide")
-            filters = (0 if gains.A is None else len(gains.A), "filter state")
-            shapes |= {"P0": (seen, seen), "K_no": (unseen, seen), "T0": (filters, unseen)}
-            shapes |= {"B_d": (filters, jump), "B_o": (filters, seen)}
-            if gains.A is not None and filters[0] < unseen[0]:
+            shapes |= {"P0": (seen, seen), "K_no": (unseen, seen)}
+        if isinstance(gains, DecompositionGains) and gains.L_d_no is not None:
+            check_steps(("gains", "L_d_no"), gains.L_d_no, unseen, jump)
+        if isinstance(gains, KKLGains):
+            if len(gains.A) < unseen[0]:
                 raise Invalid("gains.A", f"is smaller than the {unseen[0]} states that flows hide. Enlarge the filter")
-            if gains.L_d_no is not None:
-                check_steps(("gains", "L_d_no"), gains.L_d_no, unseen, jump)
+            filters = (len(gains.A), "filter state")
+            shapes |= {"T0": (filters, unseen), "B_d": (filters, jump), "B_o": (filters, seen)}
         for key, shape in shapes.items():
             expect_shape(("gains", key), getattr(gains, key), *shape)
 

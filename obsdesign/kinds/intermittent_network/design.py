@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 
 from ...numerics.linear import abscissa
 from ...numerics.search import Aim, GiveUp, Search
-from ...synthesis.rates import rising_rates
+from ...synthesis.problem import FASTEST
+from ...synthesis.rates import RateSearch, rising_rates
 from ..base import Proposal
 from .balanced import Balanced, Setting
 from .frequency import DESCENT_SIZE, FAMILIES, Load, lighten, seed
@@ -27,6 +28,7 @@ _CORNER_WORK = 1.2e8  # corners × (rows of one inequality)⁴, which is what a 
 _SLACKS = (0.2, 0.02, 0.0005)
 _DELTAS = (2.0, 3.0, 1.3, 4.5)
 _ANY_RATE = Aim(fastest=True)
+_FINSLER = "Finsler LMI after Corollary 3.13 of Li, Phillips and Sanfelice"
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class _Form:
 
 def propose(spec: IntermittentNetwork, aim: Aim, search: Search) -> Proposals:
     network, tried = Balanced(spec), list[Setting]()
-    name = "Corollary 3.13 of Li, Phillips and Sanfelice" if spec.method == "all-to-all" else "frequency-domain descent"
+    name = _FINSLER if spec.method == "all-to-all" else "frequency-domain descent"
 
     def designs(aim: Aim) -> Proposals:
         for setting in _settings(network, aim, search):
@@ -60,7 +62,7 @@ def propose(spec: IntermittentNetwork, aim: Aim, search: Search) -> Proposals:
         elif tried:
             raise GiveUp(_distance(network, tried, "the best gains found"))
         else:
-            raise GiveUp("the inequality of Corollary 3.13 has no solution. Leave `method` out")
+            raise GiveUp(f"the {_FINSLER} has no solution. Leave `method` out")
 
 
 def certify(spec: IntermittentNetwork, gains: Gains, aim: Aim, search: Search) -> Proposals:
@@ -104,17 +106,19 @@ def _descended(network: Balanced, family: str, rate: float, aim: Aim, search: Se
     enough = 0.3 if most < 1 else 0.99 if not aim.polish else 0.8 if small else 0.96
     setting = lighten(network, seed(network, family, max(rate, 0.01), search), rate, enough, search)
     search = replace(search, deadline=time.monotonic() + search.remaining / 2)  # the rest is for the certificate
-    level, stride, tolerance = (rate, 0.1, 0.01) if small else (rate, 0.03, 0.2)
-    while aim.fastest and stride > max(tolerance * level, 1e-4) and level < 10 and not search.expired:
-        load = Load(network, level + stride)
+    stride, tolerance = (0.1, 0.01) if small else (0.03, 0.2)
+
+    def find(level: float) -> Setting | None:
+        nonlocal setting
+        load = Load(network, level)
         if small:
-            faster = lighten(network, setting, load.rate, 0.985 * most, search)
+            faster = lighten(network, setting, level, 0.985 * most, search)
         else:
-            faster = min((seed(network, other, load.rate, search) for other in FAMILIES), key=load.peak)
-        if load.peak(faster) < 0.998 * most:
-            setting, level = faster, level + stride
-        else:
-            stride /= 3
+            faster = min((seed(network, other, level, search) for other in FAMILIES), key=load.peak)
+        return (setting := faster) if load.peak(faster) < 0.998 * most else None
+
+    if aim.fastest:
+        RateSearch(rate, FASTEST, search, tolerance, stride=stride, negligible=1e-4).successes(find)
     return setting
 
 

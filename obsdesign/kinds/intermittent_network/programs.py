@@ -1,7 +1,11 @@
-"""The convex programs: certificates for given gains, and the design of Corollary 3.13."""
+"""The LMIs, in the letters of Li, Phillips and Sanfelice, and the programs that solve them in balanced units.
+
+Each `*_lmi` is to be positive definite. F is the generator of (e, θ), their A_fθ, shifted by the rate.
+"""
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -9,13 +13,44 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from ...numerics.linear import block_diagonal
+from ...numerics.linear import Matrix, Vector, block_diagonal
 from ...numerics.search import Search
 from ...numerics.solver import at_least, solve
+from ...synthesis.convex import widest_margin
+from ...synthesis.rates import RateSearch
 from .balanced import Balanced, Setting
 from .spec import Certificate
 
 Corner = Sequence[int]  # per agent: 0 for a timer that has run out, 1 for one just set
+_STRICT = 1e-5  # the margin that the least overshoot keeps, so that the judge's rounding cannot decide
+_FINSLER_MARGIN = 1e-6  # with less, ℛ is so near singular that the gains ℛ⁻¹ Y mean nothing
+
+
+def wirtinger_lmi(F: Matrix, P: cp.Variable, R: Sequence[Any], S: Sequence[Any], omegas: Vector) -> cp.Expression:
+    """2 eᵀP e' + Σ (2 θᵢᵀSᵢ θᵢ' + θᵢ'ᵀRᵢ θᵢ' − ωᵢ² θᵢᵀRᵢ θᵢ) < 0. It is not in the paper; the manual derives it."""
+    theta_dot = F[len(F) // 2 :]
+    allowance = _diagonal([np.zeros(P.shape), *(omega**2 * block for omega, block in zip(omegas, R, strict=True))])
+    return allowance - 2 * _diagonal([P, *S]) @ F - theta_dot.T @ _diagonal(R) @ theta_dot
+
+
+def corner_lmi(F: Matrix, P: cp.Variable, Q: Sequence[Any], delta: float, tau: Vector) -> cp.Expression:
+    """Condition (19) of Theorem 3.6 at the timers τ: V = eᵀP e + Σ exp(δ τᵢ) θᵢᵀQᵢ θᵢ falls while they count down."""
+    weights = _diagonal([P, *(np.exp(delta * timer) * block for timer, block in zip(tau, Q, strict=True))])
+    return -weights @ (F - np.diag(np.repeat([0.0, delta / 2], len(F) // 2)))
+
+
+def finsler_lmi(
+    A: Matrix, P: cp.Variable, R: cp.Expression, RK: cp.Expression, w: Vector, delta: float, lead: float, rate: float
+) -> cp.Expression:
+    """Condition (19) for h = 0 and exp(δ τ) Q = diag(w) ℛ, made linear in ℛ and ℛ𝒦 by Finsler's lemma.
+
+    That is the idea of Corollary 3.13, but not its inequalities (37) and (38). The vector is (e, θ, v), bound by
+    v = e' − A e = 𝒦 e − θ. With Q in proportion to ℛ, θ' = 𝒦 e' can be substituted, which saves a quarter of the rows.
+    """
+    e, theta, v = np.vsplit(np.eye(3 * len(A)), 3)
+    e_dot = A @ e + v
+    V_dot = e.T @ P @ (e_dot + rate * e) + (theta.T * w) @ (RK @ e_dot + (rate - delta / 2) * R @ theta)
+    return -V_dot - (e + lead * v).T @ (RK @ e - R @ (theta + v))
 
 
 def _diagonal(blocks: Sequence[Any]) -> cp.Expression:
@@ -30,44 +65,35 @@ def _unknowns(network: Balanced) -> tuple[cp.Variable, list[cp.Variable]]:
     return cp.Variable(network.A.shape, symmetric=True), blocks
 
 
-def _normalised(variables: Sequence[cp.Variable], margin: cp.Variable) -> list[cp.Constraint]:
-    total = sum(cp.trace(variable) for variable in variables) == sum(variable.shape[0] for variable in variables)
-    return [total, *(at_least(variable, margin) for variable in variables)]  # type: ignore[list-item]
-
-
 def wirtinger(
     network: Balanced, setting: Setting, rate: float, slack: float, search: Search, *, least_overshoot: bool = False
 ) -> Certificate | None:
     """The Wirtinger inequality with the widest margin or, where it is known to hold, the least overshoot."""
-    size, level, system, omegas = len(network.A), cp.Variable(), network.loop(setting), network.omegas(slack)
-    F = system.generator(rate * np.eye(size))
-    P, S = _unknowns(network)
+    system, omegas = network.loop(setting), network.omegas(slack)
     # The unknowns are ω² Rᵢ, which are of one size however much the agents' timers differ.
-    allowed = _unknowns(network)[1]
+    (P, S), allowed = _unknowns(network), _unknowns(network)[1]
     R = [block / omega**2 for block, omega in zip(allowed, omegas, strict=True)]
-    allowance = _diagonal([np.zeros((size, size)), *allowed])
-    inequality = allowance - 2 * _diagonal([P, *S]) @ F - F[size:].T @ _diagonal(R) @ F[size:]
+    inequality = wirtinger_lmi(system.generator(rate * np.eye(len(network.A))), P, R, S, omegas)
     if least_overshoot:
-        peaks = omegas / np.tan(np.pi * slack / (2 + 2 * slack))
+        level, peaks = cp.Variable(), omegas / np.tan(np.pi * slack / (2 + 2 * slack))
         start = P + system.K.T @ _diagonal([s + r * x for s, r, x in zip(S, R, peaks, strict=True)]) @ system.K
-        constraints = [at_least(M, 1e-5) for M in (inequality, *allowed, *S)]
-        solution = solve(cp.Minimize(level), [*constraints, at_least(P, 1.0), at_least(-start, -level)], search)
+        bounds = [
+            *(at_least(M, _STRICT) for M in (inequality, *allowed, *S)),
+            at_least(P, 1.0),
+            at_least(-start, -level),
+        ]
+        solution = solve(cp.Minimize(level), bounds, search) or None
     else:
-        constraints = [at_least(inequality, level), *_normalised([P, *allowed, *S], level)]
-        solution = solve(cp.Maximize(level), constraints, search)
-    if not solution or solution.objective <= 1e-8:
+        solution = widest_margin([inequality], [P, *allowed, *S], search)
+    if solution is None:
         return None
     found = [solution[block] / omega**2 for block, omega in zip(allowed, omegas, strict=True)]
     return network.wirtinger_certificate("wirtinger", solution[P], found, [solution[s] for s in S], slack)
 
 
-def _corner_weights(
-    network: Balanced, P: cp.Variable, Q: list[cp.Variable], delta: float, corner: Corner
-) -> cp.Expression:
-    """Q stands for the weights at half the longest gap, which keeps the unknowns of one size."""
-    return _diagonal(
-        [P, *(q * np.exp(delta * T * (end - 0.5)) for q, T, end in zip(Q, network.longest, corner, strict=True))]
-    )
+def _timers(network: Balanced, corner: Corner) -> Vector:
+    """Counted from half the longest gap, which keeps the unknown weights of one size."""
+    return network.longest * (np.array(corner) - 0.5)
 
 
 def all_corners(network: Balanced) -> list[Corner]:
@@ -83,14 +109,9 @@ def corners(
     tested: Sequence[Corner] | None = None,
 ) -> Certificate | None:
     """Condition (19) at the `tested` corners of the timer box; only all of them make a proof."""
-    size, margin, (P, Q) = len(network.A), cp.Variable(), _unknowns(network)
-    F = network.loop(setting).generator(rate * np.eye(size)) - np.diag(np.repeat([0.0, delta / 2], size))
-    constraints = [
-        at_least(-_corner_weights(network, P, Q, delta, corner) @ F, margin)
-        for corner in tested or all_corners(network)
-    ]
-    solution = solve(cp.Maximize(margin), constraints + _normalised([P, *Q], margin), search)
-    if not solution or solution.objective <= 1e-8:
+    F, (P, Q) = network.loop(setting).generator(rate * np.eye(len(network.A))), _unknowns(network)
+    inequalities = [corner_lmi(F, P, Q, delta, _timers(network, corner)) for corner in tested or all_corners(network)]
+    if (solution := widest_margin(inequalities, [P, *Q], search)) is None:
         return None
     return network.corner_certificate(
         solution[P], [solution[q] * np.exp(-delta * T / 2) for q, T in zip(Q, network.longest, strict=True)], delta
@@ -98,7 +119,7 @@ def corners(
 
 
 class _Multipliers(NamedTuple):
-    """The scalars of Corollary 3.13 that enter bilinearly, with the longest gap as the unit of time."""
+    """The scalars of `finsler_lmi` that enter bilinearly, with the longest gap as the unit of time."""
 
     gamma: float
     weight: float
@@ -118,43 +139,28 @@ _MULTIPLIERS = (
 
 
 def all_to_all(network: Balanced, rate: float, search: Search, *, fastest: bool) -> Iterator[Setting]:
-    """Gains from Corollary 3.13. Its inequality is cautious, so it is also posed for shorter gaps than the real ones.
+    """Gains from `finsler_lmi`. It is cautious, so it is also posed for shorter gaps than the real ones.
 
     That is sound because these gains only propose: their certificate is sought afterwards, for the real gaps.
     """
     for multipliers in _MULTIPLIERS:
-        search.report(f"Corollary 3.13 with gamma {multipliers.gamma / network.time / network.degree:.3g}")
-        if (setting := _finsler(network, rate, multipliers, search)) is None:
-            continue
-        found, low, high = [setting], rate, multipliers.gamma
-        for _ in range(4 if fastest else 0):
-            if (setting := _finsler(network, middle := (low + high) / 2, multipliers, search)) is None:
-                high = middle
-            else:
-                found, low = [setting, *found], middle
-        yield from found
+        search.report(f"Finsler LMI with gamma {multipliers.gamma / network.time / network.degree:.3g}")
+        find = functools.partial(_gains_at, network, multipliers, search)
+        if (setting := find(rate)) is not None:
+            faster = RateSearch(rate, multipliers.gamma, search, trials=4).successes(find) if fastest else []
+            yield from [*(found for _, found in faster), setting]
 
 
-def _finsler(network: Balanced, rate: float, multipliers: _Multipliers, search: Search) -> Setting | None:
-    """Condition (19) on every corner, with h = 0. Finsler's lemma with one multiplier ℛ makes ℛ K the unknown.
-
-    The vector is (e, θ, v), bound by v = e' − A e = 𝒦 e − θ. Taking Q in proportion to ℛ lets θ' = 𝒦 e' be
-    substituted, which saves a quarter of the rows.
-    """
+def _gains_at(network: Balanced, multipliers: _Multipliers, search: Search, rate: float) -> Setting | None:
     gamma, weight, lead, shrink = multipliers
-    e, theta, v = np.vsplit(np.eye(3 * len(network.A)), 3)
-    (P, blocks), Y, margin = _unknowns(network), cp.Variable(network.mask.shape), cp.Variable()
-    R, e_dot = _diagonal(blocks), network.A @ e + v
+    (P, blocks), Y, at_corners = _unknowns(network), cp.Variable(network.mask.shape), []
+    R = _diagonal(blocks)
     RK = -Y @ network.C - gamma * R @ network.laplacian
-    common = e.T @ P @ (e_dot + rate * e) + (e + lead * v).T @ (RK @ e - R @ (theta + v))
-    staleness = RK @ e_dot + (rate - _DELTA / shrink / 2) * R @ theta
-    at_corners = []
     for corner in all_corners(network):
-        weights = np.repeat(weight * shrink * np.exp(_DELTA * network.longest * (np.array(corner) - 0.5)), network.n)
-        at_corners.append(at_least(-common - (theta.T * weights) @ staleness, margin))
+        w = np.repeat(weight * shrink * np.exp(_DELTA * _timers(network, corner)), network.n)
+        at_corners.append(finsler_lmi(network.A, P, R, RK, w, _DELTA / shrink, lead, rate))
     # Two corners prove nothing, but they rule out bad multipliers at a fraction of the cost.
     for tested in [at_corners] if network.count <= 2 else [[at_corners[0], at_corners[-1]], at_corners]:
-        solution = solve(cp.Maximize(margin), tested + _normalised([P, *blocks], margin), search)
-        if not solution or solution.objective <= 1e-6:
+        if (solution := widest_margin(tested, [P, *blocks], search, least=_FINSLER_MARGIN)) is None:
             return None
     return network.plain(np.linalg.solve(block_diagonal(*(solution[block] for block in blocks)), solution[Y]), gamma)

@@ -6,8 +6,6 @@ from typing import Any
 
 from ...model.outcome import Guarantee
 from ...numerics.search import GiveUp, Search
-from ...proof.arithmetic import Arithmetic
-from ...proof.graph import Graph
 from ..base import Refutation
 from ..network import NetworkKind
 from . import certificate, dynamics, observer, simulate
@@ -19,6 +17,7 @@ class SampledNetworkKind(NetworkKind[SampledNetwork, Gains, Certificate]):
     name = "sampled-network"
     spec_type, gains_type, certificate_type, guarantee_type = SampledNetwork, Gains, Certificate, TrackingGuarantee
     check = staticmethod(certificate.check)
+    graph = staticmethod(dynamics.graph)
     observer = staticmethod(observer.observer)
     simulate = staticmethod(simulate.simulate)
 
@@ -27,16 +26,13 @@ class SampledNetworkKind(NetworkKind[SampledNetwork, Gains, Certificate]):
             "xhat_i' = A xhat_i + L_i (y_i - C_i xhat_i)(t_k) + gamma M_i sum_j a_ij (xhat_j - xhat_i)(t_k), "
             "with t_k the latest sample, and no correction before the first"
         )
-        return law + "; each follower has u_i = K_xi xi_i + K_x xhat_i" * bool(gains.feedback)
+        return law + "; each follower has u_i = K_xi xi_i + K_x xhat_i" if gains.feedback else law
 
     def common_gaps(self, spec: SampledNetwork) -> list[tuple[float, float]]:
         return spec.timing.gaps
 
     def obstruction(self, spec: SampledNetwork, rate: float, search: Search) -> Refutation | None:
         return super().obstruction(spec, rate, search) or full_turn(spec)
-
-    def graph(self, spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic) -> Graph:
-        return dynamics.graph(spec, gains, arithmetic)
 
     def published_bounds(self, spec: SampledNetwork, gains: Gains | None) -> dict[str, Any]:
         from . import paper

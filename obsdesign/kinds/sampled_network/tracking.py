@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import scipy.linalg
 
 from ...numerics.continuous import riccati_gain
-from ...numerics.linear import Matrix, abscissa, spectral_radius, symmetric
+from ...numerics.linear import Matrix, abscissa, spectral_radius
 from ...numerics.scaling import row_sizes
 from ...numerics.search import GiveUp
+from ...synthesis.seeds import lyapunov_matrix
 from .spec import Feedback, Follower, FollowerCertificate, SampledNetwork
 
 
@@ -70,8 +70,5 @@ def follower_design(
         X, U = given.X, given.U
     feedback = Feedback(**({"K_xi": K, "K_x": U - K @ X, "X": X, "U": U} | (given.as_dict() if given else {})))
     settling = min(required + 0.9 * (fastest - required), max(3 * rate, fastest / 2))
-    closed, (scale, _) = scipy.linalg.matrix_balance(follower.A + follower.B @ K, permute=False, separate=True)
-    P = scipy.linalg.solve_continuous_lyapunov(
-        (closed + settling * np.eye(len(closed))).T, -fastest * np.eye(len(closed))
-    )
-    return feedback, FollowerCertificate(P=symmetric(P / np.outer(scale, scale)), decay_rate=settling)
+    P = lyapunov_matrix(follower.A + follower.B @ K, settling, fastest)
+    return feedback, FollowerCertificate(P=P, decay_rate=settling)

@@ -40,7 +40,7 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
             "; an event `label+j` is the label together with |C_j z_j - y| <= threshold, "
             "where z_j' = A_j z_j + B_j u + signatures_j (y - C_j z_j)"
         )
-        return law + signatures * bool(gains.signatures)
+        return law + signatures if gains.signatures else law
 
     def graph(self, spec: Switched, gains: Gains, arithmetic: Arithmetic) -> Graph:
         return certificate.graph(spec, gains.L, arithmetic)

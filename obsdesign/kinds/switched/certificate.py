@@ -13,6 +13,7 @@ from dataclasses import replace
 from flint import arb
 
 from ...errors import plural
+from ...model.assumptions import Assumption
 from ...numerics.linear import Matrix, rounded
 from ...numerics.observability import quoted
 from ...proof.arithmetic import Arithmetic, Unproven
@@ -121,11 +122,11 @@ def _timing_assumptions(spec: Switched, automaton: tuple[Location, ...], events:
     """The envelope starts with a full stay in a known mode."""
     if not events:
         return []
-    assumptions = [f"t counts from when the mode is known for good, which takes at most {plural(events, 'event')}"]
+    assumptions = [Assumption.MODE_KNOWN.format(events=plural(events, "event"))]
     if ends := dead_ends(spec, automaton):
-        assumptions.append(f"the plant does not come to rest in {quoted(ends)} before the mode is known")
+        assumptions.append(Assumption.NO_REST.format(modes=quoted(ends)))
     if spec.timing.min_dwell and any(arc.source == arc.to for arc in spec.transitions):
-        assumptions.append("a transition from a mode to itself also starts a stay of at least min_dwell")
+        assumptions.append(Assumption.LOOPS_DWELL.value)
     return assumptions
 
 
@@ -151,9 +152,9 @@ def check(
             raise Unproven(f"the residual of `{name}` is not shown to settle within half the delay")
     if gains.signatures and (confusion := lacking_contrast(spec, gains.signatures)):
         raise Unproven(confusion, rounding=False)
-    assumptions.append(f"each switch is detected, and rightly, within {delay!r}")
-    inputs = f" and |u| <= {detection.input_bound!r}" if spec.sizes[2] else ""
-    assumptions.append(f"|x| <= {detection.state_bound!r}{inputs} at all times")
+    assumptions.append(Assumption.DETECTED.format(delay=delay))
+    bounded = Assumption.BOUNDED if spec.sizes[2] else Assumption.STATE_BOUNDED
+    assumptions.append(bounded.format(state=detection.state_bound, input=detection.input_bound))
     slope, largest = norms.error_per_delay(), None
     if detection.error_bound is not None:
         allowed = detection.error_bound / (HEADROOM * slope or 1e-300)

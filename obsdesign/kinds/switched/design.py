@@ -11,7 +11,7 @@ from ...numerics.linear import rounded
 from ...numerics.observability import quoted
 from ...numerics.search import Aim, GiveUp, Search
 from ...proof.arithmetic import Arithmetic, Unproven
-from ...synthesis.rates import rising_rates
+from ...synthesis.rates import RateSearch, rising_rates, slowest_rate
 from ..base import Proposal
 from .certificate import HEADROOM, Norms
 from .contrast import lacking_contrast
@@ -102,13 +102,11 @@ def _signatures(spec: Switched, given: Gains | None) -> Sequence[str]:
 
 def _near_miss(spec: Switched, given: Gains | None, rate: float, search: Search) -> str:
     """A lower rate and a longer dwell, each of which would have been enough."""
-    finder, lowest, parts = Finder(spec, given, search), rounded(1e-5 / spec.time_scale, 2, up=True), []
+    finder, lowest, parts = Finder(spec, given, search), slowest_rate(spec.time_scale), []
     if rate > lowest and finder.any_at(lowest):
-        low, high = lowest, rate
-        for _ in range(5):
-            middle = rounded((low + high) / 2, 3, up=False)
-            low, high = (middle, high) if finder.any_at(middle) else (low, middle)
-        parts.append(f"at a rate of {low:g}")
+        faster = RateSearch(lowest, rate, search, trials=5, digits=3)
+        faster.successes(finder.any_at)
+        parts.append(f"at a rate of {faster.low:g}")
     for factor in (1.25, 2, 4, 16):
         dwell = rounded(factor * (spec.timing.min_dwell or spec.time_scale / 4), 2, up=True)
         if not search.expired and Finder(spec.replace(min_dwell=dwell), given, search).any_at(max(rate, lowest)):
@@ -136,7 +134,7 @@ def certify(spec: Switched, given: Gains | None, aim: Aim, search: Search) -> It
 
     designs = [design for _, design in rising_rates(meeting, aim, spec.time_scale, search)]
     if not designs and aim.polish:
-        if missed := nearest(aim.rate or rounded(1e-5 / spec.time_scale, 2, up=True)):
+        if missed := nearest(aim.rate or slowest_rate(spec.time_scale)):
             designs = [missed]  # the judge says by how much the error bound is missed
         elif aim.rate == spec.required_rate or aim.rate * spec.time_scale < 1e-4:  # no lower aim will follow
             raise GiveUp(_near_miss(spec, given, spec.required_rate, search))

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-import scipy.linalg
 from scipy.sparse import csgraph
 
 from ...numerics.continuous import riccati_gain
@@ -19,12 +18,14 @@ from ...numerics.search import Search
 from ...numerics.solver import at_least, proposer, solve
 from ...proof.arithmetic import Arithmetic, Unproven
 from ...synthesis.routes import CONVEX_STATES
+from ...synthesis.seeds import lyapunov_matrix
 from .certificate import Norms
 from .modes import hidden_decay
 from .spec import Certificate, Switched
 
 _JUMP_FACTORS = (3.0, 20.0, 300.0, 1e4)
-_WIDEST = 1e7
+_WIDEST = 1e7  # the condition of P at which the solvers' accuracy is used up
+_SLACK = 1.002  # rates and jumps are overstated by this much, so that a solver's solution is strictly feasible
 _MANY_MODES = 100  # beyond these, stating the LMIs takes longer than solving a Riccati equation for each
 
 
@@ -78,10 +79,11 @@ class Programs:
         return Candidate(L, Certificate(P=first) if common else Certificate(P_of=plain), origin)
 
     def design(self, rate: float, groups: Mapping[str, int], jump: float = 1.0) -> Candidate | None:
-        """Pⱼ ⪯ jump·Pᵢ from one group to another, paid for by a faster decay in i, as far as i can be hurried."""
-        base, price = rate * self.time * 1.002 + 1e-4, math.log(jump * 1.002) / (2 * self.dwell) if jump > 1 else 0.0
+        """Pⱼ ⪯ jump·Pᵢ from one group to another, paid for by a faster decay in i, as far as its hidden modes allow."""
+        base, price = rate * self.time * _SLACK + 1e-4, math.log(jump * _SLACK) / (2 * self.dwell) if jump > 1 else 0.0
         leaving = {i for i, _ in self.spec.switches}
-        extra = {name: min(price * (name in leaving), max(0.0, 0.9 * (self.hidden[name] - base))) for name in self.A}
+        extra = {name: min(price, max(0.0, 0.9 * (self.hidden[name] - base))) for name in leaving}
+        extra = dict.fromkeys(self.A, 0.0) | extra
         (P, spread, constraints), effort = self._unknowns(groups), cp.Variable()
         Y = {name: cp.Variable(C.T.shape) for name, C in self.C.items()}
         for name, A in self.search.in_time(self.A.items()):
@@ -90,7 +92,7 @@ class Programs:
                 cp.norm(Y[name], "fro") <= effort,
             ]
         constraints += [
-            at_least(math.exp(2 * self.dwell * extra[i]) / 1.002 * P[i] - P[j])
+            at_least(math.exp(2 * self.dwell * extra[i]) / _SLACK * P[i] - P[j])
             for i, j in self.search.in_time(self.spec.switches)
             if groups[i] != groups[j]
         ]
@@ -125,15 +127,14 @@ class Programs:
         F = self._shifted(name, L, rate)
         if not (margin := -abscissa(F)) > 0:
             return None
-        F, (scale, _) = scipy.linalg.matrix_balance(F + margin / 2 * np.eye(self.n), permute=False, separate=True)
-        P = symmetric(scipy.linalg.solve_continuous_lyapunov(F.T, -np.eye(self.n))) / np.outer(scale, scale)
+        P = lyapunov_matrix(F, margin / 2)
         return P / abs(np.linalg.eigvalsh(P)[0])
 
     def gramians(self, L: Mapping[str, Matrix], rate: float) -> Candidate | None:
         P = {name: M for name in self.search.in_time(self.A) if (M := self._gramian(name, L[name], rate)) is not None}
         return self._candidate(L, P, "Lyapunov equations") if len(P) == len(self.A) else None
 
-    def hurried(self, rate: float) -> Candidate | None:
+    def riccati_gains(self, rate: float) -> Candidate | None:
         """Riccati gains, made faster in each mode whose shortest stay does not yet pay for leaving it."""
         base, speeds = rate * self.time * 1.01 + 1e-5, dict.fromkeys(self.A, 0.5)
         L, P, slow = {}, {}, set(self.A)
@@ -164,11 +165,11 @@ class Programs:
         """Those with the smaller overshoot first; with `quick`, those that need no solver."""
         quick |= len(self.A) > _MANY_MODES
         if quick:
-            yield self.hurried(rate) if given is None else self.gramians(given, rate)
+            yield self.riccati_gains(rate) if given is None else self.gramians(given, rate)
         if self.n <= CONVEX_STATES:
             yield from self._convex(given, rate)
         if not quick:
-            yield self.hurried(rate) if given is None else self.gramians(given, rate)
+            yield self.riccati_gains(rate) if given is None else self.gramians(given, rate)
 
     def _convex(self, given: Mapping[str, Matrix] | None, rate: float) -> Iterator[Candidate | None]:
         finer = self.each if self.dwell > 0 else self._components()

@@ -5,13 +5,13 @@ from __future__ import annotations
 import warnings
 
 import numpy as np
-import scipy.linalg
 
 from ...numerics.continuous import riccati_gain
-from ...numerics.linear import Matrix, abscissa, symmetric
+from ...numerics.linear import Matrix, abscissa
 from ...numerics.scaling import rescaled, state_scales
 from ...numerics.search import GiveUp
 from ...proof.arithmetic import FLOAT, Unproven
+from ...synthesis.seeds import lyapunov_matrix
 from .certificate import settles
 from .paper import meets_15
 from .spec import Settling, Switched
@@ -35,11 +35,9 @@ def _placed(A: Matrix, C: Matrix, speed: float) -> Matrix | None:
 
 
 def settling(spec: Switched, name: str, L: Matrix, delay: float) -> Settling | None:
-    mode = spec.modes[name]
-    H, (scale, _) = scipy.linalg.matrix_balance(mode.A - L @ mode.C, permute=False, separate=True)
+    H = spec.modes[name].A - L @ spec.modes[name].C
     for share in (0.97, 0.9, 0.7) if (speed := -abscissa(H)) > 0 else ():
-        P = scipy.linalg.solve_continuous_lyapunov((H / speed + share * np.eye(len(H))).T, -np.eye(len(H)))
-        proof = Settling(P=symmetric(P / np.outer(scale, scale)), decay_rate=share * speed)
+        proof = Settling(P=lyapunov_matrix(H / speed, share), decay_rate=share * speed)
         try:
             if settles(spec, name, L, proof, delay / _SPARE, FLOAT):
                 return proof

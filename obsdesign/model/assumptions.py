@@ -1,0 +1,54 @@
+"""What guarantees assume. A gain file states each as a sentence, which is read back into a kind and its values."""
+
+from __future__ import annotations
+
+import enum
+import re
+from collections.abc import Sequence
+
+
+class Assumption(enum.StrEnum):
+    """Stored files hold these wordings, so they never change."""
+
+    MODE_KNOWN = "t counts from when the mode is known for good, which takes at most {events}"
+    NO_REST = "the plant does not come to rest in {modes} before the mode is known"
+    LOOPS_DWELL = "a transition from a mode to itself also starts a stay of at least min_dwell"
+    DETECTED = "each switch is detected, and rightly, within {delay}"
+    BOUNDED = "|x| <= {state} and |u| <= {input} at all times"
+    STATE_BOUNDED = "|x| <= {state} at all times"
+    SAMPLES = (
+        "the samples stand for all timings and initial errors: "
+        "{conditions} on {runs} runs of {flows} flows, and {simulations} simulations of {jumps} jumps"
+    )
+
+    def values_in(self, sentence: str) -> dict[str, str] | None:
+        """None if the sentence is of another kind."""
+        pattern = re.sub(r"\\{(\w+)\\}", lambda slot: _SLOTS.get(slot[1], _NUMBER) % slot[1], re.escape(self))
+        return found.groupdict() if (found := re.fullmatch(pattern, sentence, re.DOTALL)) else None
+
+
+_NUMBER = r"(?P<%s>\d+(?:\.\d*)?(?:e[+-]?\d+)?)"
+_SLOTS = {
+    "events": r"(?P<%s>\d+) events?",
+    "modes": r"`(?P<%s>.*)`(?P<unnamed> and \d+ more|)",
+    "conditions": "(?P<%s>.*)",
+}
+
+
+def _as_strong(key: str, stated: str, needed: str, *, numbers: bool) -> bool:
+    """More modes and events make an assumption stronger, as do a shorter delay, lower bounds and fewer samples."""
+    if key == "modes":
+        return set(stated.split("`, `")) >= set(needed.split("`, `"))
+    if key in ("conditions", "unnamed"):
+        return needed in ("", stated)
+    return not numbers or (float(stated) >= float(needed) if key == "events" else float(stated) <= float(needed))
+
+
+def implied(needed: str, stated: Sequence[str], *, numbers: bool = True) -> bool:
+    """Whether one of the `stated` assumptions is at least as strong. Without `numbers`, those may differ freely."""
+    return needed in stated or any(
+        all(_as_strong(key, given[key], value, numbers=numbers) for key, value in wanted.items())
+        for kind in Assumption
+        if (wanted := kind.values_in(needed))
+        for given in filter(None, map(kind.values_in, stated))
+    )
