@@ -28,11 +28,8 @@ class Assumption(enum.StrEnum):
 
 
 _NUMBER = r"(?P<%s>\d+(?:\.\d*)?(?:e[+-]?\d+)?)"
-_SLOTS = {
-    "events": r"(?P<%s>\d+) events?",
-    "modes": r"`(?P<%s>.*)`(?P<unnamed> and \d+ more|)",
-    "conditions": "(?P<%s>.*)",
-}
+_MODES = r"`(?P<%s>.*)`(?P<unnamed> and \d+ more|)"
+_SLOTS = {"events": r"(?P<%s>\d+) events?", "modes": _MODES, "conditions": "(?P<%s>.*)"}
 
 
 def _as_strong(key: str, stated: str, needed: str, *, numbers: bool) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import types
 import typing
 from typing import Annotated, Any
@@ -42,7 +43,7 @@ def any_of(*sections: type[Section]) -> type[Section]:
         for section in sections
         for name, field in section.model_fields.items()
     }
-    return create_model("AnyOf", __base__=Section, __doc__=sections[0].__mro__[1].__doc__, **keys)
+    return create_model("AnyOf", __base__=Section, __doc__=inspect.getdoc(sections[0]), **keys)
 
 
 def keys_of(section: type[Section]) -> dict[str, Any]:

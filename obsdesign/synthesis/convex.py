@@ -15,7 +15,7 @@ from ..numerics.linear import Matrix, square_root, symmetric
 from ..numerics.search import Aim, Search
 from ..numerics.solver import Solution, at_least, proposer, solve
 from .descent import WORST_CONDITION
-from .problem import FASTEST, Noise, Point, Problem, whitening
+from .problem import FASTEST, SLOWEST, Noise, Point, Problem, whitening
 from .rates import RateSearch
 from .relaxations import Adaptive, Sample
 
@@ -133,7 +133,7 @@ class Convex:
     def solve(self, start: Point, aim: Aim) -> list[Point]:
         """Ever better points."""
         longest = self.problem.longest
-        history = [self.reach(start, aim.rate * 1.005 + 1e-5 / longest)]
+        history = [self.reach(start, aim.rate * 1.005 + SLOWEST / longest)]
         faster = RateSearch(history[0].rate, FASTEST / longest, self.search, 0.002, first=0.1 / longest, growth=2.0)
         for rate in faster if aim.fastest and faster.low > 0 else ():
             if not (point := self.reach(history[-1], rate)).rate > rate:

@@ -11,7 +11,7 @@ import numpy as np
 from ..numerics.linear import Matrix, Vector
 from ..numerics.minimise import minimise, soft_maximum
 from ..numerics.search import Aim, Search
-from .problem import FASTEST, Move, Point, Problem, whitening
+from .problem import FASTEST, SLOWEST, Move, Point, Problem, whitening
 
 NAME = "first-order descent"
 WORST_CONDITION = 1e6  # of R; P has its square, beyond which rounding hides any contraction
@@ -22,7 +22,7 @@ Cost = Callable[[Vector], tuple[float, Vector, float]]  # the smoothed value, it
 def descend(problem: Problem, start: Point, aim: Aim, search: Search, steps: list[Move], rounds: int) -> list[Point]:
     """Ever better points, until the aim is met or progress stops. Worst gaps are added to `steps`."""
     history, point, sharpness, stalls = [start], start, 10.0, 0
-    goal = FASTEST / problem.longest if aim.fastest else aim.rate * 1.02 + 1e-5 / problem.longest
+    goal = FASTEST / problem.longest if aim.fastest else aim.rate * 1.02 + SLOWEST / problem.longest
     for _ in range(rounds):
         best = history[-1].rate
         if best >= goal or search.expired:

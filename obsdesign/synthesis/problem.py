@@ -17,6 +17,7 @@ from ..proof.steps import GapMap
 
 Move = tuple[int, float]  # which piece, and the gap
 FASTEST = 14.0  # no rate above FASTEST / longest gap is sought: exp(−14) a step is deadbeat for any purpose
+SLOWEST = 1e-5  # over the longest gap, this rate stands for any decay at all, yet is clear of the prover's rounding
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from ..numerics.linear import rounded
 from ..numerics.search import Aim, Expired, Search
-from .problem import FASTEST
+from .problem import FASTEST, SLOWEST
 
 T = TypeVar("T")
 
@@ -59,8 +59,7 @@ class RateSearch:
 
 
 def slowest_rate(time: float) -> float:
-    """What stands in for "any decay": slow on the time scale, yet clear of the prover's rounding."""
-    return rounded(1e-5 / time, 2, up=True)
+    return rounded(SLOWEST / time, 2, up=True)
 
 
 def rising_rates(
@@ -69,7 +68,6 @@ def rising_rates(
     """Rates with what `find` gave for them, fastest first: the aim's own and, for `fastest`, those the search met."""
     if (result := find(low := aim.rate or slowest_rate(time))) is None:
         return []
-    faster = RateSearch(
-        low, ceiling or FASTEST / time, search, 0.01, first=0.3 / time, negligible=5e-4 / time, digits=4
-    )
+    high = ceiling or FASTEST / time
+    faster = RateSearch(low, high, search, tolerance=0.01, first=0.3 / time, negligible=5e-4 / time, digits=4)
     return [*(faster.successes(find) if aim.fastest else ()), (low, result)]

@@ -62,9 +62,8 @@ def _kkl(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
             T = observer.T0
             for _ in range(3 * size + 10):
                 T = observer.next_T(T, (low + high) / 2)
-            yield Proposal(
-                KKLGains(**keys, T0=T), Certificate(), rate, "gamma and lambda from sampled flows", exact=True
-            )
+            gains = KKLGains(**keys, T0=T)
+            yield Proposal(gains, Certificate(), rate, "gamma and lambda from sampled flows", exact=True)
             if search.expired:
                 return
 

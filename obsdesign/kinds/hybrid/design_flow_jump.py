@@ -29,8 +29,8 @@ Found = tuple[FlowJumpGains, Matrix]  # with P
 _LEAST_A_D = -40.0  # a jump that shrinks V by more is deadbeat, and exp(−a_d / 2) would swamp the program
 
 
-def _gains(Lc: Matrix, Ld: Matrix) -> FlowJumpGains:
-    return FlowJumpGains(method="flow-jump", **present(Lc=Lc, Ld=Ld))
+def _with(gains: FlowJumpGains | None = None, **matrices: Matrix) -> FlowJumpGains:
+    return FlowJumpGains(**{**dict(gains or ()), "method": "flow-jump", **present(**matrices)})
 
 
 def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
@@ -44,23 +44,20 @@ def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
 
 def _flow_gain_first(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     for Lc in _flow_gains(spec, aim.rate):
-        yield from _with_flow_gain(spec, Lc, aim, search)
+        yield from _completed(spec, _with(Lc=Lc), spec.plant.jump_output, aim, search)
 
 
-def _with_flow_gain(spec: Hybrid, Lc: Matrix, aim: Aim, search: Search) -> Proposals:
-    """For a fixed Lc, finding Ld and P is convex."""
-    plant, (low, high), gains = spec.plant, spec.timing.interval, _gains(Lc, np.zeros(0))
-    if math.isinf(high):
-        yield from _endless(spec, gains, plant.jump_output, aim, search)
-        return
+def _completed(spec: Hybrid, gains: FlowJumpGains, Hd: Matrix, aim: Aim, search: Search) -> Proposals:
+    """For a fixed Lc, finding P is convex; and so is finding Ld with it, which is done if `Hd` has rows."""
+    if math.isinf(spec.timing.interval[1]):
+        return _endless(spec, gains, Hd, aim, search)
     M = gap_map(spec, gains)
-    if len(plant.jump_output):
-        piece = Piece(flow_map(M.generator, low, high, plant.J), plant.jump_output)
+    if len(Hd):
+        piece = Piece(flow_map(M.generator, M.low, M.high, spec.plant.J), Hd)
         points = find_gain([piece], spec.scales, aim, search, spec.relaxation)
     else:
         points = find_certificate([M], spec.scales, aim, search)
-    for point in points:
-        yield Proposal(_gains(Lc, point.L), Certificate(P=point.P), point.rate, point.proposed_by)
+    return (Proposal(_with(gains, Ld=x.L), Certificate(P=x.P), x.rate, x.proposed_by) for x in points)
 
 
 def _through_the_jump_map(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
@@ -83,15 +80,11 @@ def _through_the_jump_map(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
         sources = [V_no @ plant.F @ parts.D_o, *(-np.eye(math.prod(shape)).reshape(-1, *shape) @ H)]
         free, *effects = ((scipy.linalg.solve_sylvester(-parts.F_n, closed, S) @ J_ono).ravel() for S in sources)
         L_no = np.linalg.lstsq(np.array(effects).T, (K @ J_ono).ravel() - free, rcond=None)[0].reshape(shape)
-        yield from _with_flow_gain(spec, Lc + parts.D_no @ L_no, aim, search)
+        yield from _completed(spec, _with(Lc=Lc + parts.D_no @ L_no), plant.jump_output, aim, search)
 
 
 def certify(spec: Hybrid, gains: FlowJumpGains, aim: Aim, search: Search) -> Proposals:
-    if math.isinf(spec.timing.interval[1]):
-        yield from _endless(spec, gains, spec.plant.jump_output[:0], aim, search)
-    else:
-        for point in find_certificate([gap_map(spec, gains)], spec.scales, aim, search):
-            yield Proposal(gains, Certificate(P=point.P), point.rate, point.proposed_by)
+    return _completed(spec, gains, spec.plant.jump_output[:0], aim, search)
 
 
 def _flow_gains(spec: Hybrid, rate: float) -> Iterator[Matrix]:
@@ -116,7 +109,7 @@ def _at_rising_rates(spec: Hybrid, find: Callable[[float], Found | None], aim: A
 def _endless(spec: Hybrid, gains: FlowJumpGains, Hd: Matrix, aim: Aim, search: Search) -> Proposals:
     """With no longest flow and a fixed Lc: flows contract, and so does the shortest one with its jump.
 
-    Ld is found too if `Hd` has rows. The program is solved where a Lyapunov function of the flow is |x|².
+    The program is solved where a Lyapunov function of the flow is |x|².
     """
     from .programs import jump_gain
 
@@ -139,7 +132,7 @@ def _endless(spec: Hybrid, gains: FlowJumpGains, Hd: Matrix, aim: Aim, search: S
         G = R @ M.generator @ inverse + rate * identity
         if not (found := jump_gain(G / (fastest - rate), Flow(G)(low), R @ M.left @ inverse, Hd @ inverse, search)):
             return None
-        return gains.model_copy(update=present(Ld=inverse @ found[1])), symmetric(R.T @ found[0] @ R)
+        return _with(gains, Ld=inverse @ found[1]), symmetric(R.T @ found[0] @ R)
 
     return _at_rising_rates(spec, find, aim, search)
 
@@ -159,7 +152,7 @@ def _by_lmis(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
             a_d = None if idle else max(-surplus * (high if surplus > 0 else low) / time, _LEAST_A_D)
             if found := both_gains(F, Hc, surplus - 2 * rate * time, J, Hd, a_d, search, polish=aim.polish):
                 P, Lc, Ld = found
-                return _gains(scales[:, None] * Lc / time, scales[:, None] * Ld), P / np.outer(scales, scales)
+                return _with(Lc=scales[:, None] * Lc / time, Ld=scales[:, None] * Ld), P / np.outer(scales, scales)
         return None
 
     return _at_rising_rates(spec, find, aim, search)

@@ -69,5 +69,5 @@ def observer(spec: Hybrid, gains: FlowJumpGains) -> LinearObserver:
         outputs=np.vstack([plant.flow_output, plant.jump_output, np.zeros((2 * n + 1, n))]),
         held={c: n + c for c in range(pc)} | {marker + 1 + i: n + pc + i for i in range(n)},
         markers=(marker,),
-        optional=frozenset(plant.channels[marker + (pd == 0) :]),
+        optional=frozenset(plant.channels[marker if pd else marker + 1 :]),
     )

@@ -106,10 +106,8 @@ class Decomposed(Law):
 
     def derivative(self, z: Vector, y_c: Vector, u_c: Vector) -> Vector:
         o, estimate = self.blocks.seen, z[: self.n]
-        information, S = (
-            z[self.size : self.size + o * o].reshape(o, o),
-            z[self.size + o * o :].reshape(len(self.F_n), o),
-        )
+        information = z[self.size : self.size + o * o].reshape(o, o)
+        S = z[self.size + o * o :].reshape(len(self.F_n), o)
         seen = np.linalg.solve(information, self.back @ (y_c - self.Hc @ estimate))
         change, fading = self.D_o @ seen + self.D_no @ (S @ seen), information @ self.half
         change[: self.n] += self.plant.F @ estimate + u_c
@@ -135,10 +133,8 @@ class KKL(Decomposed):
         unseen, size = Blocks(spec, gains).unseen, len(self.A)
         super().__init__(spec, gains, size - unseen)
         blocks, self.hidden_flow = self.blocks, Flow(self.blocks.F_n)
-        self.B_d, self.B_o = (
-            or_zeros(gains.B_d, size, len(blocks.Hd)),
-            or_zeros(gains.B_o, size, blocks.seen) @ blocks.unit,
-        )
+        self.B_d = or_zeros(gains.B_d, size, len(blocks.Hd))
+        self.B_o = or_zeros(gains.B_o, size, blocks.seen) @ blocks.unit
         self.shown = (self.B_d @ blocks.Hd + self.B_o @ blocks.V_o @ blocks.J) @ blocks.D_no
         self.J_no = blocks.V_no @ blocks.J @ blocks.D_no
         self.T0 = or_zeros(gains.T0, size, unseen)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from ...numerics.linear import abscissa
 from ...numerics.search import Aim, GiveUp, Search
-from ...synthesis.problem import FASTEST
+from ...synthesis.problem import FASTEST, SLOWEST
 from ...synthesis.rates import RateSearch, rising_rates
 from ..base import Proposal
 from .balanced import Balanced, Setting
@@ -90,7 +90,7 @@ def _distance(network: Balanced, settings: Sequence[Setting], whose: str) -> str
 
 
 def _settings(network: Balanced, aim: Aim, search: Search) -> Iterator[Setting]:
-    rate = max(aim.rate * network.time, 1e-5)
+    rate = max(aim.rate * network.time, SLOWEST)
     if network.spec.method == "all-to-all":
         from .programs import all_to_all
 
@@ -135,8 +135,8 @@ def _forms(network: Balanced, setting: Setting, aim: Aim, search: Search) -> Ite
 
     @functools.cache
     def tuned(rate: float) -> Setting:
-        if size > DESCENT_SIZE and aim.fastest and rate > max(aim.rate * network.time, 1e-5):
-            return tuned(max(aim.rate * network.time, 1e-5))  # one descent serves the whole bisection
+        if size > DESCENT_SIZE and aim.fastest and rate > (least := max(aim.rate * network.time, SLOWEST)):
+            return tuned(least)  # one descent serves the whole bisection
         return lighten(network, setting, rate, 0.96, search, gains=False)
 
     def by_riccati(slack: float, rate: float) -> Certificate | None:

@@ -21,6 +21,11 @@ class Loop:
     K: Matrix
     H: Matrix
 
+    @property
+    def between_events(self) -> Matrix:
+        """The generator of (e, −η), and also of (x̂, η)."""
+        return np.block([[self.A, np.eye(len(self.A))], [np.zeros(self.A.shape), self.H]])
+
     def generator(self, shift: Matrix) -> Matrix:
         """That of (e, θ), with `shift` = rate·I added to both diagonal blocks."""
         closed = self.A + self.K

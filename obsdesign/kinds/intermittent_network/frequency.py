@@ -130,9 +130,8 @@ def lighten(
         search.report(f"descent: load {lowest:.4g}, to be brought below 1")
         decay = -abscissa(network.A + network.loop(setting).K)
         level = rate if decay > rate * 1.01 or not gains else decay - 0.02 - 0.05 * abs(decay)
-        setting = Load(network, level).descend(
-            setting, sharpness, 0.97 * enough if level == rate else 0.0, search, gains=gains
-        )
+        goal = 0.97 * enough if level == rate else 0.0
+        setting = Load(network, level).descend(setting, sharpness, goal, search, gains=gains)
         peak = load.peak(setting)
         if peak > lowest - (0.002 if peak >= 100 else 0.004 * lowest + 0.03 * max(lowest - 1, 0)):
             stalls, sharpness = stalls + 1, min(sharpness * 3, 500.0)

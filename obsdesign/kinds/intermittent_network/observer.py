@@ -26,7 +26,7 @@ def observer(spec: IntermittentNetwork, gains: Gains) -> LinearObserver:
     return LinearObserver(
         channels=(*spec.output_names, *(f"{name}.event" for name in names)),
         estimates=spec.estimate_names,
-        generators=(np.block([[system.A, np.eye(size)], [0 * system.A, system.H]]),),
+        generators=(system.between_events,),
         corrections=tuple(corrections),
         timers=dict(zip(names, spec.gaps, strict=True)),
         triggers={name: Trigger((p + i,)) for i, name in enumerate(names)},

@@ -77,12 +77,8 @@ def wirtinger(
     if least_overshoot:
         level, peaks = cp.Variable(), omegas / np.tan(np.pi * slack / (2 + 2 * slack))
         start = P + system.K.T @ _diagonal([s + r * x for s, r, x in zip(S, R, peaks, strict=True)]) @ system.K
-        bounds = [
-            *(at_least(M, _STRICT) for M in (inequality, *allowed, *S)),
-            at_least(P, 1.0),
-            at_least(-start, -level),
-        ]
-        solution = solve(cp.Minimize(level), bounds, search) or None
+        strict = [at_least(M, _STRICT) for M in (inequality, *allowed, *S)]
+        solution = solve(cp.Minimize(level), [*strict, at_least(P, 1.0), at_least(-start, -level)], search) or None
     else:
         solution = widest_margin([inequality], [P, *allowed, *S], search)
     if solution is None:
@@ -160,7 +156,7 @@ def _gains_at(network: Balanced, multipliers: _Multipliers, search: Search, rate
         w = np.repeat(weight * shrink * np.exp(_DELTA * _timers(network, corner)), network.n)
         at_corners.append(finsler_lmi(network.A, P, R, RK, w, _DELTA / shrink, lead, rate))
     # Two corners prove nothing, but they rule out bad multipliers at a fraction of the cost.
-    for tested in [at_corners] if network.count <= 2 else [[at_corners[0], at_corners[-1]], at_corners]:
-        if (solution := widest_margin(tested, [P, *blocks], search, least=_FINSLER_MARGIN)) is None:
-            return None
+    solved = functools.partial(widest_margin, unknowns=[P, *blocks], search=search, least=_FINSLER_MARGIN)
+    if (network.count > 2 and not solved([at_corners[0], at_corners[-1]])) or not (solution := solved(at_corners)):
+        return None
     return network.plain(np.linalg.solve(block_diagonal(*(solution[block] for block in blocks)), solution[Y]), gamma)

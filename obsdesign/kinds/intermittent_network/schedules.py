@@ -25,18 +25,14 @@ from .spec import Gains, IntermittentNetwork
 Events = list[list[float]]  # each agent's event times in (0, period]
 _STAGGERED_SIZE = 40
 _MOST_EVENTS = 60
-
-
-def _generator(system: Loop) -> Matrix:
-    """That of (e, −η)."""
-    return np.block([[system.A, np.eye(len(system.A))], [np.zeros(system.A.shape), system.H]])
+_ROUNDING = 1e-13  # what dividing a period among its gaps may add to one
 
 
 def lockstep(spec: IntermittentNetwork, gains: Gains, arithmetic: Arithmetic) -> Graph:
     """The timings on which all agents update together."""
     system, identity = loop(spec, gains, arithmetic), np.eye(len(spec.estimate_names))
     left, right = np.hstack([identity, 0 * identity]), np.vstack([identity, system.K])
-    return Graph.loops(GapMap(left, _generator(system), right, *gaps, copies=2) for gaps in common_gaps(spec))
+    return Graph.loops(GapMap(left, system.between_events, right, *gaps, copies=2) for gaps in common_gaps(spec))
 
 
 class Schedules:
@@ -63,7 +59,7 @@ class Schedules:
         if self.size > _STAGGERED_SIZE or count == 1:
             return None
         rng, system, longest = np.random.default_rng(0), loop(self.spec, self.gains), self.spec.longest
-        flow, resets = Flow(_generator(system)), self._resets(system)
+        flow, resets = Flow(system.between_events), self._resets(system)
 
         def rate(counts: Sequence[int], values: list[float]) -> float:
             if self.search.expired or (events := self._events(counts, values)) is None:
@@ -74,7 +70,7 @@ class Schedules:
         for _ in range(240 // count + 20):
             low, high = (own := self.gaps[rng.integers(count)])[rng.integers(len(own))]
             period = int(rng.choice([1, 1, 2, 2, 3, 4, 6])) * (high if rng.random() < 0.6 else rng.uniform(low, high))
-            fewest = [math.ceil(period / gaps[-1][1] * (1 - 1e-13)) for gaps in self.gaps]
+            fewest = [math.ceil(period / gaps[-1][1] * (1 - _ROUNDING)) for gaps in self.gaps]
             counts = [k + int(rng.random() < 0.25) * int(rng.integers(1, 4)) for k in fewest]
             if sum(counts) <= _MOST_EVENTS:
                 values = [period, *rng.random(count), *(rng.random(count) * rng.integers(2))]
@@ -96,7 +92,7 @@ class Schedules:
     def _surely_slower(self, events: Events, period: float, rate: float) -> bool:
         def once_round(arithmetic: Arithmetic) -> Matrix:
             system = loop(self.spec, self.gains, arithmetic)
-            G, resets = arithmetic.shifted(_generator(system), rate), self._resets(system)
+            G, resets = arithmetic.shifted(system.between_events, rate), self._resets(system)
             return product(_factors(events, period, resets, lambda a, b: arithmetic.flow(G, arb(b) - a)))
 
         return surely_grows(once_round, self.search.proof_deadline)
@@ -114,7 +110,7 @@ class Schedules:
         period, events = values[0], []
         for i, (k, allowed) in enumerate(zip(counts, self.gaps, strict=True)):
             mean = period / k
-            fitting = [(low, high) for low, high in allowed if low * (1 - 1e-13) <= mean <= high * (1 + 1e-13)]
+            fitting = [(low, high) for low, high in allowed if low * (1 - _ROUNDING) <= mean <= high * (1 + _ROUNDING)]
             if not fitting:
                 return None
             swing = max(0.0, min(0.99 * (mean - fitting[0][0]), fitting[0][1] - mean)) * values[1 + len(counts) + i]

@@ -92,11 +92,8 @@ def _local_gain(spec: SampledNetwork, C: Matrix, part: Split, aim: Aim, search: 
     sizes, longest = _sizes(spec, [part.V_o]), spec.timing.longest
     A, C = part.W_o @ spec.plant.A @ part.V_o, C @ part.V_o
     identity, zero = np.eye(len(A)), np.zeros(A.shape)
-    left, into, generator = (
-        np.hstack([identity, zero]),
-        np.vstack([zero, identity]),
-        with_held_input(A, identity / longest),
-    )
+    left, into = np.hstack([identity, zero]), np.vstack([zero, identity])
+    generator = with_held_input(A, identity / longest)
     pieces = [
         Piece(GapMap(left, generator, left.T, *gaps, from_identity=True, copies=2), C, into * longest)
         for gaps in spec.timing.gaps

@@ -44,11 +44,9 @@ def graph(spec: Switched, L: Mapping[str, Matrix], arithmetic: Arithmetic, delay
 
 def detection_delay(spec: Switched, gains: Gains) -> float:
     """Δ. The gains hold it only where the spec leaves it open."""
-    if spec.detection is None:
-        return 0.0
-    if (delay := spec.detection.delay or gains.delay) is None:
+    if (delay := spec.delay(gains)) is None:
         raise Unproven("gains.delay is missing", rounding=False)
-    if gains.delay not in (None, delay):
+    if spec.detection and gains.delay not in (None, delay):
         raise Unproven(f"gains.delay is {gains.delay:g}, but detection.delay is {delay:g}", rounding=False)
     return delay
 

@@ -39,7 +39,7 @@ class Finder:
         from .programs import Programs  # loads cvxpy, which an oversized automaton need not wait for
 
         self.spec, self.L, self.search = spec, given.L if given else None, search
-        self.delay = (spec.detection.delay or (given.delay if given else None)) if spec.detection else 0.0
+        self.delay = spec.delay(given)
         self.error_bound = spec.detection.error_bound if spec.detection else None
         self._programs = functools.cache(lambda delay: Programs(spec, delay, search))
 

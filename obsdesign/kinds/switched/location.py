@@ -71,10 +71,8 @@ class Machine:
         for arcs in (np.array(sorted(arcs)) for name, arcs in self.arcs.items() if name and len(arcs) >= 8):
             blocks.append((arcs[:, None] * count + arcs[None]).reshape(-1, 2))
         visible = sum(map(len, blocks))
-        silent, still = (
-            np.array(sorted(self.arcs.get("", ())), dtype=int).reshape(-1, 1, 2),
-            np.arange(count)[None, :, None],
-        )
+        silent = np.array(sorted(self.arcs.get("", ())), dtype=int).reshape(-1, 1, 2)
+        still = np.arange(count)[None, :, None]
         moves = np.vstack([*blocks, (silent * count + still).reshape(-1, 2), (still * count + silent).reshape(-1, 2)])
         pairs, index = np.unique(moves.ravel(), return_inverse=True)
         return pairs, index[0::2], index[1::2], np.arange(len(moves)) < visible
@@ -125,11 +123,8 @@ class Machine:
         pairs, starts, ends, visible = self._pairs
         if not visible.any() or self.look_alikes():
             return None
-        step, ambiguous, possible = (
-            self._graph(ends[visible], starts[visible]),
-            self._ambiguous(),
-            np.ones(len(pairs), bool),
-        )
+        step, ambiguous = self._graph(ends[visible], starts[visible]), self._ambiguous()
+        possible = np.ones(len(pairs), bool)
         for count in itertools.count(1):
             possible = step @ possible > 0
             if not visible.all():
@@ -171,12 +166,8 @@ class Machine:
                     f"or {10 * limits.AUTOMATON_STATES} entries. Use more labels.",
                     key=("transitions",),
                 )
-            locations.append(
-                (
-                    tuple(self.names[i] for i in sorted(modes)),
-                    {name: number[target] for name, target in targets.items()},
-                )
-            )
+            onward = {name: number[target] for name, target in targets.items()}
+            locations.append((tuple(self.names[i] for i in sorted(modes)), onward))
         return tuple(Location(modes=modes, next=targets) for modes, targets in locations)
 
 

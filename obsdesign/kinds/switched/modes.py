@@ -11,7 +11,7 @@ from ...numerics.observability import ModeTest
 from ...numerics.scaling import rescaled
 from .spec import Mode, Switched
 
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-10  # relative: above what a change of basis loses to rounding, below any difference in a model
 
 
 def hidden_decay(mode: Mode, time: float) -> float:

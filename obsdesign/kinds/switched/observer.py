@@ -27,10 +27,8 @@ def _generator(spec: Switched, gains: Gains, mode: str) -> Matrix:
     G = np.zeros((n * len(copies) + p + m,) * 2)
     for k, (name, L) in enumerate(copies):
         own = slice(k * n, (k + 1) * n)
-        G[own, own], G[own, n * len(copies) :] = (
-            spec.modes[name].A - L @ spec.modes[name].C,
-            np.hstack([L, spec.B(name)]),
-        )
+        G[own, own] = spec.modes[name].A - L @ spec.modes[name].C
+        G[own, n * len(copies) :] = np.hstack([L, spec.B(name)])
     return G
 
 
@@ -92,7 +90,7 @@ class SignatureObserver:
         self.optional = frozenset(() if self.labels["event"] else ("event",))
         self.marked, self.automaton = list(gains.signatures or ()), automaton_of(spec, gains)
         self.C, self.threshold = np.array([spec.modes[name].C for name in self.marked]), spec.detection.threshold
-        self.delay = spec.detection.delay or gains.delay or 0.0
+        self.delay = spec.delay(gains) or 0.0
         self._ramps = [_ramp_response(spec.modes[name], L) for name, L in (gains.signatures or {}).items()]
 
     def start(self, estimate: Vector) -> Watching:
@@ -141,7 +139,7 @@ class SignatureObserver:
 
     def _take(self, state: Watching, shown: str, signatures: list[str | None] | list[str]) -> Watching:
         """Moves along the first event that fits; a label that fits none leaves the mode in doubt again."""
-        for place in (self.automaton[state.location], self.automaton[0])[: 1 + bool(shown)]:
+        for place in (self.automaton[state.location], self.automaton[0])[: 2 if shown else 1]:
             for signature in signatures:
                 if (target := place.next.get(event(shown, signature))) is not None:
                     return state._replace(inner=State(state.inner.z, 0.0, target), pending=None, signature=signature)

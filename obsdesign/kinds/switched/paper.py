@@ -36,7 +36,7 @@ def bounds(spec: Switched, gains: Gains) -> dict[str, Any]:
     figures = {name: (abscissa(M), n * eigenvector_condition(M)) for name, M in F.items()}
     if defective := [name for name, (_, k) in figures.items() if math.isinf(k)]:
         return {"refused": f"A - L C of `{defective[0]}` is defective, and the conditions need it diagonalisable"}
-    beta = spec.timing.min_dwell - ((detection.delay or gains.delay or 0.0) if detection else 0.0)
+    beta = spec.timing.min_dwell - (spec.delay(gains) or 0.0)
     room = [(-a - spec.required_rate, math.log(k)) for a, k in figures.values()]
     result: dict[str, Any] = {"condition": "(20)" if detection else "(11)"}
     result["decay_rate"] = mu = min(-a - math.log(k) / beta for a, k in figures.values()) if beta > 0 else -math.inf

@@ -25,8 +25,19 @@ from .spec import Certificate, Switched
 
 _JUMP_FACTORS = (3.0, 20.0, 300.0, 1e4)
 _WIDEST = 1e7  # the condition of P at which the solvers' accuracy is used up
+_STRICT = 0.99999  # keeps a switch strictly contracting, by more than the solvers' accuracy
 _SLACK = 1.002  # rates and jumps are overstated by this much, so that a solver's solution is strictly feasible
 _MANY_MODES = 100  # beyond these, stating the LMIs takes longer than solving a Riccati equation for each
+
+
+def decay_lmi(P: cp.Variable, Y: cp.Variable, A: Matrix, C: Matrix, rate: float) -> cp.Constraint:
+    """He(P (A − L C)) + 2·rate·P ⪯ 0, for L = P⁻¹ Y."""
+    return at_least(Y @ C - P @ A - rate * P)
+
+
+def dwell_lmi(P_i: cp.Variable, P_j: cp.Variable, stay: Matrix) -> cp.Constraint:
+    """stayᵀ Pⱼ stay ≺ Pᵢ, for stay = exp((Fᵢ + α) D): the dwell-time condition of Geromel and Colaneri."""
+    return at_least(_STRICT * P_i - stay.T @ P_j @ stay)
 
 
 class Candidate(NamedTuple):
@@ -60,6 +71,9 @@ class Programs:
             graph[self.each[i], self.each[j]] = 1
         return dict(zip(self.A, csgraph.connected_components(graph, connection="strong")[1].tolist(), strict=True))
 
+    def _between(self, groups: Mapping[str, int]) -> Iterator[tuple[str, str]]:
+        return ((i, j) for i, j in self.search.in_time(self.spec.switches) if groups[i] != groups[j])
+
     def _unknowns(self, groups: Mapping[str, int]) -> tuple[dict[str, cp.Variable], cp.Variable, list[cp.Constraint]]:
         """One P for each group, with I ⪯ P ⪯ spread·I; the spread is the square of the overshoot."""
         variables = {k: cp.Variable((self.n, self.n), symmetric=True) for k in dict.fromkeys(groups.values())}
@@ -88,14 +102,11 @@ class Programs:
         Y = {name: cp.Variable(C.T.shape) for name, C in self.C.items()}
         for name, A in self.search.in_time(self.A.items()):
             constraints += [
-                at_least(Y[name] @ self.C[name] - P[name] @ A - (base + extra[name]) * P[name]),
+                decay_lmi(P[name], Y[name], A, self.C[name], base + extra[name]),
                 cp.norm(Y[name], "fro") <= effort,
             ]
-        constraints += [
-            at_least(math.exp(2 * self.dwell * extra[i]) / _SLACK * P[i] - P[j])
-            for i, j in self.search.in_time(self.spec.switches)
-            if groups[i] != groups[j]
-        ]
+        gained = {name: math.exp(2 * self.dwell * extra[name]) / _SLACK for name in self.A}
+        constraints += [at_least(gained[i] * P[i] - P[j]) for i, j in self._between(groups)]
         total = sum(cp.norm(y, "fro") for y in Y.values()) / len(Y)
         objective = cp.Minimize(spread + 0.1 * (effort + total) / (1 + base + price))
         if not (solution := solve(objective, constraints, self.search)):
@@ -114,11 +125,7 @@ class Programs:
             return None
         stays = {name: Flow(M)(self.dwell) for name, M in F.items()}
         constraints += [at_least(-P[name] @ M) for name, M in self.search.in_time(F.items())]
-        constraints += [
-            at_least(0.99999 * P[i] - stays[i].T @ P[j] @ stays[i])
-            for i, j in self.search.in_time(self.spec.switches)
-            if groups[i] != groups[j]
-        ]
+        constraints += [dwell_lmi(P[i], P[j], stays[i]) for i, j in self._between(groups)]
         if not (solution := solve(cp.Minimize(spread), constraints, self.search)):
             return None
         return self._candidate(L, {name: solution[variable] for name, variable in P.items()})

@@ -67,12 +67,9 @@ class _Run:
         self.spec, self.trial, self.rng = spec, trial, np.random.default_rng(trial.seed)
         self.scenario = (None if trial.nominal else spec.simulation) or SwitchedScenario()
         self.cycle = trial.cycle if trial.cycle and trial.cycle.modes else None
-        self.linear, self.automaton, self.names = (
-            linear_observer(spec, gains),
-            automaton_of(spec, gains),
-            list(spec.modes),
-        )
-        self.delay = (spec.detection.delay or gains.delay or 0.0) if spec.detection and not self.cycle else 0.0
+        self.linear, self.automaton = linear_observer(spec, gains), automaton_of(spec, gains)
+        self.names = list(spec.modes)
+        self.delay = 0.0 if self.cycle else spec.delay(gains) or 0.0
         self.detecting = bool(gains.signatures and self.delay) and not trial.nominal
         self.observer: Any = SignatureObserver(spec, gains) if self.detecting else self.linear
         self.shown = (
@@ -134,7 +131,7 @@ class _Run:
         timely = itertools.takewhile(lambda switch: switch[0] <= trial.duration, self._switches(self.mode))
         switches = list(itertools.islice(timely, trial.most_events))
         end = trial.end([time for time, _ in switches])
-        count = max(trial.points, int(12 * end / self.delay) if self.detecting else 0, 4000 * bool(self.guards))
+        count = max(trial.points, int(12 * end / self.delay) if self.detecting else 0, 4000 if self.guards else 0)
         if count > 5 * limits.SIMULATION_EVENTS:
             raise InputError("the simulation would need too many steps to follow the signatures. Shorten its duration.")
         ticks = [(time, _TICK, k) for k, time in enumerate(np.linspace(0, end, count + 1).tolist())]

@@ -176,9 +176,12 @@ class Switched(Spec):
         first = next(iter(self.modes.values()))
         return len(first.A), len(first.C), next((m.B.shape[1] for m in self.modes.values() if m.B is not None), 0)
 
+    def delay(self, gains: Gains | None) -> float | None:
+        """Δ: 0 with no `detection`, else the spec's, else that of the gains; None if it is still open."""
+        return (self.detection.delay or (gains.delay if gains else None)) if self.detection else 0.0
+
     def B(self, mode: str) -> Matrix:
-        B = self.modes[mode].B
-        return or_zeros(B, *self.sizes[::2]) if B is None else B
+        return or_zeros(self.modes[mode].B, *self.sizes[::2])
 
     @property
     def state_names(self) -> tuple[str, ...]:
