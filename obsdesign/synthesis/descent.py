@@ -11,10 +11,10 @@ import numpy as np
 from ..numerics.linear import Matrix, Vector
 from ..numerics.minimise import minimise, soft_maximum
 from ..numerics.search import Aim, Search
-from .problem import FASTEST, Move, Point, Problem, whitening
+from .problem import FASTEST, SLOWEST, Move, Point, Problem, whitening
 
 NAME = "first-order descent"
-WORST_CONDITION = 1e6
+WORST_CONDITION = 1e6  # of R; P has its square, beyond which rounding hides any contraction
 
 Cost = Callable[[Vector], tuple[float, Vector, float]]  # the smoothed value, its gradient, the true maximum
 
@@ -22,7 +22,7 @@ Cost = Callable[[Vector], tuple[float, Vector, float]]  # the smoothed value, it
 def descend(problem: Problem, start: Point, aim: Aim, search: Search, steps: list[Move], rounds: int) -> list[Point]:
     """Ever better points, until the aim is met or progress stops. Worst gaps are added to `steps`."""
     history, point, sharpness, stalls = [start], start, 10.0, 0
-    goal = FASTEST / problem.longest if aim.fastest else aim.rate * 1.02 + 1e-5 / problem.longest
+    goal = FASTEST / problem.longest if aim.fastest else aim.rate * 1.02 + SLOWEST / problem.longest
     for _ in range(rounds):
         best = history[-1].rate
         if best >= goal or search.expired:
@@ -42,7 +42,7 @@ def descend(problem: Problem, start: Point, aim: Aim, search: Search, steps: lis
             history.append(replace(point, rate=rate, proposed_by=NAME))
         if gain < 0.1 / sharpness and not (fresh and rate < on_samples - 0.3 / sharpness / problem.longest):
             scale = max(abs(rate), aim.rate, 1e-3 / problem.longest) * problem.longest
-            stalls += sharpness * scale > 1500
+            stalls += 1 if sharpness * scale > 1500 else 0
             sharpness *= 1 if stalls else 3
             if stalls >= 2:
                 break

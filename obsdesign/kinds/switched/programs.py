@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-import scipy.linalg
 from scipy.sparse import csgraph
 
 from ...numerics.continuous import riccati_gain
@@ -19,13 +18,26 @@ from ...numerics.search import Search
 from ...numerics.solver import at_least, proposer, solve
 from ...proof.arithmetic import Arithmetic, Unproven
 from ...synthesis.routes import CONVEX_STATES
+from ...synthesis.seeds import lyapunov_matrix
 from .certificate import Norms
 from .modes import hidden_decay
 from .spec import Certificate, Switched
 
 _JUMP_FACTORS = (3.0, 20.0, 300.0, 1e4)
-_WIDEST = 1e7
+_WIDEST = 1e7  # the condition of P at which the solvers' accuracy is used up
+_STRICT = 0.99999  # keeps a switch strictly contracting, by more than the solvers' accuracy
+_SLACK = 1.002  # rates and jumps are overstated by this much, so that a solver's solution is strictly feasible
 _MANY_MODES = 100  # beyond these, stating the LMIs takes longer than solving a Riccati equation for each
+
+
+def decay_lmi(P: cp.Variable, Y: cp.Variable, A: Matrix, C: Matrix, rate: float) -> cp.Constraint:
+    """He(P (A − L C)) + 2·rate·P ⪯ 0, for L = P⁻¹ Y."""
+    return at_least(Y @ C - P @ A - rate * P)
+
+
+def dwell_lmi(P_i: cp.Variable, P_j: cp.Variable, stay: Matrix) -> cp.Constraint:
+    """stayᵀ Pⱼ stay ≺ Pᵢ, for stay = exp((Fᵢ + α) D): the dwell-time condition of Geromel and Colaneri."""
+    return at_least(_STRICT * P_i - stay.T @ P_j @ stay)
 
 
 class Candidate(NamedTuple):
@@ -59,6 +71,9 @@ class Programs:
             graph[self.each[i], self.each[j]] = 1
         return dict(zip(self.A, csgraph.connected_components(graph, connection="strong")[1].tolist(), strict=True))
 
+    def _between(self, groups: Mapping[str, int]) -> Iterator[tuple[str, str]]:
+        return ((i, j) for i, j in self.search.in_time(self.spec.switches) if groups[i] != groups[j])
+
     def _unknowns(self, groups: Mapping[str, int]) -> tuple[dict[str, cp.Variable], cp.Variable, list[cp.Constraint]]:
         """One P for each group, with I ⪯ P ⪯ spread·I; the spread is the square of the overshoot."""
         variables = {k: cp.Variable((self.n, self.n), symmetric=True) for k in dict.fromkeys(groups.values())}
@@ -78,22 +93,20 @@ class Programs:
         return Candidate(L, Certificate(P=first) if common else Certificate(P_of=plain), origin)
 
     def design(self, rate: float, groups: Mapping[str, int], jump: float = 1.0) -> Candidate | None:
-        """Pⱼ ⪯ jump·Pᵢ from one group to another, paid for by a faster decay in i, as far as i can be hurried."""
-        base, price = rate * self.time * 1.002 + 1e-4, math.log(jump * 1.002) / (2 * self.dwell) if jump > 1 else 0.0
+        """Pⱼ ⪯ jump·Pᵢ from one group to another, paid for by a faster decay in i, as far as its hidden modes allow."""
+        base, price = rate * self.time * _SLACK + 1e-4, math.log(jump * _SLACK) / (2 * self.dwell) if jump > 1 else 0.0
         leaving = {i for i, _ in self.spec.switches}
-        extra = {name: min(price * (name in leaving), max(0.0, 0.9 * (self.hidden[name] - base))) for name in self.A}
+        extra = {name: min(price, max(0.0, 0.9 * (self.hidden[name] - base))) for name in leaving}
+        extra = dict.fromkeys(self.A, 0.0) | extra
         (P, spread, constraints), effort = self._unknowns(groups), cp.Variable()
         Y = {name: cp.Variable(C.T.shape) for name, C in self.C.items()}
         for name, A in self.search.in_time(self.A.items()):
             constraints += [
-                at_least(Y[name] @ self.C[name] - P[name] @ A - (base + extra[name]) * P[name]),
+                decay_lmi(P[name], Y[name], A, self.C[name], base + extra[name]),
                 cp.norm(Y[name], "fro") <= effort,
             ]
-        constraints += [
-            at_least(math.exp(2 * self.dwell * extra[i]) / 1.002 * P[i] - P[j])
-            for i, j in self.search.in_time(self.spec.switches)
-            if groups[i] != groups[j]
-        ]
+        gained = {name: math.exp(2 * self.dwell * extra[name]) / _SLACK for name in self.A}
+        constraints += [at_least(gained[i] * P[i] - P[j]) for i, j in self._between(groups)]
         total = sum(cp.norm(y, "fro") for y in Y.values()) / len(Y)
         objective = cp.Minimize(spread + 0.1 * (effort + total) / (1 + base + price))
         if not (solution := solve(objective, constraints, self.search)):
@@ -112,11 +125,7 @@ class Programs:
             return None
         stays = {name: Flow(M)(self.dwell) for name, M in F.items()}
         constraints += [at_least(-P[name] @ M) for name, M in self.search.in_time(F.items())]
-        constraints += [
-            at_least(0.99999 * P[i] - stays[i].T @ P[j] @ stays[i])
-            for i, j in self.search.in_time(self.spec.switches)
-            if groups[i] != groups[j]
-        ]
+        constraints += [dwell_lmi(P[i], P[j], stays[i]) for i, j in self._between(groups)]
         if not (solution := solve(cp.Minimize(spread), constraints, self.search)):
             return None
         return self._candidate(L, {name: solution[variable] for name, variable in P.items()})
@@ -125,15 +134,14 @@ class Programs:
         F = self._shifted(name, L, rate)
         if not (margin := -abscissa(F)) > 0:
             return None
-        F, (scale, _) = scipy.linalg.matrix_balance(F + margin / 2 * np.eye(self.n), permute=False, separate=True)
-        P = symmetric(scipy.linalg.solve_continuous_lyapunov(F.T, -np.eye(self.n))) / np.outer(scale, scale)
+        P = lyapunov_matrix(F, margin / 2)
         return P / abs(np.linalg.eigvalsh(P)[0])
 
     def gramians(self, L: Mapping[str, Matrix], rate: float) -> Candidate | None:
         P = {name: M for name in self.search.in_time(self.A) if (M := self._gramian(name, L[name], rate)) is not None}
         return self._candidate(L, P, "Lyapunov equations") if len(P) == len(self.A) else None
 
-    def hurried(self, rate: float) -> Candidate | None:
+    def riccati_gains(self, rate: float) -> Candidate | None:
         """Riccati gains, made faster in each mode whose shortest stay does not yet pay for leaving it."""
         base, speeds = rate * self.time * 1.01 + 1e-5, dict.fromkeys(self.A, 0.5)
         L, P, slow = {}, {}, set(self.A)
@@ -164,11 +172,11 @@ class Programs:
         """Those with the smaller overshoot first; with `quick`, those that need no solver."""
         quick |= len(self.A) > _MANY_MODES
         if quick:
-            yield self.hurried(rate) if given is None else self.gramians(given, rate)
+            yield self.riccati_gains(rate) if given is None else self.gramians(given, rate)
         if self.n <= CONVEX_STATES:
             yield from self._convex(given, rate)
         if not quick:
-            yield self.hurried(rate) if given is None else self.gramians(given, rate)
+            yield self.riccati_gains(rate) if given is None else self.gramians(given, rate)
 
     def _convex(self, given: Mapping[str, Matrix] | None, rate: float) -> Iterator[Candidate | None]:
         finer = self.each if self.dwell > 0 else self._components()
