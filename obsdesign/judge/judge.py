@@ -83,9 +83,10 @@ def resimulate(kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, sear
 
 def accepted(kind: AnyKind, spec: Spec, proposal: Proposal[Any, Any], guarantee: Guarantee, runs: int) -> Judgement:
     verdict = guarantee.VERDICT
-    claim = f"|e(t)| <= {guarantee.overshoot:g} exp(-{guarantee.decay_rate:g} t) |e(0)|"
+    overshoot, rate = rounded(guarantee.overshoot, 6, up=True), rounded(guarantee.decay_rate, 6, up=False)
+    claim = f"|e(t)| <= {overshoot:g} exp(-{rate:g} t) |e(0)|"
     if (floor := guarantee.figures().get("error_bound")) is not None:
-        claim += f" + {floor:g}"
+        claim += f" + {rounded(floor, 6, up=True):g}"
     scope = (
         "for every timing the spec allows" if verdict is Verdict.PROVEN else "held on the runs sampled; it is no proof"
     )

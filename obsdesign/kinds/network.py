@@ -37,13 +37,15 @@ class NetworkKind(Kind[N, G, C]):
         time = spec.time_scale
 
         def slow(modes: list[HiddenMode]) -> list[HiddenMode]:
-            return [mode for mode in modes if surely_slow_mode(spec.plant.A, mode.eigenvalue, rate, time)]
+            return [
+                mode for mode in search.in_time(modes) if surely_slow_mode(spec.plant.A, mode.eigenvalue, rate, time)
+            ]
 
         for agent, sources in search.in_time(zip(spec.agents, upstream(spec.adjacency), strict=True)):
             if sources.tobytes() not in by_sources:
                 C = np.vstack([sensors[j] for j in np.flatnonzero(sources)])
                 test = ModeTest(spec.plant.A, C, time, rate)
-                modes = slow(test.unobservable()) or slow(test.blind_gaps(self.common_gaps(spec)))[:1]
+                modes = slow(test.unobservable()) or slow(test.blind_gaps(self.common_gaps(spec), search))[:1]
                 by_sources[sources.tobytes()] = modes
             found[agent] = by_sources[sources.tobytes()]
         return found

@@ -12,6 +12,7 @@ from scipy.linalg import null_space
 from .graphs import components
 from .linear import EPS, Matrix, Vector
 from .scaling import rescaled, state_scales, unit_rows
+from .search import Search
 
 # A witness must be exact for a plant whose every entry is within this relative distance of the user's.
 _TOLERANCE = 1e-11
@@ -126,13 +127,13 @@ class ModeTest:
         found = (self._hidden([z], None) for z in self._spaces if z.imag >= 0)
         return sorted((mode for mode in found if mode), key=lambda mode: mode.decay_rate)
 
-    def blind_gaps(self, intervals: list[tuple[float, float]], most: int = 20) -> list[HiddenMode]:
+    def blind_gaps(self, intervals: list[tuple[float, float]], search: Search, most: int = 20) -> list[HiddenMode]:
         """Gaps v at which distinct modes have the same exp(λ v) and their sum hides from C."""
         visible = [z for z in self._spaces if self._hidden([z], None) is None]
         found: dict[float, HiddenMode] = {}
         for z in visible:
             level = [w for w in visible if abs(w.real - z.real) <= _TOLERANCE * abs(z - w)]
-            for w in (w for w in level if w.imag < z.imag and z.imag > 0):
+            for w in search.in_time(w for w in level if w.imag < z.imag and z.imag > 0):
                 period = 2 * math.pi / (z.imag - w.imag)
                 for low, high in intervals:
                     first = max(1, math.ceil(low / period - 1e-12))
@@ -167,5 +168,5 @@ class ModeTest:
         return None
 
     def _is_eigenvector(self, z: complex, x: Vector) -> bool:
-        size = np.abs(self._A) @ np.abs(x) + (abs(z) + 1 / self._time) * np.abs(x)
+        size = np.abs(self._A) @ np.abs(x) + abs(z) * np.abs(x)
         return bool((np.abs(self._A @ x - z * x) <= _TOLERANCE * size).all())

@@ -264,7 +264,7 @@ def breaking_cycle(build: Callable[[Arithmetic], Graph], rate: float, time: floa
 def _is_confirmed(cycle: Cycle, build: Callable[[Arithmetic], Graph], rate: float, time: float, search: Search) -> bool:
     if cycle.eigenvalue is not None:
         with precision(EXACT_BITS):
-            step = build(Balls()).edges[cycle.moves[0].edge].step
+            step = build(Balls(search.proof_deadline)).edges[cycle.moves[0].edge].step
         return isinstance(step, GapMap) and surely_slow_mode(step.generator, cycle.eigenvalue, rate, time)
 
     def once_round(arithmetic: Arithmetic) -> Matrix:

@@ -19,7 +19,7 @@ from .precision import decide, precision
 
 EXACT_BITS = 4400  # any sum of products of two doubles fits in these
 _SQUARINGS = 48  # enough for the trace to show a growth of 1e-12 a round
-_LARGEST_BLOCK = 150  # an exact characteristic polynomial takes seconds beyond this
+_MOST_WORK = 150**2 * 100  # states² times bits: beyond it an exact characteristic polynomial takes seconds
 TIE = 1e-9  # a cycle or a mode that misses by less than this share is no witness
 
 
@@ -88,7 +88,8 @@ def exact_eigenvalue(A: Matrix, estimate: complex) -> Eigenvalue | None:
     floats = np.asarray(A).astype(float)
     blocks = [np.ix_(states, states) for states in components(floats)]
     block = min(blocks, key=lambda block: np.abs(np.linalg.eigvals(floats[block]) - estimate).min())
-    if (n := len(floats[block])) > _LARGEST_BLOCK:
+    n, exponents = len(floats[block]), np.frexp(floats[block])[1]
+    if n**2 * (np.ptp(exponents) + 53) > _MOST_WORK:
         return None
     with precision(128):
         polynomial: Any = fmpq_mat(n, n, [_rational(entry) for entry in A[block].flat]).charpoly()

@@ -79,7 +79,7 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
                     f"a flow may last for ever, and flows hide {mode.describe(names)}, which {too_slow(mode, rate)}."
                 )
                 return Refutation(f"{reason} Give a longest flow.", hidden_witness(mode, names, 1e3 * spec.time_scale))
-        for mode in Decomposition.of(spec).blind_lengths(*spec.sampled_interval, rate, most=1):
+        for mode in Decomposition.of(spec).blind_lengths(*spec.sampled_interval, rate, search, most=1):
             hidden = quoted([names[i] for i in mode.states])
             reason = (
                 f"when flows last {mode.gap:.5g}, no output can see a motion of {hidden} that {too_slow(mode, rate)}."
@@ -106,8 +106,8 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
             lines.append(
                 f"{title} {quoted(new) or 'nothing' if len(new) == gained else f'{gained} combinations of the states'}"
             )
-        blind = parts.blind_lengths(low, high, 0.0)
-        beyond = [] if blind else parts.blind_lengths(high, 4 * high, 0.0, most=5)[:1]
+        blind = parts.blind_lengths(low, high, 0.0, Search())
+        beyond = [] if blind else parts.blind_lengths(high, 4 * high, 0.0, Search(), most=5)[:1]
         lines += [f"{dimension} combinations of the states never show"] if dimension else []
         lines += [
             f"flows of length {mode.gap:.5g} are blind to {quoted([names[i] for i in mode.states])}" for mode in blind

@@ -12,12 +12,14 @@ from ...numerics.exponential import Flow
 from ...numerics.linear import EPS, Matrix, Vector, norm
 from ...numerics.observability import MARGINAL, HiddenMode, aligned_basis, complement, unobservable_subspace
 from ...numerics.scaling import rescaled, unit_rows
+from ...numerics.search import Search
 from ...proof.balls import Balls
 from ...proof.precision import precision
 from ...proof.refutation import TIE, exact_eigenvalue
 from .gains import SplitGains
 from .spec import Hybrid
 
+_NEGLIGIBLE_WIDTH = 1e-40  # of the balls whose midpoints then stand for a matrix
 _BLIND = 1e-11  # an output of unit size that shows less than this of a motion shows only rounding
 
 
@@ -112,7 +114,7 @@ class Decomposition:
             balls, plant = Balls(), self.spec.plant
             V_no = balls.inverse(np.hstack([self.D_o, self.D_no]))[self.D_o.shape[1] :]
             step = balls.flow(V_no @ plant.F @ self.D_no, gap) @ V_no @ plant.J @ self.D_no
-            if (found := exact_eigenvalue(step, value)) is None:
+            if not balls.width(step) < _NEGLIGIBLE_WIDTH or (found := exact_eigenvalue(step, value)) is None:
                 return False
             return self._neutral(complex(found.value), gap) or abs(found.value).log() > -rate * gap * (1 - TIE)
 
@@ -125,30 +127,35 @@ class Decomposition:
             kept = sizes / self.spec.scales > floor * (sizes / self.spec.scales).max()
             D, size = self.D_no * kept[:, None], sizes * kept
             x = D @ z
+            # A state that has decayed by the jump is judged by its size then, or by how fast it passes through 0.
+            last = np.abs(D) @ np.abs(z[:, -1])
+            at_jump = np.minimum(size, last + gap * np.abs(plant.F) @ last)
+            moving = np.abs(plant.F) @ size + np.abs(D) @ np.abs(self.F_n) @ np.abs(z).max(axis=1)
             residuals = (
                 (plant.flow_output @ x[:, 1:], np.abs(plant.flow_output) @ size),
-                (plant.jump_output @ x[:, :1], np.abs(plant.jump_output) @ size),
-                (plant.F @ x[:, 1:] - D @ self.F_n @ z[:, 1:], np.abs(plant.F) @ size + size / self.spec.time_scale),
-                (plant.J @ x[:, :1] - x[:, 1:2], np.abs(plant.J) @ size + size),
-                (x[:, -1:] - value * x[:, :1], size),
+                (plant.jump_output @ x[:, -1:], np.abs(plant.jump_output) @ at_jump),
+                (plant.F @ x[:, 1:] - D @ self.F_n @ z[:, 1:], moving),
+                (plant.J @ x[:, -1:] - value * x[:, 1:2], np.abs(plant.J) @ at_jump + abs(value * x[:, 1])),
             )
-            if all((np.abs(residual) <= 10 * _BLIND * terms[:, None]).all() for residual, terms in residuals):
+            if x[:, 1].any() and all(
+                (np.abs(residual) <= 10 * _BLIND * terms[:, None]).all() for residual, terms in residuals
+            ):
                 return True
         return False
 
-    def blind_lengths(self, low: float, high: float, rate: float, most: int = 10) -> list[HiddenMode]:
+    def blind_lengths(self, low: float, high: float, rate: float, search: Search, most: int = 10) -> list[HiddenMode]:
         """Flow lengths that, repeated, hide a mode which decays no faster than `rate`."""
         if not len(self.F_n):
             return []
         frequency = float(np.abs(np.linalg.eigvals(self.F_n).imag).max())
         gaps = np.unique(np.linspace(low or high * 1e-3, high, int(np.clip(12 * frequency * (high - low), 40, 600))))
-        sizes = np.array([math.inf, *(self._blindness(gap, rate)[0] for gap in gaps), math.inf])
+        sizes = np.array([math.inf, *(self._blindness(gap, rate)[0] for gap in search.in_time(gaps)), math.inf])
         everywhere, found = bool((sizes[1:-1] < _BLIND).all()), list[HiddenMode]()
         dips = np.flatnonzero((sizes[1:-1] <= sizes[:-2]) & (sizes[1:-1] <= sizes[2:]) & (sizes[1:-1] < 0.3))
         for k in [len(gaps) - 1] if everywhere else sorted(dips[np.argsort(sizes[1:-1][dips])][: 2 * most]):
             gap, reach = float(gaps[k]), (high - low) / len(gaps)
             while sizes[k + 1] >= _BLIND and reach > 1e-16 * high:
-                reach /= 2
+                reach = reach / 2 if not search.expired else 0.0
                 trials = (gap, max(gap - reach, gaps[0]), min(gap + reach, high))
                 gap = min(trials, key=lambda x: self._blindness(x, rate)[0])
             size, value, vector = self._blindness(gap, rate)

@@ -9,6 +9,7 @@ import numpy as np
 from ...model.assumptions import Assumption
 from ...model.outcome import Guarantee, Sampled
 from ...numerics.linear import Matrix, abscissa, spectral_radius
+from ...numerics.search import Search
 from ...proof.arithmetic import Unproven
 from ...simulation.arc import Stop
 from ...simulation.schedules import Trial
@@ -45,7 +46,7 @@ def _conditions(spec: Hybrid, gains: Gains, rate: float) -> str:
     parts = Decomposition.of(spec)
     if not rate < (most := _forgetting_rate(spec, gains)):
         raise Unproven(f"lambda and gamma make the observer forget at a rate of only {most:.4g}")
-    for mode in parts.blind_lengths(*spec.timing.interval, rate, most=1):
+    for mode in parts.blind_lengths(*spec.timing.interval, rate, Search(), most=1):
         raise Unproven(f"flows of length {mode.gap:.5g} are blind")
     runs = sequences(spec, 2 * len(parts.F_n) + 2)
     sizes = {"runs": len(runs), "flows": runs.shape[1], "simulations": len(_SCHEDULES), "jumps": NOMINAL_JUMPS}

@@ -73,6 +73,11 @@ class TrackingGuarantee(Guarantee):
     tracking_overshoot: NotNegative | None = None
     tracking_residual: NotNegative | None = None
 
+    def shortfall(self, claimed: Guarantee) -> str | None:
+        if self.tracking_residual and "tracking_residual" not in claimed.figures():
+            return f"the file leaves out tracking_residual, but its certificate gives {self.tracking_residual:.6g}"
+        return super().shortfall(claimed)
+
 
 class SampledNetwork(Network):
     """Distributed observers with a common irregular sampling."""

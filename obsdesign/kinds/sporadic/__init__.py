@@ -30,8 +30,8 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
 
     def obstruction(self, spec: Sporadic, rate: float, search: Search) -> Refutation | None:
         test, names = ModeTest(spec.plant.A, spec.plant.C, spec.timing.longest, rate), spec.plant.state_names
-        searches = test.unobservable, lambda: test.blind_gaps(spec.timing.gaps)
-        for mode in itertools.chain.from_iterable(search() for search in searches):
+        searches = test.unobservable, lambda: test.blind_gaps(spec.timing.gaps, search)
+        for mode in search.in_time(itertools.chain.from_iterable(find() for find in searches)):
             if not surely_slow_mode(spec.plant.A, mode.eigenvalue, rate, spec.timing.longest):
                 continue
             if mode.gap is None:
@@ -44,9 +44,11 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
     def diagnose(self, spec: Sporadic) -> Diagnosis:
         names, timing = spec.plant.state_names, spec.timing
         test = ModeTest(spec.plant.A, spec.plant.C, timing.longest)
-        hidden, inside = test.unobservable(), test.blind_gaps(timing.gaps)
+        hidden, inside = test.unobservable(), test.blind_gaps(timing.gaps, Search())
         beyond = [
-            mode for mode in test.blind_gaps([(timing.longest, 1e3 * timing.longest)], 2) if mode.gap != timing.longest
+            mode
+            for mode in test.blind_gaps([(timing.longest, 1e3 * timing.longest)], Search(), 2)
+            if mode.gap != timing.longest
         ][:1]
         lines = [f"the outputs cannot see {mode.describe(names)}" for mode in hidden] or ["every state is observable"]
         lines += [_blind(mode, names) for mode in inside] or ["no gap in the interval is blind"]

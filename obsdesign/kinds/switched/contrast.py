@@ -39,6 +39,8 @@ def lacking_contrast(spec: Switched, generators: Mapping[str, Matrix]) -> str | 
     groups = [group if shown else [source, *group] for (source, shown), group in targets.items()]
     rivals = {pair for group in groups for pair in itertools.permutations(group, 2) if pair[0] in generators}
     sizes = [(wrong_residual(spec, i, generators[i], j), i, j) for i, j in rivals if twin[i] != twin[j]]
+    if not all(np.isfinite(size) for size, _, _ in sizes):
+        return "the residual of a wrong mode could not be computed"
     if sizes and (worst := min(sizes))[0] < _CONTRAST * spec.detection.threshold:
         size, name, other = worst
         return (

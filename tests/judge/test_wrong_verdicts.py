@@ -96,3 +96,26 @@ def test_a_process_that_does_not_round_as_assumed_is_judged_with_balls(monkeypat
     assert precision.decide(lambda _: None)[1] == 53
     monkeypatch.setattr(precision, "rounds_as_assumed", lambda: False)
     assert precision.decide(lambda _: None)[1] == 128
+
+
+@pytest.mark.parametrize("speed", [20, 30, 60])
+def test_a_state_that_decays_before_the_jump_is_not_unseen(speed):
+    plant = {"F": [[0, 0], [0, -speed]], "J": [[1, 0], [1, 0]], "Hd": [[0, 1]]}
+    assert obsdesign.diagnose(obsdesign.Hybrid(plant=plant, interval=1, decay_rate=0.1)).verdict is None
+
+
+def test_slow_modes_beside_a_fast_one_are_not_taken_for_one_hidden_mode():
+    mode = {"A": np.diag([0.005, 0, -0.005, -1e9]), "C": [[1, 1, 1, 0]]}
+    assert obsdesign.diagnose(obsdesign.Switched(modes={"only": mode}, decay_rate=0.001)).verdict is None
+    plant = {"A": np.diag([5e-12, 0, -5e-12]), "C": [[1, 1, 1]]}
+    assert obsdesign.diagnose(obsdesign.Sporadic(plant=plant, interval=1)).verdict is None
+
+
+def test_a_tracking_bound_needs_its_constant_term():
+    file = obsdesign.load(CONFIGS / "gains" / "five-agents-tracking.gains.yaml")
+    assert "tracking_residual" in obsdesign.verify(edited(file, guarantee={"tracking_residual": None})).reason
+
+
+def test_the_printed_rate_is_never_above_the_proven_one():
+    file = obsdesign.load(CONFIGS / "gains" / "oscillator.gains.yaml")
+    assert "exp(-0.599999 t)" in obsdesign.verify(edited(file, guarantee={"decay_rate": 0.5999996})).reason
