@@ -50,7 +50,7 @@ def verify(
     search = start_search(solver, time_limit, progress)
     if isinstance(item, GainFile):
         return Result.of(judge_gain_file(item, rigorous, search))
-    if item.gains is None:
+    if item.gains is None and item.owes_rate:
         file = str(source) if isinstance(source, str | os.PathLike) else None
         message = "the spec has no gains to verify. Add `gains:`, or run `obsdesign design` on it."
         raise InputError(message, file=file, line=1 if file else None, key=("gains",))
@@ -68,12 +68,16 @@ def judged(source: Source, progress: Callable[[str], None] | None, *outputs: Pat
 def limit(
     source: Source,
     *,
+    sensor: str | None = None,
     solver: str | None = None,
     time_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
-    """Brackets the longest admissible gap, or the shortest dwell, for the given gains or over all gains."""
-    return Result.of(judge_limit(*spec_and_gains(source), start_search(solver, time_limit, progress)))
+    """Brackets the longest admissible gap, or the shortest dwell, for the given gains or over all gains.
+
+    With several sensors, `sensor` names the one whose longest gap varies.
+    """
+    return Result.of(judge_limit(*spec_and_gains(source), sensor, start_search(solver, time_limit, progress)))
 
 
 @quiet_numerics()

@@ -49,7 +49,7 @@ def _estimator(result: Result, initial: Any, history: int | None) -> Estimator:
     spec, kind = result.problem, kind_named(result.problem.kind)
     observer = kind.observer(spec, result.gains)
     start = initial_estimate(initial, observer.estimates, spec.state_names)
-    return Estimator(observer, getattr(spec.timing, "max_delay", 0.0), start, history)
+    return Estimator(observer, spec.max_delay, start, history)
 
 
 @quiet_numerics()

@@ -21,6 +21,8 @@ from .text import write_text
 from .yaml_reader import Document, read_document
 
 FORMAT = "obsdesign-gains/1"
+FORMATS = (FORMAT, "obsdesign-gains/2")  # the second only adds keys, so one reader serves both
+_SECOND_FORMAT = {"spec": {"sensors"}, "gains": {"holdoff"}, "certificate": {"decay", "std"}}
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class GainFile:
         provenance = dict(self.provenance)
         if self.spec.source is not None and folder is not None:
             provenance["source"] = _relative(self.spec.source, folder)
-        return {
+        content = {
             "format": FORMAT,
             "kind": self.spec.kind,
             "spec": {key: value for key, value in self.spec.as_dict().items() if key != "gains" and value != {}},
@@ -49,6 +51,8 @@ class GainFile:
             "guarantee": self.guarantee.as_dict(),
             "provenance": provenance,
         }
+        newer = any(keys & set(content[part]) for part, keys in _SECOND_FORMAT.items())
+        return content | {"format": FORMATS[newer]}
 
     def save(self, path: Path | str) -> None:
         path = Path(path)
@@ -118,9 +122,10 @@ def _spec_type(data: dict[str, Any], at: KeyPath = ()) -> type[Spec]:
 
 def _gain_file(document: Document) -> GainFile:
     version = next((value for key, value in document.data.items() if canonical_key(key) == "format"), FORMAT)
-    if version != FORMAT:
+    if version not in FORMATS:
         raise InputError(
-            f"format is `{version!s:.60}`, an unknown format version; this release reads {FORMAT}. Upgrade obsdesign.",
+            f"format is `{version!s:.60}`, an unknown format version; this release reads "
+            f"{' and '.join(FORMATS)}. Upgrade obsdesign.",
             key=("format",),
         )
     envelope = _Envelope.parse(document.data)

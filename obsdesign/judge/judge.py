@@ -58,7 +58,7 @@ def trial_duration(spec: Spec, rate: float) -> float:
 
 def resimulate(kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, search: Search) -> int:
     """Runs plant and observer against the envelope, and returns the number of runs that there was time for."""
-    if guarantee.VERDICT is not Verdict.PROVEN:
+    if guarantee.VERDICT is not Verdict.PROVEN or guarantee.decay_rate is None:
         return 0
     n, copies = len(spec.state_names), len(spec.agent_names) or 1
     rng = np.random.default_rng(0)
@@ -81,23 +81,38 @@ def resimulate(kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, sear
     return len(schedules)
 
 
-def accepted(kind: AnyKind, spec: Spec, proposal: Proposal[Any, Any], guarantee: Guarantee, runs: int) -> Judgement:
+def cross_checked(kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, search: Search) -> Details:
+    """Raises `Unproven` if a run or a search breaks the guarantee."""
+    runs = resimulate(kind, spec, gains, guarantee, search)
+    return cast(Details, {"simulations": runs} | kind.details(spec, gains, guarantee, search))
+
+
+def _claim(guarantee: Guarantee) -> str:
+    figures, claims = guarantee.figures(), []
+    if "decay_rate" in figures:
+        overshoot, rate = rounded(guarantee.overshoot, 6, up=True), rounded(guarantee.decay_rate, 6, up=False)
+        floor = f" + {rounded(figures['error_bound'], 6, up=True):g}" if "error_bound" in figures else ""
+        claims.append(f"|e(t)| <= {overshoot:g} exp(-{rate:g} t) |e(0)|{floor}")
+    if any(key.startswith("std.") for key in figures):
+        claims.append("each state's standard deviation is within guarantee.std, once the start has died away,")
+    return " without noise; with it, ".join(claims)
+
+
+def accepted(
+    kind: AnyKind, spec: Spec, proposal: Proposal[Any, Any], guarantee: Guarantee, details: Details
+) -> Judgement:
     verdict = guarantee.VERDICT
-    overshoot, rate = rounded(guarantee.overshoot, 6, up=True), rounded(guarantee.decay_rate, 6, up=False)
-    claim = f"|e(t)| <= {overshoot:g} exp(-{rate:g} t) |e(0)|"
-    if (floor := guarantee.figures().get("error_bound")) is not None:
-        claim += f" + {rounded(floor, 6, up=True):g}"
     scope = (
         "for every timing the spec allows" if verdict is Verdict.PROVEN else "held on the runs sampled; it is no proof"
     )
     return Judgement(
         verdict,
-        f"{claim} {scope}.",
+        f"{_claim(guarantee)} {scope}.",
         spec.with_gains(None),
         proposal.gains,
         proposal.certificate,
         kind.guarantee_type.model_construct(**dict(guarantee)),
-        details=cast(Details, {"simulations": runs} | kind.details(spec, proposal.gains, guarantee)),
+        details=details,
         provenance={"version": __version__, "proposed_by": proposal.proposed_by},
     )
 
@@ -108,27 +123,27 @@ def refuted(spec: Spec, gains: Any, refutation: Refutation) -> Judgement:
 
 def judge_gain_file(file: GainFile, rigorous: bool, search: Search) -> Judgement:
     spec, claimed, kind = file.spec, file.guarantee, kind_named(file.spec.kind)
-    gains = spec.with_gains(file.gains).gains
+    gains, claimed_rate = spec.with_gains(file.gains).gains, claimed.decay_rate or 0.0
 
     def check(arithmetic: Arithmetic) -> Guarantee:
-        backed = kind.check(spec, gains, file.certificate, claimed.decay_rate, arithmetic)
+        backed = kind.check(spec, gains, file.certificate, claimed_rate, arithmetic)
         if shortfall := backed.shortfall(claimed):
             raise Unproven(shortfall)
         return type(backed).model_construct(**dict(claimed))
 
     try:
-        if claimed.decay_rate < spec.required_rate:
-            raise Unproven(f"it claims a rate of {claimed.decay_rate:g}, short of the goal of {spec.required_rate:g}")
+        if claimed_rate < spec.required_rate:
+            raise Unproven(f"it claims a rate of {claimed_rate:.12g}, short of the goal of {spec.required_rate:g}")
         claimed, bits = decide(check, search.proof_deadline, rigorous=rigorous)
-        runs = resimulate(kind, spec, gains, claimed, search)
+        details = cross_checked(kind, spec, gains, claimed, search)
     except Unproven as failure:
-        rate = max(claimed.decay_rate, spec.required_rate)
+        rate = max(claimed_rate, spec.required_rate)
         if found := refutation(kind, spec, gains, rate, search):
             return refuted(spec, gains, found)
         advice = "Raise --time-limit." if isinstance(failure, OutOfTime) else "Design again from its spec."
         reason = f"the gain file does not prove its claim: {failure}. {advice}"
         return Judgement(Verdict.UNDECIDED, reason, spec, gains)
-    result = accepted(kind, spec, Proposal(gains, file.certificate, claimed.decay_rate, ""), claimed, runs)
+    result = accepted(kind, spec, Proposal(gains, file.certificate, claimed_rate, ""), claimed, details)
     if rigorous and result.verdict is Verdict.PROVEN:
         result = result.noting(f"Checked in ball arithmetic with {bits} bits.", rigorous=True, precision_bits=bits)
     elif rigorous:
@@ -159,7 +174,7 @@ class Judge:
         try:
             for proposal in proposals():
                 if (result := self._judge(proposal, aim, proven)) is not None and result.guarantee is not None:
-                    best, proven = result, result.guarantee.decay_rate
+                    best, proven = result, result.decay_rate
                 enough = not aim.fastest or proven >= _NEAR_ENOUGH * proposal.rate or self.search.expired
                 if (best is not None and enough) or time.monotonic() > self.search.proof_deadline:
                     break
@@ -172,7 +187,7 @@ class Judge:
         return best
 
     def _judge(self, proposal: Proposal[Any, Any], aim: Aim, to_beat: float) -> Judgement | None:
-        if not proposal.rate >= aim.rate or proposal.rate <= 0:
+        if not proposal.rate >= aim.rate or (proposal.rate <= 0 and self.spec.owes_rate):
             self.best_rate = max(self.best_rate, proposal.rate)
             return None
         kind, spec = self.kind, self.spec
@@ -191,13 +206,15 @@ class Judge:
             self.search.report(f"proving rate {rate:.4g}")
             try:
                 guarantee = checked(kind, spec, gains, certificate, rate, self.search).published()
-                runs = resimulate(kind, spec, gains, guarantee, self.search) if aim.polish else 0
+                details = cross_checked(kind, spec, gains, guarantee, self.search) if aim.polish else Details()
             except Unproven as failure:
                 self.objection = f"the last proposal failed its check: {failure}"
                 if self.search.expired and rate != ladder[0]:
                     break
             else:
-                return accepted(kind, spec, Proposal(gains, certificate, rate, proposal.proposed_by), guarantee, runs)
+                return accepted(
+                    kind, spec, Proposal(gains, certificate, rate, proposal.proposed_by), guarantee, details
+                )
         return None
 
     def undecided(self, rate: float, gains: Any = None) -> Judgement:

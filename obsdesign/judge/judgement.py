@@ -26,6 +26,7 @@ class Details(TypedDict, total=False):
     rigorous: bool
     precision_bits: int | None
     method: str
+    accuracy: Mapping[str, Any]
     published: Mapping[str, Any] | None
     diagnosis: Mapping[str, Any]
     simulation: Mapping[str, Any]
@@ -77,7 +78,7 @@ class Judgement:
     @property
     def decay_rate(self) -> float:
         """The guaranteed rate, or else the required one."""
-        return self.guarantee.decay_rate if self.guarantee else self.problem.required_rate
+        return self.guarantee.decay_rate or 0.0 if self.guarantee else self.problem.required_rate
 
     @property
     def exit_code(self) -> int:

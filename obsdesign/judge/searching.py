@@ -53,20 +53,25 @@ def judge_own_gains(spec: Spec, search: Search) -> Judgement:
     if found := refutation(kind, spec, gains, rate, search):
         return refuted(spec, gains, found)
     judge, aim = Judge(kind, spec, search), Aim(rate, fastest=True)
-    return judge.first_valid(lambda: proposed(spec, gains, aim, search), aim) or judge.undecided(rate, gains)
+    result = judge.first_valid(lambda: proposed(spec, gains, aim, search), aim)
+    return (
+        result.noting(*(text for text in search.troubles if text.endswith(".")))
+        if result
+        else judge.undecided(rate, gains)
+    )
 
 
-def judge_limit(spec: Spec, gains: Section | None, search: Search) -> Judgement:
-    kind, aim, axis = kind_named(spec.kind), Aim(spec.required_rate, polish=False), spec.limit_axis
+def judge_limit(spec: Spec, gains: Section | None, sensor: str | None, search: Search) -> Judgement:
+    kind, aim, axis = kind_named(spec.kind), Aim(spec.required_rate, polish=False), spec.limit_axis_of(sensor)
 
     @functools.cache
     def broken(value: float) -> Refutation | None:
-        varied = spec.at_limit(value)
+        varied = spec.at_limit(value, sensor)
         found = None if gains is None else witness(lambda: kind.refute(varied, gains, aim.rate, search))
         return found or witness(lambda: kind.obstruction(varied, aim.rate, search))
 
     def proven(value: float) -> bool:
-        varied = spec.at_limit(value)
+        varied = spec.at_limit(value, sensor)
         proposals = functools.partial(proposed, varied, gains, aim, search)
         result = None if broken(value) else Judge(kind, varied, search).first_valid(proposals, aim)
         return result is not None and result.verdict is Verdict.PROVEN
@@ -75,11 +80,13 @@ def judge_limit(spec: Spec, gains: Section | None, search: Search) -> Judgement:
     found = None if bad is None else broken(bad)
     parts = ["nothing is proven" if good is None else f"{good:.6g} is proven"]
     parts.append("nothing is refuted" if bad is None else f"{bad:.6g} is refuted")
-    scope = "over all gains" if gains is None else "for these gains"
+    scope = "for the Kalman filter" if not spec.owes_rate else "over all gains" if gains is None else "for these gains"
+    goals = [f"at a rate of {aim.rate:g}"] if spec.owes_rate else []
+    goals += [f"with `{state}` within {std:g}" for state, std in (getattr(spec.goal, "std", None) or {}).items()]
     cut_short = " The time limit ended the search." if search.expired else ""
     return Judgement(
         Verdict.PROVEN if good is not None else Verdict.UNDECIDED if bad is None else Verdict.REFUTED,
-        f"{axis.name} {scope}, at a rate of {aim.rate:g}: {', '.join(parts)}.{cut_short}",
+        f"{axis.name} {', '.join([scope, *goals])}: {', '.join(parts)}.{cut_short}",
         spec,
         gains,
         counterexample=found.counterexample if found else None,

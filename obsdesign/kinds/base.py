@@ -99,8 +99,8 @@ class Kind(abc.ABC, Generic[S, G, C]):
         """The paper's closed-form figures, shown beside ours. No verdict rests on them."""
         return None
 
-    def details(self, spec: S, gains: G, guarantee: Guarantee) -> dict[str, Any]:
-        """Further keys for an accepted result."""
+    def details(self, spec: S, gains: G, guarantee: Guarantee, search: Search) -> dict[str, Any]:
+        """Further keys for an accepted result. Raises `Unproven` if a search finds the guarantee broken."""
         return {}
 
     @abc.abstractmethod

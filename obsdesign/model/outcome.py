@@ -49,7 +49,7 @@ class Guarantee(Section):
 
     def published(self) -> Self:
         """Upper bounds with some headroom, in three digits."""
-        bounds = {key: value for key, value in self.figures().items() if isinstance(value, float)}
+        bounds = {key: value for key, value in self if isinstance(value, float)}
         update = {key: rounded(x * _HEADROOM, 3, up=True) for key, x in bounds.items() if key not in self.LOWER_BOUNDS}
         return self.model_copy(update=update)
 
@@ -77,6 +77,7 @@ class Counterexample(Section):
 
     `gaps` is the cycle. With it come, by kind: the `modes` stayed in; each agent's `events` within
     one period; the hidden `states`, their `eigenvalue` and `direction`; two `runs` that look alike.
+    One that misses goal.std holds the `std` that it takes the state to, and 0 for a decay rate.
     """
 
     gaps: tuple[float, ...]
@@ -90,6 +91,7 @@ class Counterexample(Section):
     eigenvalue: tuple[float, float] | None = None
     direction: tuple[float, ...] | None = None
     runs: tuple[tuple[str, ...], ...] | None = None
+    std: float | None = None
 
 
 class Limit(Section):

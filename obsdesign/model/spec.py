@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -100,6 +101,15 @@ def with_dropouts(interval: tuple[float, float], dropouts: int) -> list[tuple[fl
         else:
             gaps.append((low, high))
     return gaps
+
+
+def shared_gaps(timers: Iterable[Sequence[tuple[float, float]]]) -> list[tuple[float, float]]:
+    """The gaps that every timer allows."""
+    shared = [(0.0, math.inf)]
+    for own in {tuple(gaps) for gaps in timers}:
+        both = ((max(a[0], b[0]), min(a[1], b[1])) for a, b in itertools.product(shared, own))
+        shared = sorted((low, high) for low, high in both if low <= high and high > 0)
+    return shared
 
 
 class Scenario(Section):
@@ -310,5 +320,20 @@ class Spec(Section):
         low, high = self.timing.interval
         return Axis("longest gap", high if math.isfinite(high) else self.time_scale, low)
 
-    def at_limit(self, value: float) -> Self:
+    def limit_axis_of(self, sensor: str | None) -> Axis:
+        if sensor is not None:
+            raise InputError("--sensor needs a spec with `sensors`. Leave it out.")
+        return self.limit_axis
+
+    @property
+    def max_delay(self) -> float:
+        """How late a sample can arrive."""
+        return 0.0
+
+    @property
+    def owes_rate(self) -> bool:
+        """False for an observer that computes its own gains, and is judged by its accuracy alone."""
+        return True
+
+    def at_limit(self, value: float, sensor: str | None = None) -> Self:
         return self.replace(interval=(self.timing.interval[0], value))

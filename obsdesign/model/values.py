@@ -137,6 +137,17 @@ def _square(value: Any) -> Matrix:
     return result
 
 
+def _covariance(value: Any) -> Matrix:
+    """A matrix, a list of variances or one number."""
+    M = matrix(value)
+    M = frozen(np.diag(M.ravel())) if 1 in M.shape else _square(M)
+    sizes = np.sqrt(np.where(np.diag(M) > 0, np.diag(M), 1.0))
+    unit = M / np.outer(sizes, sizes)
+    if np.abs(unit - unit.T).max() > 1e-9 or np.linalg.eigvalsh(unit)[0] < -1e-9 or np.diag(M).min() < 0:
+        raise ValueError("is not a covariance. Make it symmetric and positive semidefinite")
+    return M
+
+
 def entries(value: Any) -> list[Any]:
     rows, _ = _table(value)
     if len(rows) > 1 and any(len(row) != 1 for row in rows):
@@ -223,6 +234,7 @@ OpenInterval = Annotated[
 Rows = Annotated[Matrix, PlainValidator(lambda x: matrix(x)), _AS_LIST, _ARRAY]
 Columns = Annotated[Matrix, PlainValidator(lambda x: matrix(x, flat_is_column=True)), _AS_LIST, _ARRAY]
 Square = Annotated[Matrix, PlainValidator(_square), _AS_LIST, _ARRAY]
+Covariance = Annotated[Matrix, PlainValidator(_covariance), _AS_LIST, _ARRAY]
 Numbers = Annotated[Matrix, PlainValidator(lambda x: frozen(matrix(entries(x))[0])), _AS_LIST, _ARRAY]
 Name = Annotated[str, PlainValidator(name), _schema("string", "integer", "boolean")]
 Names = Annotated[tuple[str, ...], PlainValidator(_names), PlainSerializer(list), _schema("array", "string")]

@@ -71,6 +71,10 @@ class Arithmetic:
         """About how far M may be from its middle. It decides only whether to try more precision."""
         return 0.0
 
+    def magnitudes(self, M: Matrix) -> Matrix:
+        """Upper bounds on the entries' sizes."""
+        return np.abs(M)
+
     def widened(self, M: Matrix, radius: Matrix) -> Matrix:
         return M
 

@@ -36,6 +36,8 @@ class _Array(np.ndarray):
 def _product(A: Matrix, B: Matrix) -> Any:
     if A.ndim == 3 and B.ndim == 2 and A.size:
         return _product(A.reshape(-1, A.shape[2]), B).reshape(*A.shape[:2], B.shape[1])
+    if B.ndim == 3 and B.size:
+        return np.stack([_product(A[k] if A.ndim == 3 else A, B[k]) for k in range(len(B))]).view(_Array)
     if A.ndim == B.ndim == 2 and A.size and B.size:
         return _from_flint(_to_flint(A) * _to_flint(B))
     return _as_balls(np.matmul(np.asarray(A, dtype=object), np.asarray(B, dtype=object))).view(_Array)
@@ -65,6 +67,9 @@ class Balls(Arithmetic):
 
     def width(self, M: Matrix) -> float:
         return float(sum(arb(x).rad() for x in M.flat))
+
+    def magnitudes(self, M: Matrix) -> Matrix:
+        return np.array([upper(abs(arb(x))) for x in M.flat]).reshape(M.shape)
 
     def widened(self, M: Matrix, radius: Matrix) -> Matrix:
         return M + self.lift(radius) * arb(0, 1)

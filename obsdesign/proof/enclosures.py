@@ -111,6 +111,9 @@ class Enclosures(Arithmetic):
         M = Enclosure.of(M)
         return float(_magnitude_norms(M.rad + M.size * UNIT * np.abs(M.mid)))
 
+    def magnitudes(self, M: Any) -> Matrix:
+        return np.nan_to_num(Enclosure.of(M).magnitude, nan=math.inf, posinf=math.inf)
+
     def widened(self, M: Any, radius: Matrix) -> Any:
         return Enclosure.of(M).widened(radius)
 

@@ -93,13 +93,15 @@ def _usable(seeds: Iterable[Point]) -> Iterator[Point]:
     return (seed for seed in seeds if seed.condition < WORST_CONDITION and np.isfinite(seed.rate))
 
 
-def _ranked(seeds: Iterable[Point], enough: Callable[[Point], bool]) -> list[Point]:
+def _ranked(seeds: Iterable[Point], enough: Callable[[Point], bool], search: Search) -> list[Point]:
     """The first seed that is good enough as it stands, else all of them, best first."""
     found = []
     for seed in _usable(seeds):
         if enough(seed):
             return [seed]
         found.append(seed)
+        if search.expired:
+            break
     return sorted(found, key=lambda seed: -seed.rate)
 
 
@@ -119,7 +121,7 @@ def find_gain(
 
     def seeds(user_units: bool) -> list[Point]:
         found = design_seeds(problem, rate, user_units=user_units)
-        return _ranked(found, lambda seed: route.meets(seed) and not aim.fastest)
+        return _ranked(found, lambda seed: route.meets(seed) and not aim.fastest, search)
 
     def start() -> Point:
         blank = Point(np.zeros((problem.n, problem.p)), np.eye(problem.n), proposed_by="balancing")
@@ -163,7 +165,7 @@ def improve_gain(
     problem = route.problem
     balanced = [L * np.outer(1 / scales, problem.output_sizes) for L in gains]
     seeds = itertools.chain.from_iterable(lyapunov_seeds(problem, L, aim.rate) for L in balanced)
-    ranked = _ranked(seeds, lambda seed: route.meets(seed) and not aim.fastest)
+    ranked = _ranked(seeds, lambda seed: route.meets(seed) and not aim.fastest, search)
     return route.run(lambda seed=seed: route.descent(seed) for seed in ranked[:2])  # type: ignore[misc]
 
 
@@ -172,7 +174,7 @@ def find_certificate(maps: Sequence[GapMap], scales: Vector, aim: Aim, search: S
     route = _Route(Problem.analysis(maps, scales), aim, search, "adaptive")
     problem = route.problem
     seeds = lyapunov_seeds(problem, np.zeros((problem.n, 0)), aim.rate)
-    ranked = _ranked(seeds, lambda seed: route.meets(seed) and not aim.fastest)
+    ranked = _ranked(seeds, lambda seed: route.meets(seed) and not aim.fastest, search)
 
     def attempts() -> Iterator[Attempt]:
         if ranked:

@@ -58,7 +58,7 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
             return flow_jump.check(spec, gains, certificate.P, rate, arithmetic)
         return decomposition.check(spec, gains, certificate.P, rate, arithmetic)
 
-    def details(self, spec: Hybrid, gains: Gains, guarantee: Guarantee) -> dict[str, Any]:
+    def details(self, spec: Hybrid, gains: Gains, guarantee: Guarantee, search: Search) -> dict[str, Any]:
         return {"method": gains.METHOD}
 
     def graph(self, spec: Hybrid, gains: Gains, arithmetic: Arithmetic) -> Graph:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...model.spec import shared_gaps
 from ...numerics.graphs import laplacian
 from ...numerics.linear import Matrix, block_diagonal
 from ...proof.arithmetic import FLOAT, Arithmetic
@@ -56,8 +56,4 @@ def loop(spec: IntermittentNetwork, gains: Gains, arithmetic: Arithmetic = FLOAT
 
 def common_gaps(spec: IntermittentNetwork) -> Gaps:
     """The gaps that every agent's timer allows."""
-    common = spec.gaps[0]
-    for own in {tuple(gaps) for gaps in spec.gaps}:
-        both = ((max(a[0], b[0]), min(a[1], b[1])) for a, b in itertools.product(common, own))
-        common = [(low, high) for low, high in both if low <= high and high > 0]
-    return common
+    return shared_gaps(spec.gaps)

@@ -129,7 +129,7 @@ class IntermittentNetwork(Network):
         lows, highs = zip(*self.intervals, strict=True)
         return Axis("longest gap", max(highs), max(lows))
 
-    def at_limit(self, value: float) -> Self:
+    def at_limit(self, value: float, sensor: str | None = None) -> Self:
         pairs = zip(self.agents.items(), self.intervals, strict=True)
         return self.replace(agents={name: {**dict(own), "interval": (low, value)} for (name, own), (low, _) in pairs})
 

@@ -42,7 +42,7 @@ class SampledNetworkKind(NetworkKind[SampledNetwork, Gains, Certificate]):
         except GiveUp as error:
             return {"refused": str(error)}
 
-    def details(self, spec: SampledNetwork, gains: Gains, guarantee: Guarantee) -> dict[str, Any]:
+    def details(self, spec: SampledNetwork, gains: Gains, guarantee: Guarantee, search: Search) -> dict[str, Any]:
         return {"published": self.published_bounds(spec, gains)} if spec.method == "paper" else {}
 
 

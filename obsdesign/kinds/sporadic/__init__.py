@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import itertools
+from typing import Any, cast
 
+from ...model.outcome import Counterexample, Guarantee
+from ...model.spec import shared_gaps
 from ...numerics.observability import HiddenMode, ModeTest
 from ...numerics.search import Search
 from ...proof.refutation import surely_slow_mode
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
-from . import certificate, observer, simulate
+from . import certificate, observer, simulate, witnesses
 from .spec import Certificate, Gains, Sporadic, SporadicGuarantee
 
 
@@ -26,24 +29,44 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
         if gains.by_gap:
             law += ", with the first L of by_gap whose up_to is not below the gap just ended, else the last"
         late = "; a late sample is applied at its time stamp, and the estimate is run forward again"
-        return law + late * (spec.timing.max_delay > 0)
+        return law + late * (spec.max_delay > 0)
+
+    def worst_timing(self, spec: Sporadic, gains: Gains, search: Search) -> Counterexample | None:
+        if spec.is_kalman or len(spec.all_sensors) > 1:
+            return witnesses.worst_timing(spec, gains, search)
+        return super().worst_timing(spec, gains, search)
+
+    def refute(self, spec: Sporadic, gains: Gains, rate: float, search: Search) -> Refutation | None:
+        if spec.is_kalman:
+            return None
+        missed_rate = witnesses.missed_rate if len(spec.all_sensors) > 1 else super().refute
+        return missed_rate(spec, gains, rate, search) or witnesses.missed_goal(spec, gains, search)
+
+    def details(self, spec: Sporadic, gains: Gains, guarantee: Guarantee, search: Search) -> dict[str, Any]:
+        known = isinstance(guarantee, SporadicGuarantee) and guarantee.std
+        return (
+            {"accuracy": witnesses.accuracy(spec, gains, cast(SporadicGuarantee, guarantee), search)} if known else {}
+        )
 
     def obstruction(self, spec: Sporadic, rate: float, search: Search) -> Refutation | None:
-        test, names = ModeTest(spec.plant.A, spec.plant.C, spec.timing.longest, rate), spec.plant.state_names
-        searches = test.unobservable, lambda: test.blind_gaps(spec.timing.gaps, search)
+        test, names = ModeTest(spec.plant.A, spec.matrices[1], spec.time_scale, rate), spec.plant.state_names
+        searches = (
+            test.unobservable,
+            lambda: test.blind_gaps(shared_gaps(own.gaps for own in spec.all_sensors.values()), search),
+        )
         for mode in search.in_time(itertools.chain.from_iterable(find() for find in searches)):
-            if not surely_slow_mode(spec.plant.A, mode.eigenvalue, rate, spec.timing.longest):
+            if not surely_slow_mode(spec.plant.A, mode.eigenvalue, rate, spec.time_scale):
                 continue
             if mode.gap is None:
                 reason = f"the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}. Measure it."
             else:
                 reason = f"{_blind(mode, names)}. Keep that gap out of timing.interval, or measure it."
-            return Refutation(reason, hidden_witness(mode, names, spec.timing.longest))
-        return None
+            return Refutation(reason, hidden_witness(mode, names, spec.time_scale))
+        return witnesses.missed_goal(spec, None, search)
 
     def diagnose(self, spec: Sporadic) -> Diagnosis:
-        names, timing = spec.plant.state_names, spec.timing
-        test = ModeTest(spec.plant.A, spec.plant.C, timing.longest)
+        names, timing = spec.state_names, next(iter(spec.all_sensors.values()))
+        test = ModeTest(spec.plant.A, spec.matrices[1], timing.longest)
         hidden, inside = test.unobservable(), test.blind_gaps(timing.gaps, Search())
         beyond = [
             mode

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,16 +15,42 @@ from ...proof.steps import flow_map
 from ...synthesis.problem import Noise, Piece
 from ...synthesis.routes import find_certificate, find_gain
 from ..base import Proposal
+from . import design_accuracy
 from .certificate import gap_maps
-from .spec import Certificate, Gains, Sporadic
+from .spec import ONLY_SENSOR, Certificate, Gains, Sporadic
 
 
 def _scales(spec: Sporadic) -> Vector:
-    return state_scales(spec.plant.A, spec.plant.C, spec.timing.longest)
+    return state_scales(spec.plant.A, spec.matrices[1], spec.time_scale)
 
 
 def propose(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-    A, C, timing = spec.plant.A, spec.plant.C, spec.timing
+    if spec.is_kalman:
+        yield design_accuracy.kalman(spec, None, aim, search)
+    elif spec.sensors is not None or spec.goal.std:
+        yield design_accuracy.fixed(spec, aim, search)
+    else:
+        # A sample that sees only part of the state cannot contract over a gap of 0; a holdoff then helps.
+        sensor = spec.all_sensors[ONLY_SENSOR]
+        needs_holdoff = sensor.interval[0] == 0 and not spec.gain_steps and not aim.fastest
+        if not needs_holdoff or np.linalg.matrix_rank(sensor.C * _scales(spec)) == len(spec.plant.A):
+            yield from _with_std(spec, _by_gap_map(spec, aim, search), aim, search)
+        if needs_holdoff:
+            yield design_accuracy.fixed(spec, aim, search)
+
+
+def _with_std(
+    spec: Sporadic, proposals: Iterator[Proposal[Gains, Certificate]], aim: Aim, search: Search
+) -> Iterator[Proposal[Gains, Certificate]]:
+    for found in proposals:
+        if found.rate > aim.rate and found.certificate.P is not None:
+            std = design_accuracy.std_bounds(spec, found.gains, found.certificate.P, aim, search)
+            found = replace(found, certificate=found.certificate.model_copy(update={"std": std}))
+        yield found
+
+
+def _by_gap_map(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+    A, C, timing = spec.plant.A, spec.matrices[1], spec.all_sensors[ONLY_SENSOR]
     steps = even_steps(timing.interval[0], timing.longest, spec.gain_steps or 1)
     pieces = [
         Piece(flow_map(A, low, high), np.kron(pick, C)) for low, high, pick in overlaps(ranges(steps), timing.gaps)
@@ -39,5 +66,11 @@ def propose(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains
 
 
 def certify(spec: Sporadic, gains: Gains, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-    for point in find_certificate(gap_maps(spec, gains, spec.timing.gaps), _scales(spec), aim, search):
-        yield Proposal(gains, Certificate(P=point.P), point.rate, point.proposed_by)
+    if spec.is_kalman:
+        yield design_accuracy.kalman(spec, gains, aim, search)
+    elif not spec.has_plain_form(gains):
+        yield design_accuracy.certify(spec, gains, aim, search)
+    else:
+        points = find_certificate(gap_maps(spec, gains, spec.all_sensors[ONLY_SENSOR].gaps), _scales(spec), aim, search)
+        proposals = (Proposal(gains, Certificate(P=point.P), point.rate, point.proposed_by) for point in points)
+        yield from _with_std(spec, proposals, aim, search)

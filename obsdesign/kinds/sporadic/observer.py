@@ -11,8 +11,9 @@ from .spec import Gains, Sporadic
 
 def observer(spec: Sporadic, gains: Gains) -> LinearObserver:
     plant = spec.plant
-    (B, D), (p, n), m = plant.input_matrices, plant.C.shape, plant.input_count
-    predicted = np.hstack([plant.C, D])
+    (B, C, D), m = spec.matrices, spec.input_count
+    p, n = C.shape
+    predicted = np.hstack([C, D])
     corrections = [
         correction(
             Trigger((c,)),
@@ -25,12 +26,12 @@ def observer(spec: Sporadic, gains: Gains) -> LinearObserver:
         for c in range(p)
     ]
     return LinearObserver(
-        channels=plant.output_names + plant.input_names,
+        channels=sum(spec.output_names.values(), ()) + spec.input_names,
         estimates=plant.state_names,
         generators=(with_held_input(plant.A, B),),
         corrections=tuple(corrections),
-        timers={"sample": spec.timing.gaps},
+        timers={"sample": next(iter(spec.all_sensors.values())).gaps},
         triggers={"sample": Trigger(tuple(range(p)))},
-        outputs=np.vstack([plant.C, np.zeros((m, n))]),
+        outputs=np.vstack([C, np.zeros((m, n))]),
         held={p + i: n + i for i in range(m)},
     )

@@ -39,11 +39,11 @@ class _Run:
         self.spec, self.gains, self.trial, self.scenario, self.variant = spec, gains, trial, scenario, variant
         self.rng, self.observer = np.random.default_rng(trial.seed), observer(spec, gains)
         self.clock = Clock(scenario.clock or ClockModel(), trial.duration)
-        self.B, self.D = spec.plant.input_matrices
+        self.B, self.C, self.D = spec.matrices
         self.noise = spec.noise.matrices(spec.plant) if spec.noise and scenario.noise else None
         self.x, estimate = trial.start(scenario, len(spec.plant.A))
-        self.longest_delay = spec.timing.max_delay if scenario.delay is None else scenario.delay
-        history = self.longest_delay * 1.001 + (spec.timing.longest if scenario.clock else 0.0)
+        self.longest_delay = spec.max_delay if scenario.delay is None else scenario.delay
+        history = self.longest_delay * 1.001 + (spec.time_scale if scenario.clock else 0.0)
         self.replay = Replay(self.observer, self.observer.start(estimate), 0.0, history)
 
     def _delay(self) -> float:
@@ -55,13 +55,13 @@ class _Run:
             return self._formulas(time, np.zeros(0))
         count = self.B.shape[1]
         moving = self.trial.nominal and self.x.any()
-        return np.sin(time / self.spec.timing.longest + np.arange(count)) if moving else np.zeros(count)
+        return np.sin(time / self.spec.time_scale + np.arange(count)) if moving else np.zeros(count)
 
     def arc(self) -> Arc:
         plant, trial, recorder = self.spec.plant, self.trial, Recorder()
         self._formulas = signal(("simulation", "input"), self.scenario.input or (), ())
-        motion, (p, n) = Flow(with_held_input(plant.A, self.B)), plant.C.shape
-        samples = trial.times(trial.gaps(self.spec.timing.gaps, self.rng))
+        motion, (p, n) = Flow(with_held_input(plant.A, self.B)), self.C.shape
+        samples = trial.times(trial.gaps(self.observer.timers["sample"], self.rng))
         end = trial.end(samples)
         queue: list[tuple[float, int, int, Any]] = [(t, _SAMPLE, k, None) for k, t in enumerate(samples)]
         queue += [(t, _TICK, k, None) for k, t in enumerate([0.0, *trial.ticks(end)])]
@@ -80,7 +80,7 @@ class _Run:
                 u = self._input(now)
                 self.replay.add(now, np.concatenate([np.full(p, np.nan), u]))
             elif what == _SAMPLE:
-                y = plant.C @ self.x + self.D @ u + (self._draw(self.noise[1]) if self.noise else 0)
+                y = self.C @ self.x + self.D @ u + (self._draw(self.noise[1]) if self.noise else 0)
                 heapq.heappush(queue, (now + self._delay(), _ARRIVAL, number, (now, np.append(y, u * np.nan))))
             elif what == _ARRIVAL:
                 self._receive(now, *message)
@@ -91,7 +91,7 @@ class _Run:
             plant.state_names,
             label=_LABELS[self.variant] if self.scenario.observers else "",
             marks={"clocks synchronised": [t for t in self.clock.synchronised_at if t <= end]},
-            known_from=0 if covered and self.longest_delay <= self.spec.timing.max_delay else None,
+            known_from=0 if covered and self.longest_delay <= self.spec.max_delay else None,
         )
 
     def _draw(self, covariance: Vector) -> Vector:

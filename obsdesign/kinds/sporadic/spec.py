@@ -1,24 +1,56 @@
-"""x' = A x + B u, with y = C x + D u sampled at irregular times."""
+"""x' = A x + B u, with y = C x + D u sampled at irregular times, by one sensor or by several."""
 
 from __future__ import annotations
 
 import math
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
+from ... import limits
+from ...errors import InputError, KeyPath
+from ...model.bounds import Bound
 from ...model.outcome import Guarantee
 from ...model.schedule import GainStep, Range, check_steps, ranges
-from ...model.section import Invalid, Section, expect_length, expect_shape, numbered
-from ...model.spec import Formulas, Goal, Relaxation, Scenario, Spec, StatePlant, Timing, or_zeros, signal
-from ...model.values import Columns, Count, Keyword, Names, NotNegative, Rows, Square, Time
-from ...numerics.linear import Matrix
+from ...model.section import (
+    FrozenDict,
+    Invalid,
+    Named,
+    Section,
+    expect_known,
+    expect_length,
+    expect_shape,
+    numbered,
+    suggestion,
+)
+from ...model.spec import Axis, Formulas, Goal, Relaxation, Scenario, Spec, StatePlant, Timing, or_zeros, signal
+from ...model.values import (
+    Columns,
+    Count,
+    Covariance,
+    Keyword,
+    Names,
+    NotNegative,
+    Positive,
+    Rows,
+    Square,
+    Time,
+    matrix,
+    name,
+)
+from ...numerics.linear import Matrix, rounded
+from ...proof import sensing
 from ...simulation.clocks import ClockModel
+
+ONLY_SENSOR = "sample"  # the name of the sensor that plant.C and timing describe
+STD_HEADROOM = 1.002  # another machine's bound may differ by the tolerance of its cells
+_MISSING = "is missing. Add it; `obsdesign init` prints a complete spec"
 
 
 class Plant(StatePlant):
-    C: Rows
+    C: Rows | None = None
     B: Columns | None = None
     D: Rows | None = None
     outputs: Names | None = None
@@ -26,81 +58,117 @@ class Plant(StatePlant):
 
     @model_validator(mode="after")
     def _shapes(self) -> Self:
-        states, outputs = (len(self.A), "state"), (len(self.C), "output")
-        expect_shape("C", self.C, None, states)
-        expect_shape("B", self.B, states, None)
-        expect_shape("D", self.D, outputs, (self.input_count, "input"))
-        expect_length("outputs", self.outputs, *outputs)
-        expect_length("inputs", self.inputs, self.input_count, "input")
-        if shared := set(self.output_names) & set(self.input_names):
-            raise Invalid("inputs", f"has `{min(shared)}`, which is also an output. Give each its own name")
+        expect_shape("C", self.C, None, (len(self.A), "state"))
+        expect_shape("B", self.B, (len(self.A), "state"), None)
         return self
-
-    @property
-    def input_count(self) -> int:
-        return next((M.shape[1] for M in (self.B, self.D) if M is not None), 0)
-
-    @property
-    def input_matrices(self) -> tuple[Matrix, Matrix]:
-        return or_zeros(self.B, len(self.A), self.input_count), or_zeros(self.D, len(self.C), self.input_count)
-
-    @property
-    def output_names(self) -> tuple[str, ...]:
-        return numbered(self.outputs, "y", len(self.C))
-
-    @property
-    def input_names(self) -> tuple[str, ...]:
-        return numbered(self.inputs, "u", self.input_count)
 
 
 class DelayedTiming(Timing):
     max_delay: Time = 0.0
 
 
-class NoiseLevels(Section):
-    """A single number stands for that number times the identity."""
+class Sensor(DelayedTiming):
+    """What one sensor measures, how well, and when. `outputs` are its columns in a log."""
 
-    process: Square
-    measurement: Square
+    C: Rows
+    D: Rows | None = None
+    outputs: Names | None = None
+    noise: Covariance | None = None
+
+
+def _sized(M: Matrix | None, size: int) -> Matrix:
+    """A single number stands for that number times the identity."""
+    return np.zeros((size, size)) if M is None else M * np.eye(size) if M.size == 1 else M
+
+
+class NoiseLevels(Section):
+    process: Covariance
+    measurement: Covariance | None = None
 
     def matrices(self, plant: Plant) -> tuple[Matrix, Matrix]:
-        W, R = self.process, self.measurement
-        return W * np.eye(len(plant.A)) if W.size == 1 else W, R * np.eye(len(plant.C)) if R.size == 1 else R
+        return _sized(self.process, len(plant.A)), _sized(self.measurement, 0 if plant.C is None else len(plant.C))
 
-    @model_validator(mode="after")
-    def _covariances(self) -> Self:
-        for key, M in self:
-            sizes = np.sqrt(np.where(np.diag(M) > 0, np.diag(M), 1.0))
-            unit = M / np.outer(sizes, sizes)
-            if np.abs(unit - unit.T).max() > 1e-9 or np.linalg.eigvalsh(unit)[0] < -1e-9 or np.diag(M).min() < 0:
-                raise Invalid(key, "is not a covariance. Make it symmetric and positive semidefinite")
-        return self
+
+class SporadicGoal(Goal):
+    """`std` is the largest acceptable standard deviation of some states' errors."""
+
+    std: Named[Positive] | None = None
+
+
+def _gain(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return matrix(value, flat_is_column=True)
+    gains = {}
+    for key, L in value.items():
+        try:
+            gains[name(key)] = matrix(L, flat_is_column=True)
+        except ValueError as error:
+            raise Invalid((str(key),), str(error)) from None
+    return FrozenDict(gains)
+
+
+Gain = Annotated[
+    Any,
+    PlainValidator(_gain),
+    PlainSerializer(lambda L: {key: M.tolist() for key, M in L.items()} if isinstance(L, Mapping) else L.tolist()),
+    WithJsonSchema({"type": ["array", "number", "string", "object"]}),
+]
 
 
 class Gains(Section):
-    L: Columns | None = None
-    by_gap: tuple[GainStep, ...] | None = None
+    """`L` is one matrix, or one for each sensor. A sample within `holdoff` of the last one used is ignored.
 
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if (self.L is None) == (self.by_gap is None):
-            raise ValueError("needs either L or by_gap. Give one of them")
-        return self
+    The Kalman filter has only `P0`, the covariance that it starts from.
+    """
+
+    L: Gain = None
+    by_gap: tuple[GainStep, ...] | None = None
+    holdoff: Named[Time] | None = None
+    P0: Covariance | None = None
 
     @property
     def ranges(self) -> list[tuple[Range, Matrix]]:
-        return ranges(self.by_gap or ()) if self.L is None else [((-math.inf, math.inf), self.L)]
+        return self.of(ONLY_SENSOR)
+
+    def of(self, sensor: str) -> list[tuple[Range, Matrix]]:
+        """A sensor's gains, each with the gaps after which it is used."""
+        L = self.L[sensor] if isinstance(self.L, Mapping) else self.L
+        return ranges(self.by_gap or ()) if L is None else [((-math.inf, math.inf), L)]
 
 
 class Certificate(Section):
-    """exp(2αv) M(v)ᵀ P M(v) ≺ P. With `bounds_covariance`, P⁻¹ is also meant to bound the error covariance."""
+    """exp(2αv) M(v)ᵀ P M(v) ≺ P. With `bounds_covariance`, P⁻¹ is also meant to bound the error covariance.
 
-    P: Square
+    With `sensors` or a holdoff, `decay` takes the place of P. `std` bounds the standard deviations.
+    """
+
+    P: Square | None = None
     bounds_covariance: bool | None = None
+    decay: tuple[Bound, ...] | None = None
+    std: tuple[Bound, ...] | None = None
 
 
 class SporadicGuarantee(Guarantee):
+    """`std` bounds the standard deviation of each state's error at all times. The Kalman filter owes no rate."""
+
+    decay_rate: NotNegative | None = None  # type: ignore[assignment]
+    overshoot: Positive | None = None  # type: ignore[assignment]
     error_variance: NotNegative | None = None
+    std: Named[NotNegative] | None = None
+
+    @model_validator(mode="after")
+    def _claims_something(self) -> Self:
+        for key in ("decay_rate", "overshoot"):
+            if getattr(self, key) is None and (self.std is None or self.decay_rate is not None or self.overshoot):
+                raise Invalid(key, _MISSING)
+        return self
+
+    def figures(self) -> dict[str, float]:
+        return super().figures() | {f"std.{state}": value for state, value in (self.std or {}).items()}
+
+    def published(self) -> Self:
+        std = self.std and FrozenDict({key: rounded(x * STD_HEADROOM, 4, up=True) for key, x in self.std.items()})
+        return super().published().model_copy(update={"std": std})
 
 
 class SporadicScenario(Scenario):
@@ -116,8 +184,10 @@ class Sporadic(Spec):
 
     kind: Annotated[Literal["sporadic"], Keyword] = "sporadic"
     plant: Plant
-    timing: DelayedTiming
-    goal: Goal = Goal()
+    timing: DelayedTiming | None = None
+    sensors: Named[Sensor] | None = None
+    method: Annotated[Literal["fixed", "kalman"], Keyword] | None = None
+    goal: SporadicGoal = SporadicGoal()
     noise: NoiseLevels | None = None
     relaxation: Relaxation = "adaptive"
     gain_steps: Count | None = None
@@ -125,24 +195,215 @@ class Sporadic(Spec):
     simulation: SporadicScenario | None = None
 
     @property
+    def all_sensors(self) -> Mapping[str, Sensor]:
+        """`sensors`, or the one that plant.C and timing describe."""
+        if self.sensors is not None:
+            return self.sensors
+        keys = {key: getattr(self.plant, key) for key in ("C", "D", "outputs")} | dict(self.timing or {})
+        return {ONLY_SENSOR: Sensor.model_construct(**keys, noise=self.noise and self.noise.measurement)}
+
+    @property
+    def is_kalman(self) -> bool:
+        return self.method == "kalman"
+
+    @property
+    def input_count(self) -> int:
+        given = (self.plant.B, *(sensor.D for sensor in self.all_sensors.values()))
+        return next((M.shape[1] for M in given if M is not None), 0)
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return numbered(self.plant.inputs, "u", self.input_count)
+
+    @property
+    def output_names(self) -> dict[str, tuple[str, ...]]:
+        """By sensor. One with a single output lends it its name."""
+        return {
+            key: numbered(own.outputs, "y" if self.sensors is None else f"{key}.y", len(own.C))
+            if own.outputs or len(own.C) > 1 or self.sensors is None
+            else (key,)
+            for key, own in self.all_sensors.items()
+        }
+
+    @property
+    def matrices(self) -> tuple[Matrix, Matrix, Matrix]:
+        """B, and C and D of all sensors together."""
+        sensors, m = self.all_sensors.values(), self.input_count
+        C, D = np.vstack([own.C for own in sensors]), np.vstack([or_zeros(own.D, len(own.C), m) for own in sensors])
+        return or_zeros(self.plant.B, len(self.plant.A), m), C, D
+
+    @property
+    def _process_noise(self) -> Matrix:
+        return _sized(self.noise.process if self.noise else None, len(self.plant.A))
+
+    def sensed(self, gains: Gains | None = None) -> sensing.Sensed:
+        """The plant as the proofs see it: with these fixed gains, or else under the Kalman filter."""
+        fixed, n = None if self.is_kalman else gains, len(self.plant.A)
+        holdoffs = (fixed and fixed.holdoff) or {}
+        sensors = [
+            sensing.Sensor(
+                key,
+                own.C,
+                _sized(own.noise, len(own.C)),
+                own.gaps,
+                own.max_delay,
+                None if fixed is None else fixed.of(key),
+                holdoffs.get(key, 0.0),
+            )
+            for key, own in self.all_sensors.items()
+        ]
+        return sensing.Sensed(self.plant.A, self._process_noise, sensors, tuple(range(n)))
+
+    def has_plain_form(self, gains: Gains) -> bool:
+        """Whether one gap map describes the observer, so that certificate.P proves the rate."""
+        return self.sensors is None and not self.is_kalman and not gains.holdoff
+
+    @property
+    def time_scale(self) -> float:
+        return max(sensor.longest for sensor in self.all_sensors.values())
+
+    @property
+    def max_delay(self) -> float:
+        return max(sensor.max_delay for sensor in self.all_sensors.values())
+
+    @property
+    def owes_rate(self) -> bool:
+        return not self.is_kalman
+
+    @property
     def default_rate(self) -> float:
         return 0.0 if self.noise else super().default_rate
 
+    def limit_axis_of(self, sensor: str | None) -> Axis:
+        names = list(self.all_sensors)
+        if sensor is not None and self.sensors is None:
+            return super().limit_axis_of(sensor)
+        if sensor is None and len(names) > 1:
+            raise InputError(f"the spec has several sensors. Say whose gaps to vary with --sensor: {', '.join(names)}.")
+        if (sensor := sensor or names[0]) not in names:
+            raise InputError(f"--sensor names the unknown sensor `{sensor}`; {suggestion(sensor, names)}")
+        low, high = self.all_sensors[sensor].interval
+        return Axis("longest gap" if self.sensors is None else f"longest gap of `{sensor}`", high, low)
+
+    def at_limit(self, value: float, sensor: str | None = None) -> Self:
+        if self.sensors is None:
+            return super().at_limit(value)
+        own = self.sensors[sensor := sensor or next(iter(self.sensors))]
+        return self.replace(sensors={**self.sensors, sensor: {**dict(own), "interval": (own.interval[0], value)}})
+
     @model_validator(mode="after")
     def _fits_the_plant(self) -> Self:
-        states, outputs = (len(self.plant.A), "state"), (len(self.plant.C), "output")
-        if self.noise:
-            W, R = self.noise.matrices(self.plant)
-            expect_shape("noise.process", W, states, states)
-            expect_shape("noise.measurement", R, outputs, outputs)
-        if self.gain_steps is not None and not 1 <= self.gain_steps <= 64:
-            raise Invalid("gain_steps", f"is {self.gain_steps}, but must be from 1 to 64")
+        self._check_form()
+        self._check_sensors()
+        self._check_method()
         if self.gains:
-            expect_shape("gains.L", self.gains.L, states, outputs)
-            if self.gains.by_gap is not None:
-                check_steps(("gains", "by_gap"), self.gains.by_gap, states, outputs)
+            self._check_gains(self.gains)
         if self.simulation:
-            self.simulation.check_size(states[0])
-            expect_length("simulation.input", self.simulation.input, self.plant.input_count, "input")
+            self.simulation.check_size(len(self.plant.A))
+            expect_length("simulation.input", self.simulation.input, self.input_count, "input")
             signal(("simulation", "input"), self.simulation.input or (), ())
         return self
+
+    def _check_form(self) -> None:
+        own = {f"plant.{key}": getattr(self.plant, key) for key in ("C", "D", "outputs")}
+        own |= {"timing": self.timing, "noise.measurement": self.noise and self.noise.measurement}
+        if self.sensors is None:
+            for key in ("plant.C", "timing", *["noise.measurement"] * (self.noise is not None)):
+                if own[key] is None:
+                    raise Invalid(key, _MISSING)
+            return
+        if not 0 < len(self.sensors) <= limits.SENSORS:
+            raise Invalid("sensors", f"must name from 1 to {limits.SENSORS} sensors")
+        for key in (key for key, value in own.items() if value is not None):
+            raise Invalid(key, "is given beside `sensors`, where each sensor has its own. Move it there")
+        for key in ("observers", "clock"):
+            if getattr(self.simulation, key, None) is not None:
+                raise Invalid(("simulation", key), "needs plant.C and timing in place of `sensors`. Leave it out")
+
+    def _place(self, sensor: str, key: str) -> KeyPath:
+        if self.sensors is not None:
+            return ("sensors", sensor, key)
+        return ("noise", "measurement") if key == "noise" else ("plant", key)
+
+    def _check_sensors(self) -> None:
+        states, inputs, taken = (len(self.plant.A), "state"), (self.input_count, "input"), set[str]()
+        expect_length("plant.inputs", self.plant.inputs, *inputs)
+        expect_shape("noise.process", self._process_noise, states, states)
+        for key, sensor in self.all_sensors.items():
+            outputs, R = (len(sensor.C), "output"), _sized(sensor.noise, len(sensor.C))
+            expect_shape(self._place(key, "C"), sensor.C, None, states)
+            expect_shape(self._place(key, "D"), sensor.D, outputs, inputs)
+            expect_length(self._place(key, "outputs"), sensor.outputs, *outputs)
+            expect_shape(self._place(key, "noise"), R, outputs, outputs)
+            if shared := taken & set(self.output_names[key]):
+                raise Invalid(self._place(key, "outputs"), f"has `{min(shared)}`, as another sensor does. Rename one")
+            taken |= set(self.output_names[key])
+            if sensor.noise is None and self.noise is not None:
+                raise Invalid(("sensors", key), "has no noise, though noise.process is given. Add its variance")
+            if sensor.noise is not None and self.noise is None:
+                raise Invalid(self._place(key, "noise"), "is given without noise.process. Add that too")
+            sizes = np.sqrt(np.where(R.diagonal() > 0, R.diagonal(), 1.0))
+            if (
+                self.noise
+                and (self.sensors or self.is_kalman)
+                and np.linalg.eigvalsh(R / np.outer(sizes, sizes))[0] < 1e-7
+            ):
+                raise Invalid(
+                    self._place(key, "noise"), "is singular, so some output would be exact. Give each some noise"
+                )
+        if shared := taken & set(self.input_names):
+            raise Invalid("plant.inputs", f"has `{min(shared)}`, which is also an output. Give each its own name")
+
+    def _check_method(self) -> None:
+        for state in self.goal.std or ():
+            expect_known(("goal", "std", state), state, self.state_names, "state")
+        if self.noise is None and (self.is_kalman or self.goal.std):
+            raise Invalid(
+                "method" if self.is_kalman else "goal.std", "needs the noise. Add noise.process, and each sensor's"
+            )
+        if self.is_kalman and self.goal.decay_rate:
+            raise Invalid(
+                "goal.decay_rate", "is given, but the Kalman filter owes no rate. Drop it, or use `method: fixed`"
+            )
+        if self.gain_steps is not None and not 1 <= self.gain_steps <= 64:
+            raise Invalid("gain_steps", f"is {self.gain_steps}, but must be from 1 to 64")
+        if (
+            other := "`sensors`"
+            if self.sensors
+            else "`method: kalman`"
+            if self.is_kalman
+            else self.goal.std and "goal.std"
+        ):
+            given = {
+                "goal.decay_rate": self.goal.decay_rate == "fastest",
+                "gain_steps": self.gain_steps,
+                "relaxation": self.relaxation != "adaptive",
+            }
+            for key in (key for key, value in given.items() if value):
+                raise Invalid(
+                    key, f"has a value that does not go with {other}, which seeks the least error. Leave it out"
+                )
+
+    def _check_gains(self, gains: Gains) -> None:
+        states, sensors = (len(self.plant.A), "state"), self.all_sensors
+        for key in (key for key, value in gains if value is not None and (key == "P0") != self.is_kalman):
+            fix = "Drop it, or use `method: fixed`" if self.is_kalman else "Drop it, or use `method: kalman`"
+            raise Invalid(("gains", key), f"is no parameter of the method {self.method or 'fixed'}. {fix}")
+        if self.is_kalman:
+            expect_shape("gains.P0", _sized(gains.P0, states[0]), states, states)
+            return
+        if (gains.L is None) == (gains.by_gap is None):
+            raise Invalid("gains", "needs either L or by_gap. Give one of them")
+        for key, named in (("L", gains.L if isinstance(gains.L, Mapping) else ()), ("holdoff", gains.holdoff or ())):
+            for sensor in named:
+                expect_known(("gains", key, sensor), sensor, sensors, "sensor")
+        for key, sensor in sensors.items():
+            outputs = (len(sensor.C), "output")
+            if isinstance(gains.L, Mapping) and key in gains.L:
+                expect_shape(("gains", "L", key), gains.L[key], states, outputs)
+            elif isinstance(gains.L, Mapping) or len(sensors) > 1:
+                raise Invalid("gains", f"has no L for the sensor `{key}`. Under L, give one matrix for each sensor")
+            elif gains.by_gap is None:
+                expect_shape("gains.L", gains.L, states, outputs)
+            else:
+                check_steps(("gains", "by_gap"), gains.by_gap, states, outputs)

@@ -65,7 +65,7 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
     def published_bounds(self, spec: Switched, gains: Gains | None) -> dict[str, Any] | None:
         return paper.bounds(spec, gains) if gains else None
 
-    def details(self, spec: Switched, gains: Gains, guarantee: Guarantee) -> dict[str, Any]:
+    def details(self, spec: Switched, gains: Gains, guarantee: Guarantee, search: Search) -> dict[str, Any]:
         return {"published": paper.bounds(spec, gains)}
 
     def diagnose(self, spec: Switched) -> Diagnosis:

@@ -207,7 +207,7 @@ class Switched(Spec):
     def limit_axis(self) -> Axis:
         return Axis("shortest dwell", self.timing.min_dwell or self.time_scale, math.inf, rising=False, hardest=0.0)
 
-    def at_limit(self, value: float) -> Self:
+    def at_limit(self, value: float, sensor: str | None = None) -> Self:
         return self.replace(min_dwell=value)
 
     @property

@@ -1,0 +1,124 @@
+"""What timings do to the standard deviations, and to the decay under several sensors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from ...model.outcome import Counterexample
+from ...numerics.linear import Vector
+from ...numerics.search import Search
+from ...proof.arithmetic import Unproven
+from ...proof.attained import Attained, Schedule, growth, slowest_schedule
+from ...proof.refutation import surely_grows
+from ...proof.sensing import Sensed
+from ..base import Refutation, broken_by
+from .spec import Gains, Sporadic, SporadicGuarantee
+
+_EFFORT = 0.3  # of a full search, for the figures that stand beside a proof
+_SHOWN = 4
+
+
+def _seen_parts(plant: Sensed) -> list[Sensed]:
+    return [part for part in plant.parts() if part.sensors[0].name]
+
+
+def _counterexample(spec: Sporadic, part: Sensed, schedule: Schedule, rate: float = 0.0, **keys: Any) -> Counterexample:
+    """The sensors that it does not name have no bearing on these states."""
+    events = {sensor.name: own for sensor, own in zip(part.sensors, schedule.times, strict=True) if sensor.name}
+    times = sorted({time for own in schedule.times for time in own})
+    gaps = tuple(np.diff([times[-1] - schedule.period, *times]).tolist())
+    return Counterexample(gaps=gaps, decay_rate=rate, events=events, period=schedule.period, **keys)
+
+
+def _in_words(found: Counterexample) -> str:
+    def gaps(times: tuple[float, ...]) -> str:
+        shown = list(dict.fromkeys(f"{gap:.4g}" for gap in np.diff([times[-1] - (found.period or 0.0), *times])))
+        return ", ".join(shown[:_SHOWN]) + ", ..." * (len(shown) > _SHOWN)
+
+    each = "; ".join(f"`{name}` {gaps(times)}" for name, times in (found.events or {}).items())
+    return f"on a schedule of period {found.period:.5g} (gaps: {each or 'any'}; --json lists the samples)"
+
+
+def missed_goal(spec: Sporadic, gains: Gains | None, search: Search) -> Refutation | None:
+    """A timing on which these gains miss goal.std; with none, one on which even the Kalman filter does."""
+    goals = spec.goal.std or {}
+    for part in (part for part in spec.sensed(gains).parts() if any(spec.state_names[k] in goals for k in part.states)):
+        attained = Attained(part, search)
+        for k, state in enumerate(spec.state_names[k] for k in part.states):
+            if (
+                state in goals
+                and attained.surely_above(k, goals[state], search.proof_deadline)
+                and (peak := attained.peaks[k])
+            ):
+                std = math.sqrt(peak.variance)
+                found = _counterexample(spec, part, peak.schedule, states=(state,), std=std)
+                effect = f"a standard deviation of {std:.5g} in `{state}`, above the goal of {goals[state]:g}"
+                if gains is None:
+                    reason = f"even the Kalman filter has {effect}, so no linear observer meets it."
+                    reason += " Shorten a gap, or add a sensor."
+                else:
+                    reason = f"these gains leave {effect}. Redesign them."
+                return Refutation(f"{_in_words(found)} {reason}", found)
+    return None
+
+
+def _slowest(spec: Sporadic, gains: Gains, search: Search) -> Iterator[tuple[Sensed, float, Schedule]]:
+    for part in spec.sensed(gains).parts():
+        rate, schedule = slowest_schedule(part, search)
+        yield from [(part, rate, schedule)] if schedule else ()
+
+
+def missed_rate(spec: Sporadic, gains: Gains, rate: float, search: Search) -> Refutation | None:
+    for part, found, schedule in _slowest(spec, gains, search):
+
+        def once_round(arithmetic: Any, part: Sensed = part, schedule: Schedule = schedule) -> Any:
+            return growth(part, schedule, arithmetic) * arithmetic.lift((arb(rate) * schedule.period).exp())
+
+        if found < rate and surely_grows(once_round, search.proof_deadline):
+            witness = _counterexample(spec, part, schedule, found)
+            return broken_by(_in_words(witness), witness, rate)
+    return None
+
+
+def worst_timing(spec: Sporadic, gains: Gains, search: Search) -> Counterexample | None:
+    """The slowest schedule for fixed gains; for the Kalman filter, the worst one for the first state that is seen."""
+    if not spec.is_kalman:
+        found = [_counterexample(spec, part, schedule, rate) for part, rate, schedule in _slowest(spec, gains, search)]
+        return min(
+            (witness for witness in found if witness.events), key=lambda witness: witness.decay_rate, default=None
+        )
+    peaks = (
+        (part, peak) for part in _seen_parts(spec.sensed()) for peak in Attained(part, search, _EFFORT).peaks if peak
+    )
+    return next((_counterexample(spec, part, peak.schedule) for part, peak in peaks), None)
+
+
+def _attained_std(plant: Sensed, search: Search) -> Vector:
+    found = np.zeros(len(plant.A))
+    for part in plant.parts():
+        found[list(part.states)] = np.sqrt(Attained(part, search, _EFFORT).variances)
+    return found
+
+
+def accuracy(spec: Sporadic, gains: Gains, guarantee: SporadicGuarantee, search: Search) -> dict[str, Any]:
+    """The worst standard deviations found; for fixed gains also the Kalman filter's, and the largest ratio of the two.
+
+    Raises `Unproven` if one is above its bound.
+    """
+    names, worst = spec.state_names, _attained_std(spec.sensed(gains), search)
+    for state, std in zip(names, worst, strict=True):
+        if std > (guarantee.std or {}).get(state, math.inf):
+            raise Unproven(
+                f"the certificate passed, but a schedule takes `{state}` to a standard deviation of {std:.5g}"
+            )
+    found: dict[str, Any] = {"worst_found": dict(zip(names, worst.tolist(), strict=True))}
+    if not spec.is_kalman and all(np.linalg.matrix_rank(sensor.R) == len(sensor.R) for sensor in spec.sensed().sensors):
+        best = _attained_std(spec.sensed(), search)
+        found["kalman_worst_found"] = dict(zip(names, best.tolist(), strict=True))
+        found["cost_of_fixed_gains"] = float(np.max(worst[best > 0] / best[best > 0], initial=1.0))
+    return found

@@ -1,0 +1,223 @@
+"""Which gains and certificates are tried for the accuracy of one part of a plant, and when to stop."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.bounds import Bound
+from ..numerics.linear import Matrix, Vector, rounded
+from ..numerics.scaling import row_sizes, state_scales
+from ..numerics.search import Aim, Search
+from ..proof import accuracy
+from ..proof.arithmetic import FLOAT, Unproven
+from ..proof.attained import Attained, covariances_before_samples, slowest_schedule
+from ..proof.precision import decide
+from ..proof.sensing import Sensed, Sensor
+from . import one_sensor, timers
+from .one_sensor import PROGRAM_STATES, kalman_gain
+from .routes import find_certificate
+
+HOLDOFF = 0.01  # of the longest gap: where gaps may be 0, samples that follow one another sooner are ignored
+_CLOSE_ENOUGH = 1.03  # proven over attained standard deviation, at which no finer timers are tried
+_STALLED = 0.985  # finer timers that gain less than this end the refinement
+_CHEAP, _COSTLY, _MOST_UNKNOWNS = 700, 1100, 6500  # the work of an iteration grows with the cube of these
+_TOLERABLE = {True: 1.2, False: 1.08}  # for a costly program: by whether the next one is slow indeed
+_QUIET = 1e-6  # of the sensors' own noise: what stands in for a process noise of 0
+_EFFORT = 0.3
+
+
+def with_holdoff(sensor: Sensor) -> Sensor:
+    short = sensor.gaps[0][0] == 0 and not sensor.holdoff
+    return replace(sensor, holdoff=rounded(HOLDOFF * sensor.gaps[0][1], 2, up=False)) if short else sensor
+
+
+def scales_of(plant: Sensed) -> Vector:
+    return state_scales(plant.A, np.vstack([sensor.C for sensor in plant.sensors]), plant.time)
+
+
+def with_plain_noise(plant: Sensed) -> Sensed:
+    """For a spec without noise: of one size on every balanced state."""
+    scales = scales_of(plant)
+    sensors = [replace(sensor, R=0.1 * np.diag(row_sizes(sensor.C * scales) ** 2)) for sensor in plant.sensors]
+    return replace(plant, W=np.diag(scales**2) / plant.time, sensors=sensors)
+
+
+def _stirred(plant: Sensed, search: Search) -> tuple[Sensed, Attained]:
+    """The plant with noise on any state that none reaches, whose variance of 0 could not serve as a scale."""
+    found = Attained(plant, search, _EFFORT)
+    sizes = np.sqrt(found.covariance.diagonal())
+    if sizes.all() and np.linalg.eigvalsh(found.covariance / np.outer(sizes, sizes))[0] > 1e-9:
+        return plant, found
+    scales = scales_of(plant)
+    levels = np.concatenate([sensor.R.diagonal() / row_sizes(sensor.C * scales) ** 2 for sensor in plant.sensors])
+    level = levels[levels > 0].min() if levels.any() else np.max(sizes / scales) ** 2 or 1.0
+    plant = replace(plant, W=plant.W + _QUIET * level * np.diag(scales**2) / plant.time)
+    return plant, Attained(plant, search, _EFFORT)
+
+
+def _after_sample(plant: Sensed, found: Attained) -> Matrix:
+    """A guess at the covariance after a sample of the only sensor."""
+    (sensor,), X = plant.sensors, found.covariance
+    L = kalman_gain(X, sensor.C, sensor.R) if sensor.gains is None else sensor.gains[-1][1]
+    kept = np.eye(len(X)) - L @ sensor.C
+    after = kept @ X @ kept.T + L @ sensor.R @ L.T
+    return after + 1e-9 * np.diag(after.diagonal()) + 1e-14 * np.diag(X.diagonal())
+
+
+def _weighed(goals: Vector, attained: Vector) -> tuple[Vector, Vector]:
+    """Targets and weights that favour the states with a goal."""
+    wanted = np.isfinite(goals)
+    return np.where(wanted, goals, attained), wanted.astype(float)
+
+
+def fixed_gains(plant: Sensed, goals: Vector, rate: float, search: Search) -> Iterator[Sensed]:
+    """The plant with gains, best first: the Kalman filter's, averaged over a few timings, and hastened for a rate."""
+    plant = plant.with_sensors([with_holdoff(sensor) for sensor in plant.sensors])
+    stirred, best = _stirred(plant, search)
+    targets, candidates = np.minimum(goals, 1.3 * best.variances) if np.isfinite(goals).any() else best.variances, []
+    for shift in [0.0, 1.1 * rate, 1.5 * rate, 2.5 * rate] if rate else [0.0]:
+        hastened = replace(stirred, A=FLOAT.shifted(plant.A, shift))
+        hastened = _stirred(hastened, search)[0] if shift else hastened
+        for position in (1.0, 0.75, 0.4):
+            before = covariances_before_samples(hastened, position)
+            gains = (kalman_gain(X, sensor.C, sensor.R) for X, sensor in zip(before, plant.sensors, strict=True))
+            candidates.append([sensor.with_gain(L) for sensor, L in zip(plant.sensors, gains, strict=True)])
+    candidates.append([sensor.with_gain(kalman_gain(best.covariance, sensor.C, sensor.R)) for sensor in plant.sensors])
+    if len(plant.sensors) == 1 and len(plant.A) <= PROGRAM_STATES:
+        program = one_sensor.Program(
+            stirred.with_sensors(candidates[-1]), _after_sample(stirred, best), search, 1.05 * rate
+        )
+        if found := program.least_variances(targets, np.ones(len(targets)), gain=True):
+            yield plant.with_sensors([plant.sensors[0].with_gain(found[1])])
+
+    def cost(sensors: Sequence[Sensor]) -> float:
+        trial = stirred.with_sensors(sensors)
+        if rate and not slowest_schedule(trial, search, _EFFORT / 2)[0] > 1.05 * rate:
+            return math.inf
+        return float(np.max(Attained(trial, search, _EFFORT / 2).variances / targets))
+
+    costs = [cost(sensors) for sensors in search.in_time(candidates)]
+    yield from (plant.with_sensors(candidates[k]) for k in np.argsort(costs)[:3] if costs[k] < 1e12)
+
+
+class Bounds:
+    """Certificates for the variances of a part, and the least that they prove together. `goals` are variances too."""
+
+    def __init__(self, plant: Sensed, goals: Vector, polish: bool, search: Search, P: Matrix | None = None) -> None:
+        self.plant, self.goals, self.polish, self.search = plant, goals, polish, search
+        self.found: list[Bound] = []
+        self.variances = np.full(len(goals), math.inf)
+        if len(plant.sensors) == 1:
+            self._for_one_sensor(P)
+        else:
+            self._for_several()
+
+    @property
+    def met(self) -> bool:
+        return bool(self.found) and bool((self.variances <= self.goals).all())
+
+    def _offer(self, bound: Bound) -> None:
+        try:
+            variances = decide(
+                lambda arithmetic: accuracy.variances(self.plant, bound, arithmetic), self.search.proof_deadline
+            )[0]
+        except Unproven:
+            return
+        if (variances < self.variances).any():
+            # The earlier ones are dropped unless a goal needs them, or they are clearly better on some state.
+            needed = (variances > np.minimum(1.03 * self.variances, np.maximum(self.goals, self.variances))).any()
+            self.found = [*self.found, bound] if needed else [bound]
+            self.variances = np.minimum(self.variances, variances) if needed else variances
+
+    def _aims(self, attained: Vector) -> Iterator[tuple[Vector, Vector]]:
+        """All states alike, and then the goals if that has missed them."""
+        if self.polish or not np.isfinite(self.goals).any():
+            yield attained, np.ones(len(attained))
+        if np.isfinite(self.goals).any() and not self.met:
+            yield _weighed(self.goals, attained)
+
+    def _for_one_sensor(self, contracting: Matrix | None) -> None:
+        (sensor,), n = self.plant.sensors, len(self.plant.A)
+        # The Kalman filter is no worse than if it ignored samples that follow one another closely.
+        sensor = with_holdoff(sensor) if self.plant.is_kalman else sensor
+        plant, found = _stirred(self.plant.with_sensors([sensor]), self.search)
+        after = _after_sample(plant, found)
+        # A little noise on every state keeps one that has died out from needing very short cells.
+        extra = (plant.W - self.plant.W).diagonal() + 1e-7 * after.diagonal() / plant.time
+        program = one_sensor.Program(replace(plant, W=self.plant.W + np.diag(extra)), after, self.search)
+        keys = {
+            "states": plant.states,
+            "extra_noise": extra,
+            "holdoff": sensor.holdoff if plant.is_kalman and sensor.holdoff else None,
+        }
+        for targets, weights in self._aims(found.variances) if n <= PROGRAM_STATES else ():
+            if solution := program.least_variances(targets, weights):
+                self._offer(Bound(P=solution[0], **keys))
+        if not self.found and (P := program.repaired(contracting)) is not None:
+            self._offer(Bound(P=P, **keys))
+
+    def _for_several(self) -> None:
+        plant, found = _stirred(self.plant, self.search)
+        program, previous, stalls = timers.Program(plant, found.covariance, self.search), math.inf, 0
+        program.plant = self.plant
+        for layout, size in _affordable(program):
+            ratio = math.sqrt(np.max(self.variances / found.variances))
+            if self.met and size > _COSTLY and ratio < _TOLERABLE[size > 3 * _COSTLY]:
+                break
+            self.search.report(f"timer certificate with {size} unknowns")
+            for targets, weights in self._aims(found.variances):
+                if solution := program.least_variances(layout, targets, weights):
+                    self._offer(accuracy.stored(self.plant, solution[0]))
+            ratio = math.sqrt(
+                np.max(self.variances / (found.variances if self.met else _weighed(self.goals, self.variances)[0]))
+            )
+            stalls, previous = stalls + (math.inf > ratio > _STALLED * previous), ratio
+            if (
+                self.search.expired
+                or stalls > (not self.met)
+                or (self.met and (ratio < _CLOSE_ENOUGH or not self.polish))
+            ):
+                break
+
+
+def _affordable(program: timers.Program) -> list[tuple[timers.Layout, int]]:
+    """Layouts with their sizes. The coarsest is skipped where the next is cheap."""
+    sized = [(layout, size) for layout in program.layouts() if (size := program.size(layout)) <= _MOST_UNKNOWNS]
+    return sized[1:] if len(sized) > 1 and sized[1][1] <= _CHEAP else sized
+
+
+def decay_bound(plant: Sensed, aim: Aim, search: Search) -> Bound | None:
+    """A certificate that fixed gains make the error decay: at a good rate, and at least at the aim's."""
+    if len(plant.sensors) == 1:
+        maps, goal = accuracy.gap_maps(plant, plant.sensors[0].used_gaps, FLOAT), Aim(aim.rate, fastest=aim.polish)
+        for point in itertools.islice(find_certificate(maps, scales_of(plant), goal, search), 6):
+            bound = Bound(
+                states=plant.states, P=point.P, decay_rate=max(rounded(0.97 * point.rate, 4, up=False), aim.rate, 0.0)
+            )
+            if point.rate > aim.rate and _proves_decay(plant, bound, search):
+                return bound
+        return None
+    slowest = slowest_schedule(plant, search, _EFFORT)[0]
+    rates = [max(rounded(share * min(slowest, 5 / plant.time), 3, up=False), aim.rate) for share in (0.7, 0.3, 0.05)]
+    frame = _stirred(plant if plant.W.any() else with_plain_noise(plant), search)[1].covariance
+    program = timers.Program(plant.noiseless(), frame, search)
+    for layout, _ in _affordable(program)[:4] if slowest > aim.rate else ():
+        for rate in search.in_time(dict.fromkeys(rates if aim.polish else rates[-1:])):
+            search.report(f"timer certificate for a rate of {rate:.4g}")
+            if (found := program.decaying(layout, rate)) and _proves_decay(
+                plant, bound := accuracy.stored(plant, found, rate), search
+            ):
+                return bound
+    return None
+
+
+def _proves_decay(plant: Sensed, bound: Bound, search: Search) -> bool:
+    try:
+        return decide(lambda arithmetic: accuracy.overshoot(plant, bound, arithmetic), search.proof_deadline)[0] < 1e100
+    except Unproven:
+        return False

@@ -1,0 +1,163 @@
+"""Proposes timer certificates: the inequalities of `proof.timers` as one semidefinite program."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..numerics.interior import Affine, Unknowns, maximise
+from ..numerics.linear import Matrix, Vector, block_diagonal, norm, symmetric
+from ..numerics.search import Search
+from ..proof.arithmetic import FLOAT
+from ..proof.sensing import Sensed, Sensor
+from ..proof.timers import Matrices, Timer, corners, inequalities
+
+Layout = Sequence[tuple[int, int]]  # for each sensor, the number of pieces and their degree
+_TOLERANCE = 2e-3  # of the optimum; stopping short of it leaves the judge a margin
+_CORNERS = 500  # beyond these, the least important sensors get a floor
+_NEAR = 0.25  # a knot within this share of a piece from a required one makes way for it
+
+
+def _knots(sensor: Sensor, pieces: int, turning: float) -> list[float]:
+    """Closer together at first, where fresh information fades fastest, unless the plant turns all the while."""
+    low, high = sensor.used_gaps[0][0], sensor.used_gaps[-1][1]
+    needed = {0.0, high, sensor.oldest} | ({low} if sensor.gains is not None or low > 0.3 * high else set())
+    free = high * np.linspace(0, 1, pieces + 1) ** (1.3 if turning * high > 2 else 2)
+    spare = zip(free[1:-1], np.diff(free), strict=False)
+    return sorted(needed | {float(knot) for knot, step in spare if min(abs(knot - x) for x in needed) > _NEAR * step})
+
+
+class Program:
+    """Works in coordinates where `covariance` is the identity, and with the oldest age as the unit of time."""
+
+    def __init__(self, plant: Sensed, covariance: Matrix, search: Search) -> None:
+        self.plant, self.search, self.n = plant, search, len(plant.A)
+        self.back = np.linalg.cholesky(covariance)
+        self.T = np.linalg.inv(self.back)
+        A, G, jumps = self._matrices(0.0)
+        self.turning = float(np.abs(np.linalg.eigvals(A).imag).max()) / plant.time
+        sizes = [norm(jump if plant.is_kalman else jump - np.eye(*jump.shape)) for jump in jumps]
+        speed = norm(A) + norm(G) ** 2
+        # How far each sensor's term must bend: the share of its samples, times the motion between two of them.
+        self.bending = np.array(
+            [min(x, 1) * (min(x, 3) + speed * s.oldest / plant.time) for x, s in zip(sizes, plant.sensors, strict=True)]
+        )
+
+    def _matrices(self, rate: float) -> Matrices:
+        (A, G, jumps), T, back, time = Matrices.of(self.plant, rate, FLOAT), self.T, self.back, self.plant.time
+        if self.plant.is_kalman:
+            jumps = [back.T @ S @ back for S in jumps]
+        else:
+            jumps = [T @ jump @ block_diagonal(back, np.eye(jump.shape[1] - self.n)) for jump in jumps]
+        return Matrices(T @ A @ back * time, T @ G * math.sqrt(time), jumps)
+
+    def layouts(self) -> Iterator[Layout]:
+        """Ever finer, where it matters most."""
+        shares = np.maximum(np.sqrt(self.bending / (self.bending.max() or 1.0)), 0.23)
+        for size in (3, 7, 12, 21, 36, 60):
+            counts = np.maximum(1, np.round(size * shares)).astype(int).tolist()
+            yield [(math.ceil(count / 3), min(count, 3) if count != 4 else 2) for count in counts]
+
+    def size(self, layout: Layout) -> int:
+        """The number of unknowns."""
+        self._unknowns(layout, self._matrices(0.0), unknowns := Unknowns())
+        return unknowns.count
+
+    def _unknowns(self, layout: Layout, matrices: Matrices, unknowns: Unknowns) -> list[Timer]:
+        unknown: Any = unknowns.symmetric
+        sensors, timers = self.plant.sensors, list[Timer]()
+        for sensor, (pieces, degree) in zip(sensors, layout, strict=True):
+            knots = _knots(sensor, pieces, self.turning)
+            Y = [unknown(self.n) for _ in range(degree * (len(knots) - 1))]
+            # A constant can move from one term to another, so all but the first end at 0.
+            Y.append(np.zeros((self.n, self.n)) if timers else unknown(self.n))
+            others = () if self.plant.is_kalman else zip(sensors, matrices.jumps, strict=True)
+            jumps = {other.name: unknown(T.shape[1]) for other, T in others if other is not sensor}
+            timers.append(Timer(knots, Y, unknown(sum(matrices.G.shape)) if timers else None, jumps))
+        count = 1
+        for k in np.argsort(-self.bending):
+            if (count := count * len(timers[k].Y)) > _CORNERS and count > len(timers[k].Y):
+                timers[k] = replace(timers[k], floor=unknown(self.n))
+        return timers
+
+    def _inequalities(self, timers: list[Timer], rate: float) -> list[Any]:
+        stated = inequalities(self.plant, self._matrices(rate), timers, lambda x: float(x) * self.plant.time)
+        return [M for _, M in self.search.in_time(stated)]
+
+    def _in_user_units(self, timers: list[Timer]) -> list[Timer]:
+        def moved(X: Matrix, flowing: bool) -> Matrix:
+            root = math.sqrt(self.plant.time) if flowing else 1.0
+            T = block_diagonal(self.T / root, np.eye(len(X) - self.n))
+            return symmetric(T.T @ X @ T)
+
+        return [_mapped(timer, moved) for timer in timers]
+
+    def least_variances(self, layout: Layout, targets: Vector, weights: Vector) -> tuple[list[Timer], Vector] | None:
+        """Minimises the largest variance over its target, among the states of some weight, and then the others.
+
+        A state's variance is at most its target over t where Y ⪰ t g gᵀ; that is asked at the corners that need it.
+        """
+        timers = self._unknowns(layout, self._matrices(0.0), unknowns := Unknowns())
+        rows, fixed = self.back / np.sqrt(targets)[:, None], self._inequalities(timers, 0.0)
+        points = [timer.Y if timer.floor is None else [timer.floor] for timer in timers]
+        shape, t, least = [len(own) for own in points], [unknowns.symmetric() for _ in rows], unknowns.symmetric()
+        # The other states count a little, up to their targets.
+        fixed += [
+            M
+            for own, weight in zip(t, weights, strict=True)
+            for M in (own - least * max(weight, 0.01), least + 1 - own)
+        ]
+        goal = least + sum(t) * (0.1 / self.n)
+        oldest = tuple(count - 1 for count in shape)
+        # A plant that turns within a gap can peak at any age. For a small one it is cheap to watch them all.
+        cheap = sum(shape) * self.n**3 < 3000
+        turns = [k for k, sensor in enumerate(self.plant.sensors) if cheap or self.turning * sensor.oldest > 0.7]
+        first = {oldest, *((*oldest[:k], i, *oldest[k + 1 :]) for k in turns for i in range(shape[k]))}
+        watched, best = {(j, corner) for j in range(self.n) for corner in first}, None
+        for _ in range(4):
+            at = {corner: sum(own[i] for own, i in zip(points, corner, strict=True)) for _, corner in watched}
+            more = [at[corner] - t[j] * np.outer(rows[j], rows[j]) for j, corner in sorted(watched)]
+            if (y := maximise(goal, fixed + more, unknowns, _TOLERANCE, self.search)) is None:
+                break
+            found = _values(timers, y)
+            values, vectors = np.linalg.eigh(corners(found))
+            shares = ((rows @ vectors) ** 2 / np.maximum(values, 1e-12)[:, None, :]).sum(axis=2).reshape(*shape, self.n)
+            largest = shares.reshape(-1, self.n).max(axis=0)
+            if values.min() > 0 and (best is None or (largest * weights).max() < (best[1] / targets * weights).max()):
+                best = self._in_user_units(found), largest * targets
+            seen = np.array([max(shares[corner][j] for k, corner in watched if k == j) for j in range(self.n)])
+            if not len(missed := np.flatnonzero(largest > 1.01 * seen)) or self.search.expired:
+                break
+            for j in missed:
+                worst = np.argsort(-shares[..., j], axis=None)[:3]
+                watched |= {(int(j), tuple(map(int, np.unravel_index(k, shape)))) for k in worst}
+        return best
+
+    def decaying(self, layout: Layout, rate: float) -> list[Timer] | None:
+        """For a plant without noise: timers that prove the rate, with the widest margin."""
+        timers, identity = self._unknowns(layout, self._matrices(rate), unknowns := Unknowns()), np.eye(self.n)
+        timers, margin = [replace(timer, floor=unknowns.symmetric(self.n)) for timer in timers], unknowns.symmetric()
+        stated: list[Any] = [*self._inequalities(timers, rate), sum(timer.floor for timer in timers) * 0.1]
+        bounded = identity - sum(timer.Y[0] for timer in timers)
+        constraints = [bounded, *(M - margin * np.eye(M.shape[0]) for M in stated)]
+        y = maximise(margin, constraints, unknowns, 0.5, self.search)
+        return None if y is None or margin.value(y) <= 0 else self._in_user_units(_values(timers, y))
+
+
+def _values(timers: list[Timer], y: Vector) -> list[Timer]:
+    return [_mapped(timer, lambda X, _: X.value(y) if isinstance(X, Affine) else X) for timer in timers]
+
+
+def _mapped(timer: Timer, change: Any) -> Timer:
+    """`change` is also told whether the matrix belongs to the flow inequality."""
+    return Timer(
+        timer.knots,
+        [change(Y, False) for Y in timer.Y],
+        None if timer.flow is None else change(timer.flow, True),
+        {name: change(S, False) for name, S in (timer.jumps or {}).items()},
+        None if timer.floor is None else change(timer.floor, False),
+    )
