@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from typing import Annotated, Any, NoReturn, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
@@ -89,6 +89,10 @@ class Section(BaseModel):
     def as_dict(self) -> dict[str, Any]:
         """Plain lists, numbers and text, as written to a file."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """The fields alone: pydantic's would also yield cached properties."""
+        return ((name, getattr(self, name)) for name in type(self).model_fields)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Section) and type(self) is type(other) and self.as_dict() == other.as_dict()

@@ -28,7 +28,7 @@ MOST_CORNERS = 4000
 class Timer:
     """One sensor's term: the coefficients `Y`, of which neighbouring pieces share one, and the slack matrices.
 
-    `flow` bounds its share of the flow inequality; the first sensor has none, and takes what the others leave.
+    `flow` bounds its share of the flow inequality; the first sensor needs none, and takes what the others leave.
     `jumps` bounds its share of each other sensor's jump inequality. `floor`, if given, is below every coefficient.
     """
 
@@ -99,8 +99,12 @@ def inequalities(
     n, m = matrices.G.shape
     state, noise = np.vsplit(np.eye(n + m), [n])
     motion = matrices.A @ state + matrices.G @ noise if m else matrices.A
-    shares = [timer.flow for timer in timers[1:]]
-    shares.insert(0, sum((-share for share in shares), noise.T @ noise))
+    shares = [timer.flow for timer in timers]
+    rest = sum((-share for share in shares[1:]), noise.T @ noise)
+    if shares[0] is None:
+        shares[0] = rest
+    else:
+        yield "the sum of the flow's shares", rest - shares[0]
     for sensor, timer, share in zip(plant.sensors, timers, shares, strict=True):
         for Y, slope in timer.with_slopes(number):
             yield f"the flow in the age of `{sensor.name}`", share - state.T @ (slope @ state + Y @ motion * 2)

@@ -26,7 +26,8 @@ HOLDOFF = 0.01  # of the longest gap: where gaps may be 0, samples that follow o
 _CLOSE_ENOUGH = 1.03  # proven over attained standard deviation, at which no finer timers are tried
 _STALLED = 0.985  # finer timers that gain less than this end the refinement
 _CHEAP, _COSTLY, _MOST_UNKNOWNS = 700, 1100, 6500  # the work of an iteration grows with the cube of these
-_TOLERABLE = {True: 1.2, False: 1.08}  # for a costly program: by whether the next one is slow indeed
+# The ratios that are accepted rather than solve a costly program, and one three times that size.
+_TOLERABLE_KALMAN, _TOLERABLE_FIXED, _TOLERABLE_LARGE = 1.05, 1.12, 1.25
 _QUIET = 1e-6  # of the sensors' own noise: what stands in for a process noise of 0
 _EFFORT = 0.3
 
@@ -167,7 +168,8 @@ class Bounds:
         program.plant = self.plant
         for layout, size in _affordable(program):
             ratio = math.sqrt(np.max(self.variances / found.variances))
-            if self.met and size > _COSTLY and ratio < _TOLERABLE[size > 3 * _COSTLY]:
+            tolerable = _TOLERABLE_KALMAN if self.plant.is_kalman else _TOLERABLE_FIXED
+            if self.met and size > _COSTLY and ratio < (_TOLERABLE_LARGE if size > 3 * _COSTLY else tolerable):
                 break
             self.search.report(f"timer certificate with {size} unknowns")
             for targets, weights in self._aims(found.variances):

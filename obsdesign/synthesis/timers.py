@@ -18,6 +18,7 @@ from ..proof.timers import Matrices, Timer, corners, inequalities
 
 Layout = Sequence[tuple[int, int]]  # for each sensor, the number of pieces and their degree
 _TOLERANCE = 2e-3  # of the optimum; stopping short of it leaves the judge a margin
+_LARGE = 1000  # unknowns; for such programs the last percent is not worth its time
 _CORNERS = 500  # beyond these, the least important sensors get a floor
 _NEAR = 0.25  # a knot within this share of a piece from a required one makes way for it
 
@@ -77,7 +78,10 @@ class Program:
             Y.append(np.zeros((self.n, self.n)) if timers else unknown(self.n))
             others = () if self.plant.is_kalman else zip(sensors, matrices.jumps, strict=True)
             jumps = {other.name: unknown(T.shape[1]) for other, T in others if other is not sensor}
-            timers.append(Timer(knots, Y, unknown(sum(matrices.G.shape)) if timers else None, jumps))
+            # With many sensors the first gets a share too, which keeps all the others out of its inequalities.
+            timers.append(
+                Timer(knots, Y, unknown(sum(matrices.G.shape)) if timers or len(sensors) > 3 else None, jumps)
+            )
         count = 1
         for k in np.argsort(-self.bending):
             if (count := count * len(timers[k].Y)) > _CORNERS and count > len(timers[k].Y):
@@ -94,7 +98,7 @@ class Program:
             T = block_diagonal(self.T / root, np.eye(len(X) - self.n))
             return symmetric(T.T @ X @ T)
 
-        return [_mapped(timer, moved) for timer in timers]
+        return [_mapped(timer, moved) for timer in [replace(timers[0], flow=None), *timers[1:]]]
 
     def least_variances(self, layout: Layout, targets: Vector, weights: Vector) -> tuple[list[Timer], Vector] | None:
         """Minimises the largest variance over its target, among the states of some weight, and then the others.
@@ -118,10 +122,11 @@ class Program:
         turns = [k for k, sensor in enumerate(self.plant.sensors) if cheap or self.turning * sensor.oldest > 0.7]
         first = {oldest, *((*oldest[:k], i, *oldest[k + 1 :]) for k in turns for i in range(shape[k]))}
         watched, best = {(j, corner) for j in range(self.n) for corner in first}, None
+        tolerance = _TOLERANCE * max(1.0, 3 * unknowns.count / _LARGE)
         for _ in range(4):
             at = {corner: sum(own[i] for own, i in zip(points, corner, strict=True)) for _, corner in watched}
             more = [at[corner] - t[j] * np.outer(rows[j], rows[j]) for j, corner in sorted(watched)]
-            if (y := maximise(goal, fixed + more, unknowns, _TOLERANCE, self.search)) is None:
+            if (y := maximise(goal, fixed + more, unknowns, tolerance, self.search)) is None:
                 break
             found = _values(timers, y)
             values, vectors = np.linalg.eigh(corners(found))
@@ -130,7 +135,7 @@ class Program:
             if values.min() > 0 and (best is None or (largest * weights).max() < (best[1] / targets * weights).max()):
                 best = self._in_user_units(found), largest * targets
             seen = np.array([max(shares[corner][j] for k, corner in watched if k == j) for j in range(self.n)])
-            if not len(missed := np.flatnonzero(largest > 1.01 * seen)) or self.search.expired:
+            if not len(missed := np.flatnonzero(largest > (1 + 8 * tolerance) * seen)) or self.search.expired:
                 break
             for j in missed:
                 worst = np.argsort(-shares[..., j], axis=None)[:3]

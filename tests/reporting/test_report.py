@@ -131,7 +131,10 @@ def test_names_stay_text(show, tmp_path):
 def test_nodes_lie_apart_and_inside_the_picture(count, show, tmp_path):
     edges = [(k, (k + step) % count, "go") for k in range(count) for step in (0, 1)]
     drawing = Drawing(tuple(f"agent number {k}" for k in range(count)), tuple(edges), frozenset({0}), "a ring")
-    (tmp_path / "page.html").write_text(sections.page("ring", sections.drawing_section(drawing)), encoding="utf-8")
+    (tmp_path / "page.html").write_text(
+        f"<!DOCTYPE html>{sections.style()}<main class='obsdesign page'>{sections.drawing_section(drawing)}</main>",
+        encoding="utf-8",
+    )
     page, measure = show(tmp_path / "page.html"), "all => all.map(x => x.getBoundingClientRect().toJSON())"
     (frame,), nodes, labels = (page.locator(key).evaluate_all(measure) for key in (".graph", ".node", ".label"))
     assert len(nodes) == count and len(labels) == len(set(edges))

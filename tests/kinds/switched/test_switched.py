@@ -267,4 +267,4 @@ def test_the_check_runs_on_balls(name):
     proof = file.spec, file.gains, file.certificate
     assert certificate.check(*proof, file.guarantee.decay_rate, balls.Balls()).shortfall(file.guarantee) is None
     with pytest.raises(Unproven):
-        certificate.check(*proof, 5.0, balls.BallArithmetic())
+        certificate.check(*proof, 5.0, balls.Balls())
