@@ -77,7 +77,8 @@ class Counterexample(Section):
 
     `gaps` is the cycle. With it come, by kind: the `modes` stayed in; each agent's `events` within
     one period; the hidden `states`, their `eigenvalue` and `direction`; two `runs` that look alike.
-    One that misses goal.std holds the `std` that it takes the state to, and 0 for a decay rate.
+    One that misses goal.std holds the `std` that it takes the state to, and 0 for a decay rate. That is reached at
+    `time` after a period begins, with every sample as late as it may be. If `repeats` is false, the events run once.
     """
 
     gaps: tuple[float, ...]
@@ -92,6 +93,8 @@ class Counterexample(Section):
     direction: tuple[float, ...] | None = None
     runs: tuple[tuple[str, ...], ...] | None = None
     std: float | None = None
+    time: float | None = None
+    repeats: bool | None = None
 
 
 class Limit(Section):

@@ -70,6 +70,14 @@ class Peak(NamedTuple):
     time: float
 
 
+def _step(sensor: Sensor, gap: float) -> int:
+    """Which of the sensor's gains follows the allowed gap that is nearest to this one."""
+    if sensor.gains is None or len(sensor.gains) == 1:
+        return 0
+    allowed = min((min(max(gap, low), high) for low, high in _ranges(sensor)), key=lambda other: abs(other - gap))
+    return sum(above < allowed for (above, _), _ in sensor.gains) - 1
+
+
 class _Recursion:
     def __init__(self, plant: Sensed, arithmetic: Arithmetic) -> None:
         self.plant, self.arithmetic, self.identity = plant, arithmetic, arithmetic.lift(np.eye(len(plant.A)))
@@ -94,8 +102,7 @@ class _Recursion:
         """A flow, then a sample and a flow for each event."""
         last, now, found = [own[-1] - schedule.period if own else 0.0 for own in schedule.times], 0.0, []
         for time, i in events:
-            ranges = [above for (above, _), _ in self.plant.sensors[i].gains or ()]
-            step = sum(above * (1 + _FITS) < time - last[i] for above in ranges) - 1
+            step = _step(self.plant.sensors[i], time - last[i])
             found += [self._between(now, time), self._sample(i, step)]
             now = last[i] = time
         return [*found, self._between(now, end)]
@@ -165,7 +172,7 @@ class Attained:
 
     def surely_above(self, state: int, std: float, deadline: float) -> bool:
         """Whether the worst timing found for a state takes its standard deviation above `std`."""
-        if (peak := self.peaks[state]) is None or not peak.variance > std**2:
+        if (peak := self.peaks[state]) is None or not (peak.variance > std**2 and is_literal(self.plant)):
             return False
 
         def check(arithmetic: Arithmetic) -> None:
@@ -217,7 +224,13 @@ def covariances_before_samples(plant: Sensed, position: float) -> list[Matrix]:
 def _ranges(sensor: Sensor) -> list[tuple[float, float]]:
     """Gaps after which the sample is surely used, and not so short that a schedule has no end of events."""
     least = max(sensor.holdoff * (1 + 1e-9), sensor.gaps[0][1] / 50 if sensor.gaps[0][0] == 0 else 0.0)
-    return [(max(low, least), high) for low, high in sensor.gaps if high >= least]
+    thinned = sensor.gaps[-1][1] * (math.floor(sensor.holdoff / sensor.gaps[-1][1]) + 1)
+    return [(max(low, least), high) for low, high in sensor.gaps if high >= least] or [(thinned, thinned)]
+
+
+def is_literal(plant: Sensed) -> bool:
+    """Whether schedules list all samples. Where a holdoff outlasts every gap they list only those used."""
+    return all(_ranges(sensor)[-1][1] <= sensor.gaps[-1][1] for sensor in plant.sensors)
 
 
 def _filling(sensor: Sensor, period: float, density: float, rng: np.random.Generator | None) -> list[float] | None:
@@ -272,7 +285,7 @@ def schedules(sensors: Sequence[Sensor]) -> Iterator[Schedule]:
 
 def _all_longest(sensors: Sequence[Sensor]) -> Schedule:
     """For sensors whose gaps fit no common period."""
-    longest = [sensor.gaps[-1][1] for sensor in sensors]
+    longest = [_ranges(sensor)[-1][1] for sensor in sensors]
     end = _MOST_EVENTS / sum(1 / gap for gap in longest)
     times = (itertools.takewhile(lambda t: t > 0, (end - k * gap for k in itertools.count())) for gap in longest)
     return Schedule(tuple(tuple(sorted(own)) for own in times), end, repeats=False)

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb
 
+from ..model.schedule import overlaps
 from ..numerics.linear import Matrix, Vector
 from .arithmetic import Arithmetic, Metric, Unproven
 from .scalars import times, upper
@@ -110,6 +111,11 @@ def variances(plant: Sensed, P: Matrix, extra_noise: Vector, arithmetic: Arithme
     walk, pieces = _Walk(plant, metric, arithmetic.lift(plant.W) + np.diag(extra_noise), arithmetic), sensor.pieces
     for low, high, L in pieces[::-1]:
         walk.cover(low, high, [L])
+    # The first sample may come at any age, with only the noise since the start behind it. That rises with the age.
+    for _, age, L in overlaps(sensor.gains, [(0.0, sensor.oldest)]) if sensor.gains and len(sensor.gains) > 1 else ():
+        noise = arithmetic.flow_and_noise(walk.A, walk.W, age)[1][None]
+        if not walk.after_sample(_Cells(0, noise, noise, noise), L)[0] < 1:
+            raise Unproven(f"an early first sample, up to {age:.6g} after the start, can exceed the bound")
     ends = [(0.0, 0.0), *sorted((low, high) for low, high, _ in pieces), (sensor.oldest, sensor.oldest)]
     for (_, low), (high, _) in itertools.pairwise(ends):
         if low < high:

@@ -15,6 +15,7 @@ from ..numerics.linear import Matrix, Vector, block_diagonal, symmetric
 from .arithmetic import Arithmetic, Unproven
 from .scalars import upper
 
+_STAMP_ROUNDING = 1e-6  # by this share a rounded time stamp may make a gap fall short of the holdoff
 _REGULARISATION = 1e-8  # of the diagonal; a spec's covariance may be indefinite by a tenth of that
 
 
@@ -44,12 +45,16 @@ class Sensor:
         return self.gains[0][1]
 
     @property
+    def can_ignore(self) -> bool:
+        return self.holdoff > self.gaps[0][0] * (1 - _STAMP_ROUNDING)
+
+    @property
     def shortest(self) -> float:
         return max(self.gaps[0][0], self.holdoff)
 
     @property
     def longest(self) -> float:
-        return upper(arb(self.gaps[-1][1]) + (self.holdoff if self.holdoff > self.gaps[0][0] else 0.0))
+        return upper(arb(self.gaps[-1][1]) + (self.holdoff if self.can_ignore else 0.0))
 
     @property
     def oldest(self) -> float:
@@ -64,7 +69,7 @@ class Sensor:
         """
         if self.gains is not None and self.delay > self.gaps[0][0]:
             return [(self.shortest, self.oldest)]
-        return [(self.shortest, self.longest)] if self.holdoff > self.gaps[0][0] else self.gaps
+        return [(self.shortest, self.longest)] if self.can_ignore else self.gaps
 
     @property
     def pieces(self) -> Sequence[tuple[float, float, Matrix | None]]:

@@ -28,6 +28,7 @@ _STALLED = 0.985  # finer timers that gain less than this end the refinement
 _CHEAP, _COSTLY, _MOST_UNKNOWNS = 700, 1100, 6500  # the work of an iteration grows with the cube of these
 # The ratios that are accepted rather than solve a costly program, and one three times that size.
 _TOLERABLE_KALMAN, _TOLERABLE_FIXED, _TOLERABLE_LARGE = 1.05, 1.12, 1.25
+_MOST_PAIRS = 130  # of coefficients, for jump inequalities that are not split
 _QUIET = 1e-6  # of the sensors' own noise: what stands in for a process noise of 0
 _EFFORT = 0.3
 
@@ -172,6 +173,9 @@ class Bounds:
             if self.met and size > _COSTLY and ratio < (_TOLERABLE_LARGE if size > 3 * _COSTLY else tolerable):
                 break
             self.search.report(f"timer certificate with {size} unknowns")
+            points = sorted(pieces * degree for pieces, degree in layout)
+            wanting = bool(self.found) and (ratio > _TOLERABLE_FIXED or not self.met)
+            program.thorough = wanting and size < _CHEAP and points[-1] * sum(points[:-1]) <= _MOST_PAIRS
             for targets, weights in self._aims(found.variances):
                 if solution := program.least_variances(layout, targets, weights):
                     self._offer(accuracy.stored(self.plant, solution[0]))

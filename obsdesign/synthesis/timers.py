@@ -37,6 +37,7 @@ class Program:
 
     def __init__(self, plant: Sensed, covariance: Matrix, search: Search) -> None:
         self.plant, self.search, self.n = plant, search, len(plant.A)
+        self.thorough = False  # whether jumps are checked against every coefficient of the sensor that bends most
         self.back = np.linalg.cholesky(covariance)
         self.T = np.linalg.inv(self.back)
         A, G, jumps = self._matrices(0.0)
@@ -71,13 +72,22 @@ class Program:
     def _unknowns(self, layout: Layout, matrices: Matrices, unknowns: Unknowns) -> list[Timer]:
         unknown: Any = unknowns.symmetric
         sensors, timers = self.plant.sensors, list[Timer]()
+        ranked = [sensors[k] for k in np.argsort(-self.bending)]
+
+        def unsplit(sensor: Sensor, sampled: Sensor) -> bool:
+            return self.thorough and sensor is next(other for other in ranked if other is not sampled)
+
         for sensor, (pieces, degree) in zip(sensors, layout, strict=True):
             knots = _knots(sensor, pieces, self.turning)
             Y = [unknown(self.n) for _ in range(degree * (len(knots) - 1))]
             # A constant can move from one term to another, so all but the first end at 0.
             Y.append(np.zeros((self.n, self.n)) if timers else unknown(self.n))
             others = () if self.plant.is_kalman else zip(sensors, matrices.jumps, strict=True)
-            jumps = {other.name: unknown(T.shape[1]) for other, T in others if other is not sensor}
+            jumps = {
+                other.name: unknown(T.shape[1])
+                for other, T in others
+                if other is not sensor and not unsplit(sensor, other)
+            }
             # With many sensors the first gets a share too, which keeps all the others out of its inequalities.
             timers.append(
                 Timer(knots, Y, unknown(sum(matrices.G.shape)) if timers or len(sensors) > 3 else None, jumps)

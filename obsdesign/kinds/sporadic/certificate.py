@@ -38,6 +38,8 @@ def check(
 ) -> SporadicGuarantee:
     plant = spec.sensed(gains)
     if spec.is_kalman:
+        if gains.P0 is None:
+            raise Unproven("gains.P0 is missing", rounding=False)
         guarantee = SporadicGuarantee.model_construct()
     elif spec.has_plain_form(gains) and certificate.decay is None:
         guarantee = _by_gap_map(spec, gains, certificate, rate, arithmetic)

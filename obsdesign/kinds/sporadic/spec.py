@@ -46,6 +46,7 @@ from ...simulation.clocks import ClockModel
 
 ONLY_SENSOR = "sample"  # the name of the sensor that plant.C and timing describe
 STD_HEADROOM = 1.002  # another machine's bound may differ by the tolerance of its cells
+_LEAST_CORRELATION = 1e-7  # a correlation matrix with a smaller eigenvalue counts as singular
 _MISSING = "is missing. Add it; `obsdesign init` prints a complete spec"
 
 
@@ -79,6 +80,11 @@ class Sensor(DelayedTiming):
 def _sized(M: Matrix | None, size: int) -> Matrix:
     """A single number stands for that number times the identity."""
     return np.zeros((size, size)) if M is None else M * np.eye(size) if M.size == 1 else M
+
+
+def _is_singular(covariance: Matrix) -> bool:
+    sizes = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
+    return bool(np.linalg.eigvalsh(covariance / np.outer(sizes, sizes))[0] < _LEAST_CORRELATION)
 
 
 class NoiseLevels(Section):
@@ -159,7 +165,7 @@ class SporadicGuarantee(Guarantee):
     @model_validator(mode="after")
     def _claims_something(self) -> Self:
         for key in ("decay_rate", "overshoot"):
-            if getattr(self, key) is None and (self.std is None or self.decay_rate is not None or self.overshoot):
+            if getattr(self, key) is None and (not self.std or self.decay_rate is not None or self.overshoot):
                 raise Invalid(key, _MISSING)
         return self
 
@@ -342,12 +348,7 @@ class Sporadic(Spec):
                 raise Invalid(("sensors", key), "has no noise, though noise.process is given. Add its variance")
             if sensor.noise is not None and self.noise is None:
                 raise Invalid(self._place(key, "noise"), "is given without noise.process. Add that too")
-            sizes = np.sqrt(np.where(R.diagonal() > 0, R.diagonal(), 1.0))
-            if (
-                self.noise
-                and (self.sensors or self.is_kalman)
-                and np.linalg.eigvalsh(R / np.outer(sizes, sizes))[0] < 1e-7
-            ):
+            if self.noise and (self.sensors or self.is_kalman) and _is_singular(R):
                 raise Invalid(
                     self._place(key, "noise"), "is singular, so some output would be exact. Give each some noise"
                 )
@@ -391,6 +392,10 @@ class Sporadic(Spec):
             raise Invalid(("gains", key), f"is no parameter of the method {self.method or 'fixed'}. {fix}")
         if self.is_kalman:
             expect_shape("gains.P0", _sized(gains.P0, states[0]), states, states)
+            if gains.P0 is not None and _is_singular(gains.P0):
+                raise Invalid(
+                    "gains.P0", "is singular, so the filter might never correct some error. Give each state a variance"
+                )
             return
         if (gains.L is None) == (gains.by_gap is None):
             raise Invalid("gains", "needs either L or by_gap. Give one of them")

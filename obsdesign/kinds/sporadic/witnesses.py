@@ -13,7 +13,7 @@ from ...model.outcome import Counterexample
 from ...numerics.linear import Vector
 from ...numerics.search import Search
 from ...proof.arithmetic import Unproven
-from ...proof.attained import Attained, Schedule, growth, slowest_schedule
+from ...proof.attained import Attained, Schedule, growth, is_literal, slowest_schedule
 from ...proof.refutation import surely_grows
 from ...proof.sensing import Sensed
 from ..base import Refutation, broken_by
@@ -30,18 +30,20 @@ def _seen_parts(plant: Sensed) -> list[Sensed]:
 def _counterexample(spec: Sporadic, part: Sensed, schedule: Schedule, rate: float = 0.0, **keys: Any) -> Counterexample:
     """The sensors that it does not name have no bearing on these states."""
     events = {sensor.name: own for sensor, own in zip(part.sensors, schedule.times, strict=True) if sensor.name}
+    once: dict[str, Any] = {} if schedule.repeats else {"repeats": False}
     times = sorted({time for own in schedule.times for time in own})
     gaps = tuple(np.diff([times[-1] - schedule.period, *times]).tolist())
-    return Counterexample(gaps=gaps, decay_rate=rate, events=events, period=schedule.period, **keys)
+    return Counterexample(gaps=gaps, decay_rate=rate, events=events, period=schedule.period, **keys, **once)
 
 
 def _in_words(found: Counterexample) -> str:
     def gaps(times: tuple[float, ...]) -> str:
-        shown = list(dict.fromkeys(f"{gap:.4g}" for gap in np.diff([times[-1] - (found.period or 0.0), *times])))
+        times = times if found.repeats is False else (times[-1] - (found.period or 0.0), *times)
+        shown = list(dict.fromkeys(f"{gap:.4g}" for gap in np.diff(times)))
         return ", ".join(shown[:_SHOWN]) + ", ..." * (len(shown) > _SHOWN)
 
     each = "; ".join(f"`{name}` {gaps(times)}" for name, times in (found.events or {}).items())
-    return f"on a schedule of period {found.period:.5g} (gaps: {each or 'any'}; --json lists the samples)"
+    return f"on a schedule of {'length' if found.repeats is False else 'period'} {found.period:.5g} (gaps: {each or 'any'}; --json lists the samples)"
 
 
 def missed_goal(spec: Sporadic, gains: Gains | None, search: Search) -> Refutation | None:
@@ -56,7 +58,7 @@ def missed_goal(spec: Sporadic, gains: Gains | None, search: Search) -> Refutati
                 and (peak := attained.peaks[k])
             ):
                 std = math.sqrt(peak.variance)
-                found = _counterexample(spec, part, peak.schedule, states=(state,), std=std)
+                found = _counterexample(spec, part, peak.schedule, states=(state,), std=std, time=peak.time)
                 effect = f"a standard deviation of {std:.5g} in `{state}`, above the goal of {goals[state]:g}"
                 if gains is None:
                     reason = f"even the Kalman filter has {effect}, so no linear observer meets it."
@@ -79,7 +81,7 @@ def missed_rate(spec: Sporadic, gains: Gains, rate: float, search: Search) -> Re
         def once_round(arithmetic: Any, part: Sensed = part, schedule: Schedule = schedule) -> Any:
             return growth(part, schedule, arithmetic) * arithmetic.lift((arb(rate) * schedule.period).exp())
 
-        if found < rate and surely_grows(once_round, search.proof_deadline):
+        if found < rate and is_literal(part) and surely_grows(once_round, search.proof_deadline):
             witness = _counterexample(spec, part, schedule, found)
             return broken_by(_in_words(witness), witness, rate)
     return None
@@ -108,8 +110,11 @@ def _attained_std(plant: Sensed, search: Search) -> Vector:
 def accuracy(spec: Sporadic, gains: Gains, guarantee: SporadicGuarantee, search: Search) -> dict[str, Any]:
     """The worst standard deviations found; for fixed gains also the Kalman filter's, and the largest ratio of the two.
 
-    Raises `Unproven` if one is above its bound.
+    Raises `Unproven` if one is above its bound, or a bound above its goal.
     """
+    for state, goal in (spec.goal.std or {}).items():
+        if not (guarantee.std or {}).get(state, math.inf) <= goal:
+            raise Unproven(f"the standard deviation that it claims for `{state}` is not within goal.std")
     names, worst = spec.state_names, _attained_std(spec.sensed(gains), search)
     for state, std in zip(names, worst, strict=True):
         if std > (guarantee.std or {}).get(state, math.inf):
