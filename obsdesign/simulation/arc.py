@@ -18,6 +18,7 @@ class Stop(enum.StrEnum):
     DIVERGED = "the numbers grew past floating point"
     JUMPS_PILE_UP = "jumps pile up (Zeno)"
     TOO_MANY_EVENTS = "too many events"
+    OUTGROWN = "the state grew so large that rounding would hide the noise"
     INTEGRATION_FAILED = "the integrator failed"
 
 
@@ -27,6 +28,7 @@ class Arc:
 
     In a network, `estimate` holds the agents side by side. `signals` are further named columns.
     `known_from` is the row from which the guarantee applies, or None if it applies to no part of the run.
+    In a `noisy` run, noise was drawn, so that the standard deviations apply and the envelope does not.
     """
 
     t: Vector
@@ -40,6 +42,7 @@ class Arc:
     stop: Stop = Stop.FINISHED
     label: str = ""
     known_from: int | None = 0
+    noisy: bool = False
 
     @property
     def error(self) -> Matrix:
@@ -63,7 +66,9 @@ class Arc:
         return float(self.t[above.argmax()]) if above.any() else None
 
     def breaks(self, guarantee: Guarantee) -> float | None:
-        """The first time the error leaves what this guarantee allows."""
+        """The first time the error leaves what this guarantee allows. One with no rate has no envelope to leave."""
+        if "decay_rate" not in guarantee.figures():
+            return None
         return self.leaves(guarantee.decay_rate, guarantee.overshoot, guarantee.figures().get("error_bound", 0.0))
 
     def columns(self) -> dict[str, Vector]:

@@ -166,9 +166,7 @@ class LinearObserver:
         present = ~np.isnan(rows)
         for channel in self.markers:
             present[:, channel] &= rows[:, channel] != 0
-        packed = np.ascontiguousarray(np.packbits(present, axis=1))
-        keys: list[bytes] = packed.view(f"V{packed.shape[1]}").ravel().tolist()
-        return keys
+        return packed(present)
 
     @cached_property
     def _edges(self) -> list[float]:
@@ -213,6 +211,13 @@ class LinearObserver:
 
     def estimate(self, state: State) -> Vector:
         return state.z[: len(self.estimates)]
+
+
+def packed(flags: Matrix) -> list[bytes]:
+    """Each row of flags as a key."""
+    octets = np.ascontiguousarray(np.packbits(flags, axis=1))
+    keys: list[bytes] = octets.view(f"V{octets.shape[1]}").ravel().tolist()
+    return keys
 
 
 def least_squares_state(outputs: Matrix, row: Vector) -> Vector:

@@ -9,13 +9,15 @@ import numpy as np
 
 from ...model.spec import signal
 from ...numerics.exponential import Flow, accumulated_noise
-from ...numerics.linear import Vector, square_root, with_held_input
-from ...simulation.arc import Arc, Recorder
+from ...numerics.linear import EPS, Matrix, Vector, square_root, with_held_input
+from ...simulation.arc import Arc, Recorder, Stop
 from ...simulation.clocks import Clock, ClockModel
+from ...simulation.discretisation import Discretisation
 from ...simulation.linear import State
 from ...simulation.online import Replay
 from ...simulation.schedules import Trial
 from .observer import observer
+from .schedules import sample_times
 from .spec import Gains, Sporadic, SporadicScenario
 
 _LABELS = {
@@ -25,6 +27,7 @@ _LABELS = {
     "discarding": "(A2) drops late samples",
 }
 _TICK, _SAMPLE, _ARRIVAL = 2, 0, 1
+_RESOLVED = 1e3 * EPS  # of an output: noise below this is lost in the rounding of a few steps
 
 
 def simulate(spec: Sporadic, gains: Gains, trial: Trial) -> list[Arc]:
@@ -40,15 +43,28 @@ class _Run:
         self.rng, self.observer = np.random.default_rng(trial.seed), observer(spec, gains)
         self.clock = Clock(scenario.clock or ClockModel(), trial.duration)
         self.B, self.C, self.D = spec.matrices
-        self.noise = spec.noise.matrices(spec.plant) if spec.noise and scenario.noise else None
+        self.plant = spec.sensed(gains)
+        self.sensors, ends = self.plant.sensors, np.cumsum([len(sensor.C) for sensor in self.plant.sensors])
+        self.outputs = np.split(np.arange(len(self.C)), ends[:-1])
+        about_accuracy = bool(spec.sensors or spec.is_kalman or spec.goal.std)
+        wanted = about_accuracy if scenario.noise is None else scenario.noise
+        self.noisy = wanted and spec.noise is not None and not trial.nominal
+        self.shows_accuracy = self.noisy and about_accuracy
+        if self.noisy:
+            self.discretised = Discretisation(self.plant.A, self.plant.W)
+            self.noise_factors = [square_root(sensor.R) for sensor in self.sensors]
+            std = np.sqrt(np.concatenate([sensor.R.diagonal() for sensor in self.sensors]))
+            self.outputs_in_std = np.abs(self.C[std > 0]) / std[std > 0, None]
         self.x, estimate = trial.start(scenario, len(spec.plant.A))
-        self.longest_delay = spec.max_delay if scenario.delay is None else scenario.delay
-        history = self.longest_delay * 1.001 + (spec.time_scale if scenario.clock else 0.0)
+        if self.shows_accuracy and trial.estimate is None and scenario.initial_estimate is None:
+            estimate = self.x
+        self.delays = [sensor.delay if scenario.delay is None else scenario.delay for sensor in self.sensors]
+        history = max(self.delays) * 1.001 + (spec.time_scale if scenario.clock else 0.0)
         self.replay = Replay(self.observer, self.observer.start(estimate), 0.0, history)
 
-    def _delay(self) -> float:
+    def _delay(self, sensor: int) -> float:
         fixed = self.scenario.delay is not None or self.trial.cycle is not None or self.trial.schedule != "random"
-        return self.longest_delay if fixed else float(self.rng.uniform(0, self.longest_delay))
+        return self.delays[sensor] if fixed else float(self.rng.uniform(0, self.delays[sensor]))
 
     def _input(self, time: float) -> Vector:
         if self.scenario.input is not None:
@@ -61,17 +77,21 @@ class _Run:
         plant, trial, recorder = self.spec.plant, self.trial, Recorder()
         self._formulas = signal(("simulation", "input"), self.scenario.input or (), ())
         motion, (p, n) = Flow(with_held_input(plant.A, self.B)), self.C.shape
-        samples = trial.times(trial.gaps(self.observer.timers["sample"], self.rng))
-        end = trial.end(samples)
-        queue: list[tuple[float, int, int, Any]] = [(t, _SAMPLE, k, None) for k, t in enumerate(samples)]
-        queue += [(t, _TICK, k, None) for k, t in enumerate([0.0, *trial.ticks(end)])]
+        samples, end = sample_times(self.observer.timers, trial, self.rng)
+        queue: list[tuple[float, int, int, int, Any]] = [
+            (t, _SAMPLE, sensor, k, None) for sensor, own in enumerate(samples) for k, t in enumerate(own)
+        ]
+        queue += [(t, _TICK, 0, k, None) for k, t in enumerate([0.0, *trial.ticks(end)])]
         heapq.heapify(queue)
         now, u = 0.0, np.zeros(self.B.shape[1])
         while queue and queue[0][0] <= end:
-            time, what, number, message = heapq.heappop(queue)
+            time, what, sensor, number, message = heapq.heappop(queue)
             self.x = motion.apply(np.concatenate([self.x, u]), time - now)[:n]
-            if self.noise and time > now:
-                self.x = self.x + self._draw(accumulated_noise(plant.A, self.noise[0], time - now))
+            if self.noisy and time > now:
+                self.x = self.x + self._draw(square_root(self._process_noise(time - now)))
+            if self.shows_accuracy and len(recorder) and self._outgrown():
+                recorder.stop = Stop.OUTGROWN
+                break
             now = time
             self.replay.let_pass(now)
             if not self._record(recorder, now):
@@ -80,22 +100,37 @@ class _Run:
                 u = self._input(now)
                 self.replay.add(now, np.concatenate([np.full(p, np.nan), u]))
             elif what == _SAMPLE:
-                y = self.C @ self.x + self.D @ u + (self._draw(self.noise[1]) if self.noise else 0)
-                heapq.heappush(queue, (now + self._delay(), _ARRIVAL, number, (now, np.append(y, u * np.nan))))
+                row = self._sample(sensor, u)
+                heapq.heappush(queue, (now + self._delay(sensor), _ARRIVAL, sensor, number, (now, row)))
             elif what == _ARRIVAL:
                 self._receive(now, *message)
                 recorder.jumps += 1
                 self._record(recorder, now)
-        covered = self.variant in ("compensating", "undelayed") and self.scenario.clock is None and not self.noise
+        covered = self.variant in ("compensating", "undelayed") and self.scenario.clock is None
+        covered &= all(delay <= sensor.delay for delay, sensor in zip(self.delays, self.sensors, strict=True))
         return recorder.arc(
             plant.state_names,
             label=_LABELS[self.variant] if self.scenario.observers else "",
             marks={"clocks synchronised": [t for t in self.clock.synchronised_at if t <= end]},
-            known_from=0 if covered and self.longest_delay <= self.spec.max_delay else None,
+            known_from=0 if covered and not self.noisy and not self.spec.is_kalman else None,
+            noisy=self.noisy,
         )
 
-    def _draw(self, covariance: Vector) -> Vector:
-        return square_root(covariance) @ self.rng.standard_normal(len(covariance))
+    def _sample(self, sensor: int, u: Vector) -> Vector:
+        row, own = np.full(len(self.observer.channels), np.nan), self.outputs[sensor]
+        row[own] = (self.C @ self.x + self.D @ u)[own] + (self._draw(self.noise_factors[sensor]) if self.noisy else 0)
+        return row
+
+    def _process_noise(self, duration: float) -> Matrix:
+        if self.shows_accuracy:
+            return self.discretised.at(duration)[1]
+        return accumulated_noise(self.plant.A, self.plant.W, duration)  # a seed keeps the run that it gave in 0.1.0
+
+    def _draw(self, factor: Matrix) -> Vector:
+        return factor @ self.rng.standard_normal(len(factor))
+
+    def _outgrown(self) -> bool:
+        return bool(_RESOLVED * (self.outputs_in_std @ np.abs(self.x)).max(initial=0.0) > 1)
 
     def _record(self, recorder: Recorder, now: float) -> bool:
         signals = {"clock_error": self.clock(now) - now} if self.scenario.clock else None
@@ -115,7 +150,12 @@ class _Run:
 
     def _update_without_history(self, age: float, row: Vector) -> None:
         """The paper's update (5), for a wrong clock that dates a sample before the history or in the future."""
-        flow, state = Flow(self.observer.generators[0] * np.sign(age)), self.replay.state
-        back = Flow(-self.observer.generators[0] * np.sign(age))(abs(age))
-        updated = self.observer.update(State(back @ state.z, state.since - age), row)
-        self.replay.overwrite(State(flow(abs(age)) @ updated.z, age))
+        observer: Any = self.observer
+        state, generator = self.replay.state, with_held_input(self.plant.A, self.B) * np.sign(age)
+        back, forth = Flow(-generator)(abs(age)), Flow(generator)(abs(age))
+        if isinstance(state, State):
+            updated = observer.update(State(back @ state.z, state.since - age), row)
+            self.replay.overwrite(State(forth @ updated.z, age))
+        else:  # the covariance, or the time since the last sample, is taken as it is now
+            updated = observer.update(state._replace(z=back @ state.z), row)
+            self.replay.overwrite(updated._replace(z=forth @ updated.z))
