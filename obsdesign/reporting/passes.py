@@ -34,26 +34,40 @@ def reported(result: J, replayed: Pass, strict: bool) -> J:
 
 
 def _findings(report: dict[str, Any], max_delay: float) -> Iterator[str]:
-    def places(tally: dict[str, Any], describe: Callable[[dict[str, Any]], str] = lambda _: "") -> str:
+    def places(tally: dict[str, Any], describe: Callable[[dict[str, Any]], str]) -> str:
         listed = ", ".join(f"line {place['line']}{describe(place)}" for place in tally["first"][:5])
         return listed + (", …" if tally["count"] > 5 else ".")
 
     def gap(place: dict[str, Any]) -> str:
         allowed = " or ".join(f"[{low:g}, {high:g}]" for low, high in gaps["proven"][place["timer"]][:3])
-        owner = f"`{place['timer']}`: " if len(gaps["proven"]) > 1 else ""
-        return f" ({owner}{'over ' * ('unfinished' in place)}{place['gap']:.6g}, not in {allowed})"
+        timer = f"`{place['timer']}`: " if len(gaps["proven"]) > 1 else ""
+        return f" ({timer}{'over ' * ('unfinished' in place)}{place['gap']:.6g}, not in {allowed})"
+
+    def owner(place: dict[str, Any]) -> str:
+        return f" (`{place['sensor']}`)" if "sensor" in place else ""
+
+    def delay(place: dict[str, Any]) -> str:
+        return f" (`{place['sensor']}`: {place['delay']:.6g}, above {place['max_delay']:g})" if owner(place) else ""
 
     gaps = report["gaps"]
-    if gaps["count"]:
+    if "by_sensor" in gaps:
+        for name, own in gaps["by_sensor"].items():
+            if own["count"]:
+                yield f"The gaps of `{name}` range from {own['shortest']:.6g} to {own['longest']:.6g}."
+            else:
+                yield f"`{name}` has fewer than two samples."
+    elif gaps["count"]:
         yield f"The gaps range from {gaps['shortest']:.6g} to {gaps['longest']:.6g}."
     if count := gaps["outside"]["count"]:
         yield f"{plural(count, 'gap')} outside the proven interval: {places(gaps['outside'], gap)}"
+    limit = "the sensor's max_delay" if "by_sensor" in gaps else f"the max_delay of {max_delay:g}"
     texts = {
         "out_of_order": "out of order, replayed in true order",
-        "beyond_max_delay": f"later than the max_delay of {max_delay:g}; used, but beyond the guarantee",
+        "beyond_max_delay": f"later than {limit}; used, but beyond the guarantee",
         "early": "with an arrival before the sample time, so the two clocks may differ",
         "incomplete": "with only part of a sample; used, but beyond the guarantee",
     }
     for key, text in texts.items():
         if report[key]["count"]:
-            yield f"{plural(report[key]['count'], 'row')} {text}: {places(report[key])}"
+            listed = places(report[key], delay if key == "beyond_max_delay" else owner)
+            yield f"{plural(report[key]['count'], 'row')} {text}: {listed}"

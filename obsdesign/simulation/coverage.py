@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import bisect
 import copy
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,18 @@ class Tally:
         return {"count": self.count, "first": list(self.first)}
 
 
+class _Extent(NamedTuple):
+    gaps: int = 0
+    shortest: float = math.inf
+    longest: float = -math.inf
+
+    def joined(self, other: _Extent) -> _Extent:
+        return _Extent(self.gaps + other.gaps, min(self.shortest, other.shortest), max(self.longest, other.longest))
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"count": self.gaps} | ({"shortest": self.shortest, "longest": self.longest} if self.gaps else {})
+
+
 class GapWatch:
     """Measures the gaps of each timer in true order. An event is judged once no late one can come before it."""
 
@@ -44,7 +57,7 @@ class GapWatch:
         self._timers = timers
         self._waiting: dict[str, list[tuple[float, int]]] = {name: [] for name in timers}
         self._last: dict[str, float] = {}
-        self._outside, self._count, self._shortest, self._longest = Tally(), 0, math.inf, -math.inf
+        self._outside, self._extents = Tally(), dict.fromkeys(timers, _Extent())
 
     def add(self, timer: str, time: float, line: int) -> None:
         self._waiting[timer].append((time, line))
@@ -65,8 +78,9 @@ class GapWatch:
                 inside |= (gaps >= low - margin) & (gaps <= high + margin)
             for k in np.flatnonzero(~inside).tolist():
                 self._outside.add(timer=timer, line=events[k][1], gap=float(gaps[k]))
-            self._count += len(measured)
-            self._shortest, self._longest = measured.min(initial=self._shortest), measured.max(initial=self._longest)
+            if len(measured):
+                new = _Extent(len(measured), float(measured.min()), float(measured.max()))
+                self._extents[timer] = self._extents[timer].joined(new)
             self._last[timer] = times[-1]
             del events[:done]
 
@@ -75,14 +89,20 @@ class GapWatch:
         if time - since > self._timers[timer][-1][1] + slack(np.array(time), np.array(time - since)):
             self._outside.add(timer=timer, line=line, gap=float(time - since), unfinished=True)
 
-    def summary(self, start: float, end: float, line: int) -> dict[str, Any]:
-        """As if the data ended at `end`, on this line."""
+    def summary(self, start: float, end: float, line: int, *, each: bool = False) -> dict[str, Any]:
+        """As if the data ended at `end`, on this line. With `each`, the gaps are also given `by_sensor`."""
         final = copy.copy(self)
         final._waiting = {timer: list(events) for timer, events in self._waiting.items()}
-        final._last, final._outside = dict(self._last), copy.deepcopy(self._outside)
+        final._last, final._extents, final._outside = (
+            dict(self._last),
+            dict(self._extents),
+            copy.deepcopy(self._outside),
+        )
         final.settle(start, math.inf)
         for timer in self._timers if start <= end else ():
             final._wait(timer, final._last.get(timer, start), end, line)
-        extremes = {"shortest": float(final._shortest), "longest": float(final._longest)} if final._count else {}
+        extents = functools.reduce(_Extent.joined, final._extents.values(), _Extent()).as_dict()
+        if each:
+            extents["by_sensor"] = {timer: extent.as_dict() for timer, extent in final._extents.items()}
         proven = {timer: [list(pair) for pair in gaps] for timer, gaps in self._timers.items()}
-        return {"count": final._count, **extremes, "proven": proven, "outside": final._outside.as_dict()}
+        return {**extents, "proven": proven, "outside": final._outside.as_dict()}

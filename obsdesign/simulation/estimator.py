@@ -15,6 +15,7 @@ from ..numerics.linear import Matrix, Vector
 from .coverage import GapWatch, Tally, slack
 from .linear import LinearObserver
 from .online import Observer, Replay
+from .sensors import SensorObserver
 
 HISTORY = 10_000
 _WORTH_A_BATCH, _BATCH = 6, 1024
@@ -24,6 +25,16 @@ class _Waiting(NamedTuple):
     """The state before the start: the latest value of each input."""
 
     held: Vector
+
+
+class _Meaning(NamedTuple):
+    """What all rows with the same channels have in common. `partial` and `owner` hold keys for a report's places."""
+
+    events: Sequence[str]
+    starts: bool
+    partial: dict[str, Any] | None
+    max_delay: float
+    owner: dict[str, Any]
 
 
 class _Starting:
@@ -37,6 +48,11 @@ class _Starting:
     def starts(self, row: Vector) -> bool:
         return self.initial is not None or bool(self.observer.events(row)) or not np.isnan(row[self.measured]).all()
 
+    def _first(self, row: Vector) -> Any:
+        if self.initial is None and isinstance(self.observer, SensorObserver):
+            return self.observer.start_unknown()
+        return self.observer.start(self.observer.guess(row) if self.initial is None else self.initial)
+
     def flow(self, state: Any, duration: float) -> Any:
         return state if type(state) is _Waiting else self.observer.flow(state, duration)
 
@@ -44,10 +60,7 @@ class _Starting:
         if type(state) is _Waiting:
             if not self.starts(row):
                 return _Waiting(np.where(np.isnan(row), state.held, row))
-            held, state = (
-                state.held,
-                self.observer.start(self.observer.guess(row) if self.initial is None else self.initial),
-            )
+            held, state = state.held, self._first(row)
             state = state if np.isnan(held).all() else self.observer.update(state, held)
         return self.observer.update(state, row)
 
@@ -64,7 +77,7 @@ class _BatchedReplay(Replay):
 
     def _sweep(self, state: Any, durations: list[float], rows: list[Any]) -> list[Any]:
         inner, states = self.observer.observer, list[Any]()
-        if len(rows) < _WORTH_A_BATCH or not isinstance(inner, LinearObserver):
+        if len(rows) < _WORTH_A_BATCH or not isinstance(inner, LinearObserver | SensorObserver):
             return super()._sweep(state, durations, rows)
         while (k := len(states)) < len(rows):
             if type(state) is _Waiting:
@@ -87,15 +100,17 @@ class Estimator:
     ) -> None:
         self.names, self.channels, self.labels = observer.estimates, observer.channels, observer.labels
         self.optional, self.max_delay = observer.optional, max_delay
-        self.history = min(HISTORY, 200 * HISTORY // len(self.names)) if history is None else history
+        footprint = getattr(observer, "footprint", len(self.names))
+        self.history = min(HISTORY, 200 * HISTORY // footprint) if history is None else history
         self._observer, self._starting = observer, _Starting(observer, initial)
-        self._linear = observer if isinstance(observer, LinearObserver) else None
+        self._linear = observer if isinstance(observer, LinearObserver | SensorObserver) else None
+        self._several = observer if isinstance(observer, SensorObserver) and len(observer.sensors) > 1 else None
         self._locations = getattr(observer, "locations", None)
         waiting, starting = _Waiting(np.full(len(self.channels), np.nan)), self._starting
         self._replay = _BatchedReplay(starting, waiting, -math.inf, max_delay, self.history)  # type: ignore[arg-type]
         self._gaps, self._start, self._rows, self._last_line = GapWatch(observer.timers), math.inf, 0, 0
         self._tallies = {key: Tally() for key in ("out_of_order", "beyond_max_delay", "early", "incomplete")}
-        self._meanings: dict[bytes, tuple[Sequence[str], bool, bool]] = {}
+        self._meanings: dict[bytes, _Meaning] = {}
 
     @property
     def time(self) -> float | None:
@@ -143,7 +158,7 @@ class Estimator:
 
     def report(self) -> dict[str, Any]:
         """How the timing so far compares with what the guarantee covers. Each `line` counts steps from 1."""
-        gaps = self._gaps.summary(self._start, self._replay.time, self._last_line)
+        gaps = self._gaps.summary(self._start, self._replay.time, self._last_line, each=self._several is not None)
         tallies = {key: tally.as_dict() for key, tally in self._tallies.items()}
         faults = gaps["outside"]["count"] + sum(tallies[key]["count"] for key in ("beyond_max_delay", "incomplete"))
         started = self._start < math.inf
@@ -180,8 +195,9 @@ class Estimator:
         starts = np.flatnonzero(times[1:] < newest[1:]) + 1 if self._linear else np.arange(1, len(times))
         for first, end in pairwise([0, *starts.tolist(), len(times)]):
             states += self._take(stamps[first:end], list(rows[first:end]), lines[first])
-        self._count(times, newest, arrivals, lines)
-        self._watch(stamps, rows, lines)
+        meanings = self._meanings_of(rows)
+        self._count(times, newest, arrivals, meanings, lines)
+        self._watch(stamps, meanings, lines)
         return states
 
     def _take(self, times: list[float], rows: list[Vector], line: int) -> list[Any]:
@@ -196,33 +212,45 @@ class Estimator:
         except InputError as error:
             raise InputError(error.message, line=line) from None
 
-    def _count(self, times: Vector, newest: Vector, arrivals: Vector | None, lines: Sequence[int]) -> None:
+    def _count(
+        self, times: Vector, newest: Vector, arrivals: Vector | None, meanings: list[_Meaning], lines: Sequence[int]
+    ) -> None:
         behind = newest - times
         delays = behind if arrivals is None else np.fmax(behind, arrivals - times)
         margin = slack(times, np.maximum(delays, 0))
-        found = {"out_of_order": (behind > 0, behind), "beyond_max_delay": (delays > self.max_delay + margin, delays)}
+        allowed = np.array([meaning.max_delay for meaning in meanings]) if self._several else self.max_delay
+        found = {"out_of_order": (behind > 0, behind), "beyond_max_delay": (delays > allowed + margin, delays)}
         if arrivals is not None:
             found["early"] = (arrivals < times - margin, arrivals - times)
         for key, (where, sizes) in found.items():
             for k in np.flatnonzero(where).tolist():
-                self._tallies[key].add(line=lines[k], delay=float(sizes[k]))
+                self._tallies[key].add(line=lines[k], delay=float(sizes[k]), **meanings[k].owner)
 
-    def _watch(self, times: list[float], rows: Matrix, lines: Sequence[int]) -> None:
-        linear, meanings, add = self._linear, self._meanings, self._gaps.add
+    def _meaning(self, row: Vector) -> _Meaning:
+        partial = dict[str, Any]() if self._linear and self._linear.incomplete(row) else None
+        meaning = _Meaning(self._observer.events(row), self._starting.starts(row), partial, self.max_delay, {})
+        if self._several and (sensor := self._several.least_patient(row)):
+            partial = next(({"sensor": name} for name in self._several.incomplete(row)), None)
+            owner = {"sensor": sensor.name, "max_delay": sensor.delay}
+            return meaning._replace(partial=partial, max_delay=sensor.delay, owner=owner)
+        return meaning
+
+    def _meanings_of(self, rows: Matrix) -> list[_Meaning]:
+        linear, meanings = self._linear, self._meanings
         keys = linear.patterns(rows) if linear else [signs.tobytes() for signs in np.nan_to_num(np.sign(rows), nan=2)]
         if len(meanings) > HISTORY:
             meanings.clear()
-        for k, key in enumerate(keys):
-            if key not in meanings:
-                partial = linear is not None and linear.incomplete(rows[k])
-                meanings[key] = self._observer.events(rows[k]), self._starting.starts(rows[k]), partial
-            events, starts, partial = meanings[key]
+        return [meanings.get(key) or meanings.setdefault(key, self._meaning(rows[k])) for k, key in enumerate(keys)]
+
+    def _watch(self, times: list[float], meanings: list[_Meaning], lines: Sequence[int]) -> None:
+        add = self._gaps.add
+        for k, (events, starts, partial, _, _) in enumerate(meanings):
             for timer in events:
                 add(timer, times[k], lines[k])
             if starts and times[k] < self._start:
                 self._start = times[k]
-            if partial:
-                self._tallies["incomplete"].add(line=lines[k])
+            if partial is not None:
+                self._tallies["incomplete"].add(line=lines[k], **partial)
         if (self._rows + len(times)) // HISTORY > self._rows // HISTORY:
             self._gaps.settle(self._start, self._replay.earliest)
         self._rows, self._last_line = self._rows + len(times), lines[-1]

@@ -14,6 +14,7 @@ from ..numerics.linear import Matrix, Vector
 from .sensors import SensorObserver
 
 _ROUNDING = 1e-9  # a gap is a sum of steps, so one that equals the holdoff may come out just short of it
+_COARSE_STAMPS = 1e-3  # the same, where no allowed gap is shorter: the proof then counts on every sample
 
 
 class _Sample(NamedTuple):
@@ -79,7 +80,7 @@ class FixedGains(SensorObserver):
             assert sensor.gains is not None
             columns, edges = own - np.searchsorted(self.owners, i), [up_to for (_, up_to), _ in sensor.gains]
             gains = [np.pad(L[:, columns], ((0, inputs), (0, 0))) for _, L in sensor.gains]
-            holdoff = sensor.holdoff * (1 - _ROUNDING)
+            holdoff = sensor.holdoff * (1 - (_ROUNDING if sensor.holdoff > sensor.gaps[0][0] else _COARSE_STAMPS))
             plan.append(_Share(i, own, len(own) == len(sensor.C), holdoff, edges, gains, self.predicted[own]))
         return plan
 

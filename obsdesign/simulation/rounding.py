@@ -21,8 +21,6 @@ def rounding_from(arcs: Sequence[Arc], guarantee: Guarantee | None) -> float | N
 
 
 def _rounding_rows(arc: Arc, guarantee: Guarantee | None) -> np.ndarray:
-    if arc.noisy and not arc.error_norm[0]:  # it has no first error to compare with, and ends before rounding shows
-        return np.zeros(len(arc.t), dtype=bool)
     error, size = arc.error_norm, np.linalg.norm(arc.state, axis=1) * np.sqrt(len(arc.agents) or 1)
     rows = error <= _LAST_DIGITS * size
     if guarantee is not None and "decay_rate" in guarantee.figures():

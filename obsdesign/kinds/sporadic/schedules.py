@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,21 +22,25 @@ def sample_times(
     several = len(timers) > 1
     if several and trial.nominal:
         trial = replace(trial, points=max(trial.points, _NOMINAL_EVENTS))
-    times = [trial.times(_gaps(name, allowed, trial, rng, several=several)) for name, allowed in timers.items()]
+    times = [_times(name, allowed, trial, rng, several=several) for name, allowed in timers.items()]
     return times, trial.end(*times)
 
 
-def _gaps(
+def _times(
     name: str, allowed: Sequence[Range], trial: Trial, rng: np.random.Generator, *, several: bool
-) -> Iterator[float]:
-    """The wait for the first sample, and the gaps after it."""
-    cycle, longest = trial.cycle, itertools.repeat(allowed[-1][1])
+) -> list[float]:
+    cycle, gaps, longest = trial.cycle, trial.gaps(allowed, rng), itertools.repeat(allowed[-1][1])
     if cycle is None:
-        gaps = trial.gaps(allowed, rng)
-        return itertools.chain([rng.uniform(0, next(gaps))], gaps) if several else gaps
+        return trial.times(itertools.chain([rng.uniform(0, next(gaps))], gaps) if several else gaps)
     if cycle.events is not None and cycle.period:
-        if not (own := cycle.events.get(name)):
-            return longest
-        return itertools.chain(own[:1], itertools.cycle(np.diff([*own, own[0] + cycle.period]).tolist()))
+        own = cycle.events.get(name)
+        return _repeated(own, cycle.period, trial) if own else trial.times(longest)
     fits = all(any(a * (1 - _ROUNDING) <= gap <= b * (1 + _ROUNDING) for a, b in allowed) for gap in cycle.gaps)
-    return trial.gaps(allowed, rng) if fits or not several else longest
+    return trial.times(gaps if fits or not several else longest)
+
+
+def _repeated(own: Sequence[float], period: float, trial: Trial) -> list[float]:
+    """Not a sum of gaps, whose rounding would part the samples that coincide, and so change their order."""
+    gaps = itertools.cycle(np.diff([*own, own[0] + period]).tolist())
+    count = len(trial.times(itertools.chain(own[:1], gaps)))
+    return [own[k % len(own)] + k // len(own) * period for k in range(count)]

@@ -27,7 +27,7 @@ _LABELS = {
     "discarding": "(A2) drops late samples",
 }
 _TICK, _SAMPLE, _ARRIVAL = 2, 0, 1
-_RESOLVED = 1e3 * EPS  # of an output: noise below this is lost in the rounding of a few steps
+_RESOLVED = 1e4 * EPS  # of an output: noise below this is lost in the rounding of a few steps
 
 
 def simulate(spec: Sporadic, gains: Gains, trial: Trial) -> list[Arc]:
