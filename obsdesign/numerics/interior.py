@@ -7,7 +7,9 @@ It stops strictly inside the feasible set, which gives the judge its margin. Lik
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -19,6 +21,7 @@ from .search import Search
 
 _ITERATIONS = 70
 _TO_BOUNDARY = 0.93  # the share of the longest feasible step that is taken
+_FEW_UNKNOWNS = 150  # up to these in one constraint, its share of the Schur complement is added entry by entry
 _START = 10.0  # the size of the first slack, for data of about unit size
 
 
@@ -86,81 +89,99 @@ class Unknowns:
         return self._new(basis)
 
 
-class _Block:
-    """S = C + Σ yᵢ Fᵢ ⪰ 0, and its multiplier X ⪰ 0."""
+def _transposed(stack: Matrix) -> Matrix:
+    return stack.swapaxes(-1, -2)
 
-    def __init__(self, M: Affine) -> None:
-        M, firsts = (M + M.T) * 0.5, sorted(M.terms)
-        self.C, self.F = M.constant, np.concatenate([M.terms[first] for first in firsts])
-        ends = np.cumsum([len(M.terms[first]) for first in firsts])
-        self.runs = [
-            (slice(a, a + len(M.terms[a])), slice(b - len(M.terms[a]), b)) for a, b in zip(firsts, ends, strict=True)
-        ]
-        self.index = np.concatenate([np.arange(run.start, run.stop) for run, _ in self.runs])
-        self.identity, self.upper = np.eye(len(self.C)), np.triu_indices(len(self.C))
-        self.weights = np.where(self.upper[0] == self.upper[1], 1.0, math.sqrt(2))
-        self.S, self.X = (_START + np.abs(self.C).max()) * self.identity, self.identity
+
+class _Blocks:
+    """Constraints of one shape, stacked: S = C + Σ yᵢ Fᵢ ⪰ 0, with their multipliers X ⪰ 0."""
+
+    def __init__(self, constraints: Sequence[Affine]) -> None:
+        terms = [sorted(M.terms.items()) for M in constraints]
+        self.runs = [[slice(first, first + len(stack)) for first, stack in own] for own in terms]
+        self.index = np.array([np.r_[tuple(runs)] for runs in self.runs])
+        F, C = (
+            np.array([np.concatenate([stack for _, stack in own]) for own in terms]),
+            np.array([M.constant for M in constraints]),
+        )
+        self.C, self.F, self.size = (C + _transposed(C)) / 2, (F + _transposed(F)) / 2, C.shape[1]
+        self.flat, self.identity = self.F.reshape(*self.index.shape, -1), np.eye(self.size)
+        self.S = (_START + np.abs(self.C).max(axis=(1, 2), keepdims=True)) * self.identity
+        self.X = np.broadcast_to(self.identity, C.shape)
 
     def at(self, y: Vector) -> Matrix:
-        return np.tensordot(y[self.index], self.F, 1)
+        return (y[self.index][:, None] @ self.flat).reshape(self.C.shape)
+
+    def adjoint(self, X: Matrix, count: int) -> Vector:
+        return np.bincount(self.index.ravel(), (self.flat @ X.reshape(len(X), -1, 1)).ravel(), count)
 
     def rescale(self, y: Vector, schur: Matrix) -> None:
-        """Finds G with Gᵀ S G = G⁻¹ X G⁻ᵀ = diag(λ), and adds this block's share to the upper triangle of `schur`."""
+        """Finds G with Gᵀ S G = G⁻¹ X G⁻ᵀ = Λ, and adds these constraints' share to the upper triangle of `schur`."""
         root = np.linalg.cholesky(self.X)
-        _, self.values, rows = np.linalg.svd(np.linalg.cholesky(self.S).T @ root)
-        self.G, self.residual = root @ rows.T / np.sqrt(self.values), self.C + self.at(y) - self.S
-        half = (self.F.reshape(-1, len(self.G)) @ self.G).reshape(self.F.shape).swapaxes(1, 2)
-        scaled = (half.reshape(-1, len(self.G)) @ self.G).reshape(self.F.shape)[:, *self.upper] * self.weights
-        products = scaled @ scaled.T
-        for k, (rows_in, own_rows) in enumerate(self.runs):
-            for columns_in, own_columns in self.runs[k:]:
-                schur[rows_in, columns_in] += products[own_rows, own_columns]
+        _, values, rows = np.linalg.svd(_transposed(np.linalg.cholesky(self.S)) @ root)
+        self.G, self.values = root @ _transposed(rows) / np.sqrt(values)[:, None], values[:, None]
+        self.Lambda, self.residual = self.values * self.identity, self.C + self.at(y) - self.S
+        scaled, (i, j) = self.F, np.triu_indices(self.size)
+        for _ in range(2):
+            scaled = _transposed((scaled.reshape(len(root), -1, self.size) @ self.G).reshape(self.F.shape))
+        scaled = scaled[..., i, j] * np.where(i == j, 1.0, math.sqrt(2))
+        if self.index.shape[1] <= _FEW_UNKNOWNS:
+            places = self.index[:, :, None] * len(y) + self.index[:, None]
+            np.add.at(schur.reshape(-1), places.ravel(), (scaled @ _transposed(scaled)).ravel())
+            return
+        for runs, own in zip(self.runs, scaled, strict=True):
+            parts = zip(runs, np.split(own, np.cumsum([run.stop - run.start for run in runs[:-1]])), strict=True)
+            for (upper, first), (lower, second) in itertools.combinations_with_replacement(parts, 2):
+                schur[upper, lower] += first @ second.T
 
-    def pull(self, target: Matrix) -> Vector:
-        """This block's share of the right-hand side, for the scaled steps ΔX + ΔS = target."""
-        X = self.X + self.G @ (target - self.G.T @ self.residual @ self.G) @ self.G.T
-        return self.F.reshape(len(self.F), -1) @ X.ravel()
+    def pull(self, target: Matrix, count: int) -> Vector:
+        """These constraints' share of the right-hand side, for the scaled steps ΔX + ΔS = target."""
+        G = self.G
+        return self.adjoint(self.X + G @ (target - _transposed(G) @ self.residual @ G) @ _transposed(G), count)
 
-    def steps(self, change: Vector, target: Matrix) -> tuple[float, float]:
+    def steps(self, change: Vector, target: Matrix) -> Vector:
         """Keeps the steps of S and X, and returns one over the longest share of each that stays in the cone."""
         self.step = self.at(change) + self.residual
-        self.dS = self.G.T @ self.step @ self.G
-        self.dX, units = target - self.dS, np.sqrt(np.outer(self.values, self.values))
-        first, second = -np.linalg.eigvalsh(np.array([self.dS, self.dX]) / units)[:, 0]
-        return first, second
+        self.dS = _transposed(self.G) @ self.step @ self.G
+        self.dX, units = target - self.dS, np.sqrt(self.values * _transposed(self.values))
+        return -np.linalg.eigvalsh(np.array([self.dS, self.dX]) / units)[..., 0].min(axis=1)
 
     def corrected(self, gap: float) -> Matrix:
         second = self.dX @ self.dS
-        return (2 * np.diag(gap - self.values**2) - second - second.T) / np.add.outer(self.values, self.values)
+        wanted = 2 * (gap * self.identity - self.Lambda**2) - second - _transposed(second)
+        return wanted / (self.values + _transposed(self.values))
 
 
 def maximise(
-    goal: Affine, constraints: Iterable[Any], unknowns: Unknowns, tolerance: float, search: Search
+    goal: Affine, constraints: Iterable[Affine], unknowns: Unknowns, tolerance: float, search: Search
 ) -> Vector | None:
     """Unknowns at which every constraint's symmetric part is positive definite, and `goal` about greatest.
 
     It ends when the goal is within a relative `tolerance` of its bound, or with the best point so far at the deadline.
     """
-    blocks, b = [_Block(M) for M in search.in_time(constraints) if isinstance(M, Affine)], np.zeros(unknowns.count)
+    shapes, b = defaultdict(list), np.zeros(unknowns.count)
+    for M in constraints:
+        shapes[M.shape, sum(map(len, M.terms.values()))].append(M)
+    blocks = [_Blocks(alike) for alike in search.in_time(shapes.values())]
     for first, stack in goal.terms.items():
         b[first : first + len(stack)] = stack[:, 0, 0]
-    y, best, infeasibility, size = np.zeros(len(b)), None, 1.0, sum(len(block.C) for block in blocks)
+    y, best, infeasibility = np.zeros(len(b)), None, 1.0
     for _ in range(_ITERATIONS):
         try:
-            y, reach, gap, unmet = _iteration(blocks, b, y, size)
+            y, reach, gap, unmet = _iteration(blocks, b, y)
         except (np.linalg.LinAlgError, ValueError):
             break
         infeasibility *= 1 - reach
-        if infeasibility < 1e-6 and all(np.linalg.eigvalsh(block.C + block.at(y))[0] > 0 for block in blocks):
+        if infeasibility < 1e-6 and all(np.linalg.eigvalsh(block.C + block.at(y)).min() > 0 for block in blocks):
             best = y if best is None or b @ y > b @ best else best
             if max(gap, unmet) < tolerance * abs(b @ y):
                 break
-        if gap < 1e-9 or gap > 1e12 or search.expired:
+        if not 1e-9 < gap < 1e12 or search.expired:
             break
     return best
 
 
-def _iteration(blocks: Sequence[_Block], b: Vector, y: Vector, size: int) -> tuple[Vector, float, float, float]:
+def _iteration(blocks: Sequence[_Blocks], b: Vector, y: Vector) -> tuple[Vector, float, float, float]:
     """The new point, the share of a full step that it took, the duality gap, and the multipliers' residual."""
     schur = np.zeros((len(b), len(b)))
     for block in blocks:
@@ -169,23 +190,20 @@ def _iteration(blocks: Sequence[_Block], b: Vector, y: Vector, size: int) -> tup
     factor = scipy.linalg.cho_factor(schur.T, lower=True, overwrite_a=True, check_finite=False)
 
     def direction(targets: list[Matrix], share: float) -> tuple[Vector, float, float]:
-        right = b.copy()
-        for block, target in zip(blocks, targets, strict=True):
-            right[block.index] += block.pull(target)
-        change = scipy.linalg.cho_solve(factor, right, check_finite=False)
-        worst = np.max([block.steps(change, target) for block, target in zip(blocks, targets, strict=True)], axis=0)
-        return change, *(share / np.maximum(worst, share))
+        pairs = list(zip(blocks, targets, strict=True))
+        change = scipy.linalg.cho_solve(factor, sum((k.pull(T, len(b)) for k, T in pairs), b), check_finite=False)
+        s, x = share / np.maximum(np.max([block.steps(change, target) for block, target in pairs], axis=0), share)
+        return change, s, x
 
     def gap_after(s: float, x: float) -> float:
-        return sum(np.sum((np.diag(k.values) + s * k.dS) * (np.diag(k.values) + x * k.dX)) for k in blocks)
+        return sum(np.sum((k.Lambda + s * k.dS) * (k.Lambda + x * k.dX)) for k in blocks)
 
-    _, s, x = direction([-np.diag(block.values) for block in blocks], 1.0)
-    gap = gap_after(0.0, 0.0)
+    _, s, x = direction([-block.Lambda for block in blocks], 1.0)
+    gap, size = gap_after(0.0, 0.0), sum(block.values.size for block in blocks)
     centring = max(0.03, min(1.0, gap_after(s, x) / gap) ** 2)
     change, s, x = direction([block.corrected(centring * gap / size) for block in blocks], _TO_BOUNDARY)
-    unmet = b.copy()
     for block in blocks:
-        X = block.X + x * block.G @ block.dX @ block.G.T
-        block.S, block.X = block.S + s * block.step, (X + X.T) / 2
-        unmet[block.index] += block.F.reshape(len(block.F), -1) @ block.X.ravel()
+        X = block.X + x * block.G @ block.dX @ _transposed(block.G)
+        block.S, block.X = block.S + s * block.step, (X + _transposed(X)) / 2
+    unmet = sum((block.adjoint(block.X, len(b)) for block in blocks), b)
     return y + s * change, s, gap_after(s, x), float(abs(unmet @ y))

@@ -29,8 +29,7 @@ class Timer:
     """One sensor's term: the coefficients `Y`, of which neighbouring pieces share one, and the slack matrices.
 
     `flow` bounds its share of the flow inequality; the first sensor needs none, and takes what the others leave.
-    `jumps` bounds its share of other sensors' jump inequalities, and `floor` is below every coefficient. Where
-    one of these two is absent, all combinations of coefficients are checked, which is tighter.
+    `jumps` bounds its share of each other sensor's jump inequality. `floor`, if given, is below every coefficient.
     """
 
     knots: Sequence[float]
@@ -118,16 +117,11 @@ def inequalities(
             continue
         state, noise = np.vsplit(np.eye(T.shape[1]), [n])
         room = noise.T @ noise - T.T @ timer.Y[0] @ T
-        unsplit = []
         for other in (other for other in timers if other is not timer):
-            changes = [state.T @ Y @ state - T.T @ Y @ T for Y in other.Y]
-            if (share := (other.jumps or {}).get(sensor.name)) is None:
-                unsplit.append(changes)
-            else:
-                yield from ((what, share + change) for change in changes)
-                room = room - share
-        rooms = [room + state.T @ timer.Y[k] @ state for k in ages]
-        yield from ((what, sum(rest, own)) for own, *rest in itertools.product(rooms, *unsplit))
+            share = (other.jumps or {})[sensor.name]
+            yield from ((what, share + state.T @ Y @ state - T.T @ Y @ T) for Y in other.Y)
+            room = room - share
+        yield from ((what, room + state.T @ timer.Y[k] @ state) for k in ages)
 
 
 def corners(timers: Sequence[Timer]) -> Matrix:
@@ -159,7 +153,11 @@ def _lifted(plant: Sensed, matrices: Matrices, timers: Sequence[Timer], arithmet
             knots,
             [lift(Y, n, f"each Y in {what}") for Y in timer.Y],
             None if sensor is plant.sensors[0] else lift(timer.flow, n + m, f"flow in {what}"),
-            {k: lift(S, sizes.get(k, 0), f"jumps.{k} in {what}") for k, S in (timer.jumps or {}).items()},
+            {
+                k: lift((timer.jumps or {}).get(k), size, f"jumps.{k} in {what}")
+                for k, size in sizes.items()
+                if k != sensor.name
+            },
             None if timer.floor is None else lift(timer.floor, n, f"floor in {what}"),
         )
 

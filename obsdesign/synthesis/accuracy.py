@@ -28,7 +28,7 @@ _STALLED = 0.985  # finer timers that gain less than this end the refinement
 _CHEAP, _COSTLY, _MOST_UNKNOWNS = 700, 1100, 6500  # the work of an iteration grows with the cube of these
 # The ratios that are accepted rather than solve a costly program, and one three times that size.
 _TOLERABLE_KALMAN, _TOLERABLE_FIXED, _TOLERABLE_LARGE = 1.05, 1.12, 1.25
-_MOST_PAIRS = 130  # of coefficients, for jump inequalities that are not split
+_REACHES, _TUNED_STATES = (0.25, 0.12), 8  # the steps by which gains are tuned, and up to what size
 _QUIET = 1e-6  # of the sensors' own noise: what stands in for a process noise of 0
 _EFFORT = 0.3
 
@@ -113,6 +113,8 @@ class Bounds:
     def __init__(self, plant: Sensed, goals: Vector, polish: bool, search: Search, P: Matrix | None = None) -> None:
         self.plant, self.goals, self.polish, self.search = plant, goals, polish, search
         self.found: list[Bound] = []
+        self.program: timers.Program | None = None
+        self.attained = np.full(len(goals), math.inf)
         self.variances = np.full(len(goals), math.inf)
         if len(plant.sensors) == 1:
             self._for_one_sensor(P)
@@ -122,6 +124,21 @@ class Bounds:
     @property
     def met(self) -> bool:
         return bool(self.found) and bool((self.variances <= self.goals).all())
+
+    def with_better_gains(self) -> Bounds:
+        """Where fixed gains are much better than their bound, gains that suit the certificate prove more."""
+        best, targets = self, np.minimum(self.goals, self.attained)
+
+        def ratio(bounds: Bounds) -> float:
+            return math.sqrt(np.max(bounds.variances / (self.attained if self.met and bounds.met else targets)))
+
+        for reach in _REACHES if self.polish and self.found and len(self.goals) <= _TUNED_STATES else ():
+            if best.program is None or (best.met and ratio(best) < _TOLERABLE_FIXED) or self.search.expired:
+                break
+            if (plant := best.program.better_gains(reach)) is not None:
+                other = Bounds(plant, self.goals, self.polish, self.search)
+                best = min(best, other, key=lambda bounds: (not bounds.met, ratio(bounds)))
+        return best
 
     def _offer(self, bound: Bound) -> None:
         try:
@@ -166,19 +183,16 @@ class Bounds:
     def _for_several(self) -> None:
         plant, found = _stirred(self.plant, self.search)
         program, previous, stalls = timers.Program(plant, found.covariance, self.search), math.inf, 0
-        program.plant = self.plant
+        program.plant, self.program, self.attained = self.plant, program, found.variances
         for layout, size in _affordable(program):
             ratio = math.sqrt(np.max(self.variances / found.variances))
             tolerable = _TOLERABLE_KALMAN if self.plant.is_kalman else _TOLERABLE_FIXED
             if self.met and size > _COSTLY and ratio < (_TOLERABLE_LARGE if size > 3 * _COSTLY else tolerable):
                 break
             self.search.report(f"timer certificate with {size} unknowns")
-            points = sorted(pieces * degree for pieces, degree in layout)
-            wanting = bool(self.found) and (ratio > _TOLERABLE_FIXED or not self.met)
-            program.thorough = wanting and size < _CHEAP and points[-1] * sum(points[:-1]) <= _MOST_PAIRS
             for targets, weights in self._aims(found.variances):
                 if solution := program.least_variances(layout, targets, weights):
-                    self._offer(accuracy.stored(self.plant, solution[0]))
+                    self._offer(accuracy.stored(self.plant, solution))
             ratio = math.sqrt(
                 np.max(self.variances / (found.variances if self.met else _weighed(self.goals, self.variances)[0]))
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -37,7 +38,6 @@ class Program:
 
     def __init__(self, plant: Sensed, covariance: Matrix, search: Search) -> None:
         self.plant, self.search, self.n = plant, search, len(plant.A)
-        self.thorough = False  # whether jumps are checked against every coefficient of the sensor that bends most
         self.back = np.linalg.cholesky(covariance)
         self.T = np.linalg.inv(self.back)
         A, G, jumps = self._matrices(0.0)
@@ -72,22 +72,13 @@ class Program:
     def _unknowns(self, layout: Layout, matrices: Matrices, unknowns: Unknowns) -> list[Timer]:
         unknown: Any = unknowns.symmetric
         sensors, timers = self.plant.sensors, list[Timer]()
-        ranked = [sensors[k] for k in np.argsort(-self.bending)]
-
-        def unsplit(sensor: Sensor, sampled: Sensor) -> bool:
-            return self.thorough and sensor is next(other for other in ranked if other is not sampled)
-
         for sensor, (pieces, degree) in zip(sensors, layout, strict=True):
             knots = _knots(sensor, pieces, self.turning)
             Y = [unknown(self.n) for _ in range(degree * (len(knots) - 1))]
             # A constant can move from one term to another, so all but the first end at 0.
             Y.append(np.zeros((self.n, self.n)) if timers else unknown(self.n))
             others = () if self.plant.is_kalman else zip(sensors, matrices.jumps, strict=True)
-            jumps = {
-                other.name: unknown(T.shape[1])
-                for other, T in others
-                if other is not sensor and not unsplit(sensor, other)
-            }
+            jumps = {other.name: unknown(T.shape[1]) for other, T in others if other is not sensor}
             # With many sensors the first gets a share too, which keeps all the others out of its inequalities.
             timers.append(
                 Timer(knots, Y, unknown(sum(matrices.G.shape)) if timers or len(sensors) > 3 else None, jumps)
@@ -110,13 +101,57 @@ class Program:
 
         return [_mapped(timer, moved) for timer in [replace(timers[0], flow=None), *timers[1:]]]
 
-    def least_variances(self, layout: Layout, targets: Vector, weights: Vector) -> tuple[list[Timer], Vector] | None:
+    def least_variances(self, layout: Layout, targets: Vector, weights: Vector) -> list[Timer] | None:
         """Minimises the largest variance over its target, among the states of some weight, and then the others.
 
         A state's variance is at most its target over t where Y ⪰ t g gᵀ; that is asked at the corners that need it.
         """
         timers = self._unknowns(layout, self._matrices(0.0), unknowns := Unknowns())
-        rows, fixed = self.back / np.sqrt(targets)[:, None], self._inequalities(timers, 0.0)
+        y = self._optimum(timers, self._inequalities(timers, 0.0), unknowns, targets, weights)
+        if y is None:
+            return None
+        self._latest = layout, _values(timers, y), targets, weights
+        return self._in_user_units(self._latest[1])
+
+    def better_gains(self, reach: float) -> Sensed | None:
+        """The gains that the latest program would prefer, to first order, within `reach` of each gain's own size."""
+        (layout, latest, targets, weights), plant = self._latest, self.plant
+        timers = self._unknowns(layout, self._matrices(0.0), unknowns := Unknowns())
+        stated, bounds, moves = self._inequalities(timers, 0.0), [], []
+        for k, sensor in enumerate(plant.sensors):
+            unit = np.linalg.inv(np.linalg.cholesky((C := sensor.C @ self.back) @ C.T + sensor.R))
+            size = reach * norm(self.T @ sensor.L @ np.linalg.inv(unit))
+            moves.append((self.back * size) @ (step := unknowns.matrix(*sensor.L.shape)) @ unit)
+            top, bottom = np.vsplit(np.eye(sum(step.shape)), [self.n])
+            bounds.append(np.eye(sum(step.shape)) + 2 * top.T @ step @ bottom)
+            ((first, directions),) = moves[-1].terms.items()
+            # The inequalities are quadratic in a gain, so central differences give their slopes exactly.
+            ends = [
+                [self._with_gain(k, sensor.L + sign * D)._inequalities(latest, 0.0) for sign in (1, -1)]
+                for D in directions
+            ]
+            for i, slopes in enumerate(
+                zip(*([(a - b) / 2 for a, b in zip(*pair, strict=True)] for pair in ends), strict=True)
+            ):
+                stated[i] = (
+                    stated[i] + Affine(0 * slopes[0], {first: np.array(slopes)}) if np.any(slopes) else stated[i]
+                )
+        if (y := self._optimum(timers, stated + bounds, unknowns, targets, weights)) is None:
+            return None
+        return plant.with_sensors(
+            [s.with_gain(s.L + move.value(y)) for s, move in zip(plant.sensors, moves, strict=True)]
+        )
+
+    def _with_gain(self, k: int, L: Matrix) -> Program:
+        other, sensors = copy.copy(self), list(self.plant.sensors)
+        sensors[k] = sensors[k].with_gain(L)
+        other.plant = self.plant.with_sensors(sensors)
+        return other
+
+    def _optimum(
+        self, timers: list[Timer], fixed: list[Any], unknowns: Unknowns, targets: Vector, weights: Vector
+    ) -> Vector | None:
+        rows = self.back / np.sqrt(targets)[:, None]
         points = [timer.Y if timer.floor is None else [timer.floor] for timer in timers]
         shape, t, least = [len(own) for own in points], [unknowns.symmetric() for _ in rows], unknowns.symmetric()
         # The other states count a little, up to their targets.
@@ -131,25 +166,24 @@ class Program:
         cheap = sum(shape) * self.n**3 < 3000
         turns = [k for k, sensor in enumerate(self.plant.sensors) if cheap or self.turning * sensor.oldest > 0.7]
         first = {oldest, *((*oldest[:k], i, *oldest[k + 1 :]) for k in turns for i in range(shape[k]))}
-        watched, best = {(j, corner) for j in range(self.n) for corner in first}, None
+        watched, best, lowest = {(j, corner) for j in range(self.n) for corner in first}, None, math.inf
         tolerance = _TOLERANCE * max(1.0, 3 * unknowns.count / _LARGE)
         for _ in range(4):
             at = {corner: sum(own[i] for own, i in zip(points, corner, strict=True)) for _, corner in watched}
             more = [at[corner] - t[j] * np.outer(rows[j], rows[j]) for j, corner in sorted(watched)]
             if (y := maximise(goal, fixed + more, unknowns, tolerance, self.search)) is None:
                 break
-            found = _values(timers, y)
-            values, vectors = np.linalg.eigh(corners(found))
+            values, vectors = np.linalg.eigh(corners(_values(timers, y)))
             shares = ((rows @ vectors) ** 2 / np.maximum(values, 1e-12)[:, None, :]).sum(axis=2).reshape(*shape, self.n)
             largest = shares.reshape(-1, self.n).max(axis=0)
-            if values.min() > 0 and (best is None or (largest * weights).max() < (best[1] / targets * weights).max()):
-                best = self._in_user_units(found), largest * targets
+            if values.min() > 0 and (worst := (largest * weights).max()) < lowest:
+                best, lowest = y, worst
             seen = np.array([max(shares[corner][j] for k, corner in watched if k == j) for j in range(self.n)])
             if not len(missed := np.flatnonzero(largest > (1 + 8 * tolerance) * seen)) or self.search.expired:
                 break
             for j in missed:
-                worst = np.argsort(-shares[..., j], axis=None)[:3]
-                watched |= {(int(j), tuple(map(int, np.unravel_index(k, shape)))) for k in worst}
+                top = np.argsort(-shares[..., j], axis=None)[:3]
+                watched |= {(int(j), tuple(map(int, np.unravel_index(k, shape)))) for k in top}
         return best
 
     def decaying(self, layout: Layout, rate: float) -> list[Timer] | None:
@@ -158,7 +192,7 @@ class Program:
         timers, margin = [replace(timer, floor=unknowns.symmetric(self.n)) for timer in timers], unknowns.symmetric()
         stated: list[Any] = [*self._inequalities(timers, rate), sum(timer.floor for timer in timers) * 0.1]
         bounded = identity - sum(timer.Y[0] for timer in timers)
-        constraints = [bounded, *(M - margin * np.eye(M.shape[0]) for M in stated)]
+        constraints: list[Any] = [bounded, *(M - margin * np.eye(M.shape[0]) for M in stated)]
         y = maximise(margin, constraints, unknowns, 0.5, self.search)
         return None if y is None or margin.value(y) <= 0 else self._in_user_units(_values(timers, y))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,9 +30,12 @@ def _names(spec: Sporadic, part: Sensed) -> str:
     return quoted([spec.state_names[k] for k in part.states])
 
 
-def _bounds(spec: Sporadic, part: Sensed, aim: Aim, search: Search, P: Matrix | None = None) -> Bounds:
-    """Raises `GiveUp` unless they meet the goals."""
+def _bounds(
+    spec: Sporadic, part: Sensed, aim: Aim, search: Search, P: Matrix | None = None, *, tune: bool = False
+) -> Bounds:
+    """Raises `GiveUp` unless they meet the goals. With `tune`, they may be for other gains."""
     found = Bounds(part, goals := _goals(spec, part), aim.polish, search, P)
+    found = found.with_better_gains() if tune else found
     if not found.found:
         raise GiveUp(f"no bound was found on the standard deviations of {_names(spec, part)}")
     if not found.met:
@@ -68,18 +72,26 @@ def kalman(spec: Sporadic, given: Gains | None, aim: Aim, search: Search) -> Pro
     return Proposal(gains, Certificate(std=tuple(bounds)), 0.0, "bounds on the Kalman filter", exact=True)
 
 
-def _certified(spec: Sporadic, part: Sensed, aim: Aim, search: Search) -> tuple[Bound, list[Bound]]:
+class _Certified(NamedTuple):
+    part: Sensed
+    decay: Bound
+    std: list[Bound]
+
+
+def _certified(spec: Sporadic, part: Sensed, aim: Aim, search: Search, *, tune: bool = False) -> _Certified:
+    wanted, found = spec.noise is not None and (aim.polish or spec.goal.std), None
+    if wanted and tune and len(part.sensors) > 1 and not aim.rate:
+        part = (found := _bounds(spec, part, aim, search, tune=True)).plant
     if (decay := decay_bound(part, aim, search)) is None:
         hint = ""
         if any(sensor.shortest == 0 for sensor in part.sensors):
             hint = "; where a gap can be 0, fixed gains need gains.holdoff"
         raise GiveUp(f"the error in {_names(spec, part)} is not shown to decay{hint}")
-    wanted = spec.noise is not None and (aim.polish or spec.goal.std)
-    return decay, _bounds(spec, part, aim, search, decay.P).found if wanted else []
+    return _Certified(part, decay, (found or _bounds(spec, part, aim, search, decay.P)).found if wanted else [])
 
 
-def _proposal(gains: Gains, found: list[tuple[Bound, list[Bound]]], origin: str) -> Proposal[Gains, Certificate]:
-    decay, std = tuple(bound for bound, _ in found), tuple(bound for _, own in found for bound in own)
+def _proposal(gains: Gains, found: list[_Certified], origin: str) -> Proposal[Gains, Certificate]:
+    decay, std = tuple(own.decay for own in found), tuple(bound for own in found for bound in own.std)
     rate = min(bound.decay_rate or 0.0 for bound in decay)
     return Proposal(gains, Certificate(decay=decay, std=std or None), rate, origin, exact=True)
 
@@ -95,13 +107,11 @@ def _designs(spec: Sporadic, part: Sensed, aim: Aim, search: Search) -> Iterator
     yield from fixed_gains(part if spec.noise else with_plain_noise(part), _goals(spec, part), aim.rate, search)
 
 
-def _first_certified(
-    spec: Sporadic, part: Sensed, aim: Aim, search: Search
-) -> tuple[Sensed, tuple[Bound, list[Bound]]]:
+def _first_certified(spec: Sporadic, part: Sensed, aim: Aim, search: Search) -> _Certified:
     failures = []
     for design in search.in_time(_designs(spec, part, aim, search)):
         try:
-            return design, _certified(spec, design, aim, search)
+            return _certified(spec, design, aim, search, tune=True)
         except GiveUp as error:
             failures.append(error)
     raise (
@@ -115,9 +125,8 @@ def fixed(spec: Sporadic, aim: Aim, search: Search) -> Proposal[Gains, Certifica
     whole, found, holdoff = spec.sensed(), [], dict[str, float]()
     L = {sensor.name: np.zeros(sensor.C.T.shape) for sensor in whole.sensors}
     for part in whole.parts():
-        design, bounds = _first_certified(spec, part, aim, search)
-        found.append(bounds)
-        for sensor in (sensor for sensor in design.sensors if sensor.name):
+        found.append(_first_certified(spec, part, aim, search))
+        for sensor in (sensor for sensor in found[-1].part.sensors if sensor.name):
             L[sensor.name][np.ix_(part.states, sensor.rows)] = sensor.L
             holdoff |= {sensor.name: sensor.holdoff} if sensor.holdoff else {}
     gains = Gains(L=L if spec.sensors else next(iter(L.values())), holdoff=holdoff or None)

@@ -43,7 +43,8 @@ def _in_words(found: Counterexample) -> str:
         return ", ".join(shown[:_SHOWN]) + ", ..." * (len(shown) > _SHOWN)
 
     each = "; ".join(f"`{name}` {gaps(times)}" for name, times in (found.events or {}).items())
-    return f"on a schedule of {'length' if found.repeats is False else 'period'} {found.period:.5g} (gaps: {each or 'any'}; --json lists the samples)"
+    span = f"{'length' if found.repeats is False else 'period'} {found.period:.5g}"
+    return f"on a schedule of {span} (gaps: {each or 'any'}; --json lists the samples)"
 
 
 def missed_goal(spec: Sporadic, gains: Gains | None, search: Search) -> Refutation | None:
