@@ -18,7 +18,9 @@ _HEADER_BYTES = 116
 
 
 def _fields(section: Section) -> dict[str, Any]:
-    return {type(section).model_fields[key].alias or key: value for key, value in section if value is not None}
+    """Iterating a section would also give its cached properties."""
+    values = {field.alias or key: getattr(section, key) for key, field in type(section).model_fields.items()}
+    return {key: value for key, value in values.items() if value is not None}
 
 
 def _converted(value: Any) -> Any:
