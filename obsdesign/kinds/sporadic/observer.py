@@ -12,7 +12,7 @@ from ...simulation.fixed_gains import FixedGains
 from ...simulation.kalman import KalmanFilter
 from ...simulation.linear import LinearObserver, Trigger, correction
 from ...simulation.sensors import SensorObserver
-from .spec import Gains, Sporadic, _sized
+from .spec import Gains, Sporadic, sized
 
 
 def observer(spec: Sporadic, gains: Gains) -> LinearObserver | SensorObserver:
@@ -20,7 +20,7 @@ def observer(spec: Sporadic, gains: Gains) -> LinearObserver | SensorObserver:
     channels = sum(spec.output_names.values(), ()) + spec.input_names
     shared = plant.A, B, D, plant.sensors, channels, spec.plant.state_names
     if spec.is_kalman:
-        return KalmanFilter(*shared, W=plant.W, P0=_sized(gains.P0, len(plant.A)))
+        return KalmanFilter(*shared, W=plant.W, P0=sized(gains.P0, len(plant.A)))
     if len(plant.sensors) > 1 or plant.sensors[0].holdoff:
         return FixedGains(*shared)
     return _one_sensor(spec, gains, channels)

@@ -77,7 +77,7 @@ class Sensor(DelayedTiming):
     noise: Covariance | None = None
 
 
-def _sized(M: Matrix | None, size: int) -> Matrix:
+def sized(M: Matrix | None, size: int) -> Matrix:
     """A single number stands for that number times the identity."""
     return np.zeros((size, size)) if M is None else M * np.eye(size) if M.size == 1 else M
 
@@ -92,7 +92,7 @@ class NoiseLevels(Section):
     measurement: Covariance | None = None
 
     def matrices(self, plant: Plant) -> tuple[Matrix, Matrix]:
-        return _sized(self.process, len(plant.A)), _sized(self.measurement, 0 if plant.C is None else len(plant.C))
+        return sized(self.process, len(plant.A)), sized(self.measurement, 0 if plant.C is None else len(plant.C))
 
 
 class SporadicGoal(Goal):
@@ -240,7 +240,7 @@ class Sporadic(Spec):
 
     @property
     def _process_noise(self) -> Matrix:
-        return _sized(self.noise.process if self.noise else None, len(self.plant.A))
+        return sized(self.noise.process if self.noise else None, len(self.plant.A))
 
     def sensed(self, gains: Gains | None = None) -> sensing.Sensed:
         """The plant as the proofs see it: with these fixed gains, or else under the Kalman filter."""
@@ -250,7 +250,7 @@ class Sporadic(Spec):
             sensing.Sensor(
                 key,
                 own.C,
-                _sized(own.noise, len(own.C)),
+                sized(own.noise, len(own.C)),
                 own.gaps,
                 own.max_delay,
                 None if fixed is None else fixed.of(key),
@@ -336,7 +336,7 @@ class Sporadic(Spec):
         expect_length("plant.inputs", self.plant.inputs, *inputs)
         expect_shape("noise.process", self._process_noise, states, states)
         for key, sensor in self.all_sensors.items():
-            outputs, R = (len(sensor.C), "output"), _sized(sensor.noise, len(sensor.C))
+            outputs, R = (len(sensor.C), "output"), sized(sensor.noise, len(sensor.C))
             expect_shape(self._place(key, "C"), sensor.C, None, states)
             expect_shape(self._place(key, "D"), sensor.D, outputs, inputs)
             expect_length(self._place(key, "outputs"), sensor.outputs, *outputs)
@@ -391,7 +391,7 @@ class Sporadic(Spec):
             fix = "Drop it, or use `method: fixed`" if self.is_kalman else "Drop it, or use `method: kalman`"
             raise Invalid(("gains", key), f"is no parameter of the method {self.method or 'fixed'}. {fix}")
         if self.is_kalman:
-            expect_shape("gains.P0", _sized(gains.P0, states[0]), states, states)
+            expect_shape("gains.P0", sized(gains.P0, states[0]), states, states)
             if gains.P0 is not None and _is_singular(gains.P0):
                 raise Invalid(
                     "gains.P0", "is singular, so the filter might never correct some error. Give each state a variance"
