@@ -23,6 +23,7 @@ from typing import Any
 
 import numpy as np
 from bench import methods, problems
+from bench.accuracy import accuracy
 from bench.logs import logs
 from bench.measure import isolated, repeated, table
 from bench.methods import BASELINES, Row
@@ -209,7 +210,15 @@ def plot(timings: dict[str, Any], path: Path) -> None:
     figure.savefig(path, dpi=100)
 
 
-SECTIONS = {"plants": plants, "chain": chain, "kinds": kinds, "logs": logs, "startup": startup, "limits": limits}
+SECTIONS = {
+    "plants": plants,
+    "chain": chain,
+    "kinds": kinds,
+    "accuracy": accuracy,
+    "logs": logs,
+    "startup": startup,
+    "limits": limits,
+}
 
 
 def main() -> None:

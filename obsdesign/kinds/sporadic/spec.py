@@ -63,6 +63,26 @@ class Plant(StatePlant):
         expect_shape("B", self.B, (len(self.A), "state"), None)
         return self
 
+    # The rest describes the plant with its own C. `Sporadic` has the same for any sensors.
+
+    @property
+    def input_count(self) -> int:
+        return next((M.shape[1] for M in (self.B, self.D) if M is not None), 0)
+
+    @property
+    def input_matrices(self) -> tuple[Matrix, Matrix]:
+        return or_zeros(self.B, len(self.A), self.input_count), or_zeros(
+            self.D, len(self.output_names), self.input_count
+        )
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return numbered(self.outputs, "y", 0 if self.C is None else len(self.C))
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return numbered(self.inputs, "u", self.input_count)
+
 
 class DelayedTiming(Timing):
     max_delay: Time = 0.0
