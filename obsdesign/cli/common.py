@@ -123,14 +123,27 @@ def as_text(result: Result) -> str:
     verdict = click.style(f"{result.verdict}: ", fg=_COLOURS[result.verdict], bold=True) if result.verdict else ""
     lines = [verdict + result.reason]
     if result.guarantee is not None and result.gains is not None:
-        figures = {key: x for key, x in result.guarantee.figures().items() if key not in ("decay_rate", "overshoot")}
+        from ..reporting.accuracy import accuracy_table, other_figures
+
+        figures = other_figures(result.guarantee.figures())
+        figures = {key: x for key, x in figures.items() if key not in ("decay_rate", "overshoot")}
+        lines += [f"  {line}" for line in table.lines()] if (table := accuracy_table(result)) else []
         lines += [f"  assuming that {assumption}" for assumption in result.guarantee.assumptions]
-        lines += _entries({**figures, **result.gains.as_dict()})
+        lines += _entries({**figures, **_gains(result)})
         lines += _entries({"proposed by": result.provenance.get("proposed_by")})
     published = result.details.get("published") or (result.limit and result.limit.published)
     if published:
         lines += ["  the paper's closed-form conditions (no verdict rests on them):", *_entries(published, "    ")]
     return "\n".join(lines + [f"  {note}" for note in result.notes])
+
+
+def _gains(result: Result) -> dict[str, Any]:
+    """With `sensors`, each sensor's gain has a line of its own."""
+    by_sensor, gains = getattr(result.spec, "sensors", None), {}
+    for key, value in (result.gains.as_dict() if result.gains else {}).items():
+        split = by_sensor and isinstance(value, dict)
+        gains |= {f"{key}.{name}": own for name, own in value.items()} if split else {key: value}
+    return gains
 
 
 def _entries(values: Mapping[str, Any], indent: str = "  ") -> list[str]:

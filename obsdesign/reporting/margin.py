@@ -82,17 +82,22 @@ def _factors(maps: list[Step], P: Matrix | None, allowed: list[Interval], rate: 
 
 
 def _rates(kind: Kind[Any, Any, Any], spec: Any, gains: Any, rate: float) -> Rates | None:
-    axis, size = spec.limit_axis, len(spec.state_names) * max(1, len(spec.agent_names))
-    shares = (0.1, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0) if size <= 12 else (0.5, 1.0, 2.0)
+    timers = kind.observer(spec, gains).timers
+    sensor = None if spec.timing else max(timers, key=lambda name: timers[name][-1][1])  # the slowest
+    axis, size = spec.limit_axis_of(sensor), len(spec.state_names) * max(1, len(spec.agent_names))
+    shares = (0.1, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0) if size <= 12 and not sensor else (0.5, 1.0, 2.0)
     easiest, points = axis.easiest if axis.rising else 0.0, []
     for value in sorted({max(axis.start * share, easiest) for share in shares}):
         with contextlib.suppress(*NUMERICAL):  # not every value makes a valid spec
-            if (slowest := kind.worst_timing(spec.at_limit(value), gains, Search())) is not None:
+            if (
+                slowest := kind.worst_timing(
+                    spec.at_limit(value, sensor) if sensor else spec.at_limit(value), gains, Search()
+                )
+            ) is not None:
                 points.append((value, slowest.decay_rate))
     if not points:
         return None
     values, found = np.array(points).T
-    timers = kind.observer(spec, gains).timers.values()
     # The axis starts from a stand-in where the spec sets no limit; the timers hold the true one.
-    own = (easiest, axis.start) if axis.rising else (min(gaps[0][0] for gaps in timers), math.inf)
+    own = (easiest, axis.start) if axis.rising else (min(gaps[0][0] for gaps in timers.values()), math.inf)
     return Rates(axis.name, values, found, [own], rate)

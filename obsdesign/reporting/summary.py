@@ -8,14 +8,18 @@ from collections.abc import Mapping, Sequence
 from importlib import resources
 from typing import Any
 
+from ..errors import plural
 from ..judge.judgement import Judgement, jsonable
 from ..kinds import kind_named
 from ..model.outcome import Counterexample, Guarantee, Verdict
 from ..proof.precision import NUMERICAL
+from .accuracy import accuracy_table, other_figures
 from .markup import Markup, bullets, facts, folded, joined, section, tag
 
 _LARGEST_SHOWN = 900  # entries of a matrix
 _OPEN_UP_TO = 12  # entries of a mapping
+_LONGEST_OPEN = 40  # entries of a list
+_TIMER_BOUNDS = ("decay", "std")  # keys of a certificate that hold many matrices
 _OPENINGS: dict[Verdict | None, str] = {
     Verdict.PROVEN: "For every timing that the spec allows, the estimation error stays",
     Verdict.CHECKED: "This is no proof. On the runs that were sampled, the estimation error stayed",
@@ -53,7 +57,11 @@ def verdict_line(verdict: Verdict | None, reason: str) -> Markup:
 
 
 def guarantee_in_words(verdict: Verdict | None, guarantee: Guarantee) -> Markup:
-    rate, overshoot, floor = guarantee.decay_rate, guarantee.overshoot, guarantee.figures().get("error_bound")
+    figures = other_figures(guarantee.figures())
+    if "decay_rate" not in figures:
+        model = "the plant is exactly the model in the spec, and the noise is white with the spec's covariances"
+        return joined(tag("p", "It assumes that"), bullets([model, *guarantee.assumptions]))
+    rate, overshoot, floor = guarantee.decay_rate, guarantee.overshoot, figures.get("error_bound")
     opening = _OPENINGS.get(verdict, "The gains come with the claim that the estimation error stays")
     words = f"{opening} below a bound that starts at {overshoot:g} times the first error"
     words += f" and halves every {math.log(2) / rate:.3g} time units" if rate else ""
@@ -61,9 +69,11 @@ def guarantee_in_words(verdict: Verdict | None, guarantee: Guarantee) -> Markup:
     if rate and not floor:
         words += f" By t = {max(0.0, math.log(100 * overshoot)) / rate:.3g} the bound is 1% of the first error."
     model = "the plant is exactly the model in the spec, with no noise unless a figure above allows for it"
+    if figures != guarantee.figures():
+        words = f"Without noise: {words[0].lower()}{words[1:]}"
     return joined(
         tag("p", words),
-        facts((key, f"{value:g}", _MEANINGS.get(key, "")) for key, value in guarantee.figures().items()),
+        facts((key, f"{value:g}", _MEANINGS.get(key, "")) for key, value in figures.items()),
         tag("p", "It assumes that"),
         bullets([model, *guarantee.assumptions]),
     )
@@ -79,9 +89,13 @@ def timing_table(keys: Mapping[str, Any], timers: Mapping[str, Sequence[tuple[fl
     return joined(tag("p", "The spec allows this timing:"), data(rows))
 
 
-def counterexample_in_words(found: Counterexample) -> Markup:
+def counterexample_in_words(found: Counterexample, *, by_sensor: bool = False) -> Markup:
     rate = found.decay_rate
-    if found.runs:
+    if found.std is not None:
+        effect = (
+            f"Along this timing the standard deviation of `{', '.join(found.states or ())}` reaches {found.std:.5g}."
+        )
+    elif found.runs:
         effect = "No observer can tell these runs apart."
     elif rate < 0:
         effect = f"Along this timing the error doubles every {math.log(2) / -rate:.3g} time units."
@@ -89,8 +103,14 @@ def counterexample_in_words(found: Counterexample) -> Markup:
         effect = "Along this timing the error does not decay."
     else:
         effect = f"Along this timing the error takes {math.log(2) / rate:.3g} time units to halve, which is too slow."
-    rows = ((_WITNESS_KEYS.get(key, key), data(value)) for key, value in found.as_dict().items())
-    return joined(tag("p", effect), facts(rows))
+    keys, labels = found.as_dict(), dict(_WITNESS_KEYS)
+    if found.std is not None:
+        del keys["decay_rate"]
+        labels["states"] = "state"
+    if by_sensor and found.events:
+        del keys["gaps"]
+        labels["events"] = "each sensor's samples in one period"
+    return joined(tag("p", effect), facts((labels.get(key, key), data(value)) for key, value in keys.items()))
 
 
 def _numbers(value: Any) -> bool:
@@ -110,7 +130,8 @@ def data(value: Any) -> Markup:
         return _matrix(value)
     if any(isinstance(item, Mapping | list | tuple) for item in value):
         return data(dict(enumerate(value)))
-    return joined([[", " * bool(i), data(item)] for i, item in enumerate(value)])
+    listed = joined([[", " * bool(i), data(item)] for i, item in enumerate(value)])
+    return listed if len(value) <= _LONGEST_OPEN else folded(f"{len(value)} entries", listed)
 
 
 def _matrix(rows: Sequence[Sequence[float]]) -> Markup:
@@ -127,16 +148,28 @@ def _timers(result: Judgement) -> dict[str, list[tuple[float, float]]]:
     return {}
 
 
+def _timing(result: Judgement) -> Markup:
+    if (spec := result.problem).timing is not None:
+        return timing_table(spec.timing.as_dict(), _timers(result))
+    sensors, keys = getattr(spec, "sensors", {}), {}
+    for name, own in sensors.items():
+        keys |= {f"{name} {key}": getattr(own, key) for key in ("max_delay", "max_dropouts")}
+    return timing_table(keys, {name: own.gaps for name, own in sensors.items()})
+
+
 def findings_section(result: Judgement) -> Markup:
-    parts: list[Any] = [verdict_line(result.verdict, result.reason), bullets(result.notes)]
-    timing = result.spec and timing_table(result.spec.timing.as_dict(), _timers(result))
+    parts: list[Any] = [verdict_line(result.verdict, result.reason)]
+    if table := accuracy_table(result):
+        parts.append(section("Standard deviation of each state's error", "accuracy", table.html()))
+    parts.append(bullets(result.notes))
+    timing = result.spec and _timing(result)
     if result.guarantee is not None:
         words = guarantee_in_words(result.verdict, result.guarantee)
         parts.append(section("Guarantee", "guarantee", words, timing))
     if result.limit is not None:
         parts.append(section("Limit", "limit", data(jsonable(result.limit.as_dict()))))
     if result.counterexample is not None:
-        words = counterexample_in_words(result.counterexample)
+        words = counterexample_in_words(result.counterexample, by_sensor=result.problem.timing is None)
         parts.append(section("Counterexample", "counterexample", words, None if result.limit else timing))
     return joined(parts)
 
@@ -150,10 +183,17 @@ def gains_section(result: Judgement) -> Markup | None:
     return section("Gains", "gains", law, order, data(result.gains.as_dict()))
 
 
+def _outline(certificate: dict[str, Any]) -> dict[str, Any]:
+    for key in _TIMER_BOUNDS:
+        if isinstance(certificate.get(key), list):
+            certificate[key] = f"{plural(len(certificate[key]), 'bound')}, which the gain file holds"
+    return certificate
+
+
 def basis_section(result: Judgement) -> Markup:
     parts = {
         "Spec": {key: value for key, value in result.problem.as_dict().items() if key != "gains"},
-        "Certificate": result.guarantee and result.certificate and result.certificate.as_dict(),
+        "Certificate": result.guarantee and result.certificate and _outline(result.certificate.as_dict()),
         "The paper's closed-form conditions (no verdict rests on them)": result.details.get("published"),
         "Provenance": result.provenance,
     }

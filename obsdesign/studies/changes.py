@@ -25,7 +25,7 @@ _NO_BEARING = (
     ("agents", "*", "follower", "initial_state"),
 )
 # Any other gain that is left out is computed, or is an identity: to leave it out is not to write a zero.
-_ZERO_IF_ABSENT = frozenset(("L", "K", "h", "Lc", "Ld", "K_no", "B_d", "B_o", "T0", "lambda"))
+_ZERO_IF_ABSENT = frozenset(("L", "K", "h", "Lc", "Ld", "K_no", "B_d", "B_o", "T0", "lambda", "holdoff"))
 _COMPUTED_ALIKE = 1e-6  # computed gains differ in their last digits from one machine to the next
 
 
@@ -52,7 +52,7 @@ def changes(stored: GainFile, today: Any, search: Search) -> list[Change]:
     before, after = _claim(stored.spec), _claim(today)
     if _unordered(before.get("transitions")) == _unordered(after.get("transitions")):
         after["transitions"] = before["transitions"] = None
-    found = list(differences(before, after))
+    found = [*differences(before, after), *_sensor_order(before, after)]
     return [*found, *_changed_gains(stored, today, search, same_problem=not found)]
 
 
@@ -60,12 +60,21 @@ def _claim(spec: Any) -> dict[str, Any]:
     content: dict[str, Any] = spec.as_dict()
     for key in (*_NO_BEARING, ("gains",)):
         _drop(content, key)
+    if content.get("method") == "fixed" and spec.kind == "sporadic":  # the default, written out
+        del content["method"]
     if isinstance(spec, Network):  # who hears whom, however the graph is written
         names, weights = list(spec.agents), spec.adjacency
         content["graph"] = {
             f"edges[{names[j]}, {names[i]}]": float(weights[i, j]) for i, j in zip(*weights.nonzero(), strict=True)
         }
     return content
+
+
+def _sensor_order(before: dict[str, Any], after: dict[str, Any]) -> list[Change]:
+    """Fixed gains are applied in the sensors' order where samples coincide. The Kalman filter's result has none."""
+    old, new = (list(content.get("sensors", ())) for content in (before, after))
+    moved = old != new and set(old) == set(new) and before.get("method") != "kalman"
+    return [Change(("sensors",), f"in the order {', '.join(old)}", ", ".join(new))] if moved else []
 
 
 def _drop(content: Any, key: tuple[str, ...]) -> None:
@@ -110,6 +119,8 @@ def only_leaves_out(stored: GainFile, gains: Any) -> bool:
 def _changed_gains(stored: GainFile, today: Any, search: Search, *, same_problem: bool) -> list[Change]:
     """The spec's own gains, with what they leave out filled in, must be the stored ones."""
     if (gains := own_gains(stored, today)) is None:
+        return []
+    if not today.owes_rate and not gains.as_dict():  # any start of the Kalman filter will do
         return []
     found = _gain_changes(stored.gains, gains)
     if stated := [change for change in found if change.after is not None]:

@@ -33,7 +33,8 @@ def evaluate(values: Sequence[float], study: Study) -> Outcome:
     try:
         spec = parse_spec(with_values(study["spec"], study["keys"], values))
         with _ONE_AT_A_TIME:
-            result = TASKS[study["task"]](spec, solver=study["solver"], time_limit=study["time_limit"])
+            options = {key: study[key] for key in ("solver", "time_limit", "sensor") if key in study}
+            result = TASKS[study["task"]](spec, **options)
     except InputError as error:
         return {"verdict": INVALID, "reason": str(error)}
     except Exception as error:  # one point must not cost the others
@@ -43,6 +44,8 @@ def evaluate(values: Sequence[float], study: Study) -> Outcome:
         outcome |= result.guarantee.figures()
     if result.limit is not None:
         outcome |= {"limit_proven": result.limit.proven, "limit_refuted": result.limit.refuted}
+    elif result.counterexample is not None and result.counterexample.std is not None:
+        outcome["counterexample_std"] = result.counterexample.std
     elif result.counterexample is not None:
         outcome["counterexample_rate"] = result.counterexample.decay_rate
     return dict(jsonable(outcome))

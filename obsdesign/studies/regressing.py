@@ -174,8 +174,7 @@ class _Examiner:
         result, source = verify(stored, time_limit=self.time_limit), stored.spec.source and _nearby(stored.spec.source)
         check = Check(path, str(result.verdict), result.reason, source, guarantee=result.guarantee)
         if not check.exit_code:
-            claim = stored.guarantee
-            check = replace(check, reason=f"rate {claim.decay_rate:g}, overshoot {claim.overshoot:g}.")
+            check = replace(check, reason=_in_brief(stored.guarantee))
         today: Any = stored.spec
         if source is None or not os.path.exists(source):
             said = f"Its spec {source} is missing" if source else "It names no spec file"
@@ -200,6 +199,13 @@ class _Examiner:
         if lost:
             return _noted(check, f"But today's design proves less (tolerance {margin}): {'; '.join(lost)}.", fails=True)
         return _noted(check, f"Today's design is as good, within {margin}.")
+
+
+def _in_brief(claim: Guarantee) -> str:
+    parts = [f"rate {claim.decay_rate:g}, overshoot {claim.overshoot:g}"] if "decay_rate" in claim.figures() else []
+    if std := getattr(claim, "std", None):
+        parts.append(f"std {_some([f'{state} {x:g}' for state, x in std.items()], ', ')}")
+    return f"{', '.join(parts)}."
 
 
 def losses(stored: Guarantee, today: Guarantee, tolerance: float) -> Iterator[str]:

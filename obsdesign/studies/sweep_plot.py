@@ -64,9 +64,9 @@ def _curve(figure: Figure, axes: Axes, rows: Rows, column: str) -> None:
     top, strip = figure.subplots(2, sharex=True, height_ratios=[12, 1 + len(verdicts)])
     heights = _heights(rows, column)
     top.plot([row[key] for row in rows], heights, "o-", markersize=4)
-    top.set_ylabel(column)
+    top.set_ylabel(literal(column))
     if not np.isfinite(heights).any():
-        top.text(0.5, 0.5, f"no point has a {column}", ha="center", transform=top.transAxes)
+        top.text(0.5, 0.5, literal(f"no point has a {column}"), ha="center", transform=top.transAxes)
         top.set_yticks([])
     elif np.nanmax(heights) > 100 * np.nanmin(heights) > 0:
         top.set_yscale("log")
@@ -116,5 +116,5 @@ def _maps(figure: Figure, axes: Axes, rows: Rows, column: str) -> None:
         axis.set(xlabel=literal(across), ylabel=literal(up))
         axis.set_title(literal("\n".join(f"{key} = {value:g}" for key, value in fixed.items())), fontsize="medium")
     if known.size:
-        figure.colorbar(ScalarMappable(norm, "viridis"), ax=figure.axes, label=column)
+        figure.colorbar(ScalarMappable(norm, "viridis"), ax=figure.axes, label=literal(column))
     figure.legend(handles.values(), handles, loc="outside upper center", ncols=len(handles), frameon=False)

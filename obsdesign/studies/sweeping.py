@@ -79,7 +79,7 @@ class Sweep:
         write_table(path, self.columns, (list(row.values()) for row in self.rows))
 
     def plot(self, column: str | None = None) -> Figure:
-        """The verdicts, with the decay rate, the proven limit or another numeric column."""
+        """The verdicts, with the decay rate, a standard deviation, the proven limit or another numeric column."""
         numeric = [name for name in self.columns if name not in (*self.axes, "verdict", "reason")]
         return plot_sweep(self.axes, self.rows, _shown(column, numeric))
 
@@ -89,6 +89,7 @@ def sweep(
     vary: Mapping[str, Values] | Iterable[tuple[str, Values]],
     *,
     task: str | None = None,
+    sensor: str | None = None,
     output: Path | str | None = None,
     plot: Path | str | None = None,
     column: str | None = None,
@@ -104,25 +105,31 @@ def sweep(
     The task is `verify` if there are gains, else `design`. With `output`, a CSV file, finished points are kept
     beside it, and the same call goes on where an interrupted one stopped. `jobs` local processes do the work,
     one for each core if absent; a script needs no main guard. `time_limit` is for each point.
+    `sensor` is for the task `limit`.
     """
     problem, gains = spec_and_gains(item := resolve(spec))
     task = task or ("design" if gains is None else "verify")
     if task not in TASKS:
         raise InputError(f"the task `{task}` is unknown; {suggestion(task, TASKS)}")
-    if task == "verify" and gains is None:
+    if task == "limit":
+        problem.limit_axis_of(sensor)
+    elif sensor is not None:
+        raise InputError(f"--sensor is for the task limit, but the task is {task}. Add --task limit, or leave it out.")
+    if task == "verify" and gains is None and problem.owes_rate:
         raise InputError("the spec has no gains to verify. Add `gains:`, or choose the task design.")
     if jobs is not None and (jobs < 1 or scheduler is not None):
         raise InputError("jobs counts local processes. Give 1 or more, or leave it out with a scheduler.")
     problem = problem.with_gains(None if task == "design" else gains)
     grid = _grid(problem, vary, task)
     axes = FrozenDict({dotted(key): values for key, values in grid.items()})
-    figures = _figures(problem.kind, task)
+    figures = _figures(problem, task, grid)
     _shown(column, figures)
     _check_outputs(item, output, plot)
     if plot is not None:
         check_panels(axes)
     study: Study = {"spec": problem.as_dict(), "keys": list(grid), "task": task, "version": __version__}
     study |= {"solver": start_search(solver, time_limit, None).solver, "time_limit": time_limit and float(time_limit)}
+    study |= {"sensor": sensor} if sensor is not None else {}
     points = dict(enumerate(itertools.product(*grid.values())))
     journal = None if output is None else Journal(Path(f"{output}.partial"), {**study, "values": list(grid.values())})
     earlier = journal.resume() if journal and not restart else {}
@@ -169,11 +176,18 @@ def _grid(spec: Any, vary: Any, task: str) -> dict[KeyPath, tuple[float, ...]]:
     return grid
 
 
-def _figures(kind: str, task: str) -> list[str]:
+def _figures(spec: Any, task: str, keys: Iterable[KeyPath]) -> list[str]:
+    """The numeric columns. The first is drawn unless another is named."""
     if task == "limit":
         return ["limit_proven", "limit_refuted"]
-    stated = [name for name in kind_named(kind).guarantee_type.model_fields if name != "assumptions"]
-    return [*stated, "counterexample_rate"]
+    fields = kind_named(spec.kind).guarantee_type.model_fields
+    stated = [name for name in fields if name not in ("assumptions", "std")] if spec.owes_rate else []
+    if "std" not in fields or spec.noise is None:
+        return [*stated, "counterexample_rate"]
+    goals = [*(spec.goal.std or ()), *(key[2] for key in keys if key[:2] == ("goal", "std"))]
+    std = [f"std.{state}" for state in sorted(spec.state_names, key=lambda state: state not in goals)]
+    figures = [*std, *stated] if spec.sensors or goals else [*stated, *std]
+    return [*figures, "counterexample_rate", *["counterexample_std"] * bool(goals)]
 
 
 def _shown(column: str | None, figures: list[str]) -> str:

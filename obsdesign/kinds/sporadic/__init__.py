@@ -7,27 +7,43 @@ from typing import Any, cast
 
 from ...model.outcome import Counterexample, Guarantee
 from ...model.spec import shared_gaps
-from ...numerics.observability import HiddenMode, ModeTest
+from ...numerics.observability import ModeTest
 from ...numerics.search import Search
 from ...proof.refutation import surely_slow_mode
-from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
-from . import certificate, observer, simulate, witnesses
+from ..base import Kind, Refutation, hidden_witness, too_slow
+from . import certificate, diagnosis, observer, simulate, witnesses
 from .spec import Certificate, Gains, Sporadic, SporadicGuarantee
 
 
 class SporadicKind(Kind[Sporadic, Gains, Certificate]):
     name = "sporadic"
     spec_type, gains_type, certificate_type, guarantee_type = Sporadic, Gains, Certificate, SporadicGuarantee
+    what_to_relax = "Relax the goal (its decay_rate or std), narrow an interval or add a sensor"
+    diagnose = staticmethod(diagnosis.diagnose)
     graph = staticmethod(certificate.witness_graph)
     check = staticmethod(certificate.check)
     observer = staticmethod(observer.observer)
     simulate = staticmethod(simulate.simulate)
 
     def update_law(self, spec: Sporadic, gains: Gains) -> str:
-        drive, direct = (" + B u" * (spec.plant.B is not None)), " - D u" * (spec.plant.D is not None)
-        law = f"between samples xhat' = A xhat{drive}; at a sample xhat+ = xhat + L (y - C xhat{direct})"
+        sensors = spec.all_sensors
+        drive, direct = " + B u" * (spec.plant.B is not None), " - D u" * any(s.D is not None for s in sensors.values())
+        flow, jump = f"between samples xhat' = A xhat{drive}", f"xhat+ = xhat + L (y - C xhat{direct})"
+        if spec.is_kalman:
+            flow += " and P' = A P + P A^T + W, from P = P0, where W is noise.process"
+            jump = f"L = P C^T inv(C P C^T + R), {jump} and P+ = (I - L C) P"
+        law = f"{flow}; at a sample {jump}"
+        if spec.sensors is not None:
+            own = ["C", *["D"] * bool(direct)]
+            law += f", with that sensor's {', '.join(own)} and {'noise R' if spec.is_kalman else 'L'}"
+        elif spec.is_kalman:
+            law += ", where R is noise.measurement"
         if gains.by_gap:
             law += ", with the first L of by_gap whose up_to is not below the gap just ended, else the last"
+        if len(sensors) > 1:
+            law += f"; samples of the same time are applied one after another, in the order {', '.join(sensors)}"
+        if gains.holdoff:
+            law += "; a sample less than its sensor's holdoff after that sensor's last used sample is ignored"
         late = "; a late sample is applied at its time stamp, and the estimate is run forward again"
         return law + late * (spec.max_delay > 0)
 
@@ -60,33 +76,10 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
             if mode.gap is None:
                 reason = f"the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}. Measure it."
             else:
-                reason = f"{_blind(mode, names)}. Keep that gap out of timing.interval, or measure it."
+                interval = "timing.interval" if spec.sensors is None else "the interval of a sensor that sees it"
+                reason = f"{diagnosis.blind_in_words(mode, names)}. Keep that gap out of {interval}, or measure it."
             return Refutation(reason, hidden_witness(mode, names, spec.time_scale))
         return witnesses.missed_goal(spec, None, search)
-
-    def diagnose(self, spec: Sporadic) -> Diagnosis:
-        names, timing = spec.state_names, next(iter(spec.all_sensors.values()))
-        test = ModeTest(spec.plant.A, spec.matrices[1], timing.longest)
-        hidden, inside = test.unobservable(), test.blind_gaps(timing.gaps, Search())
-        beyond = [
-            mode
-            for mode in test.blind_gaps([(timing.longest, 1e3 * timing.longest)], Search(), 2)
-            if mode.gap != timing.longest
-        ][:1]
-        lines = [f"the outputs cannot see {mode.describe(names)}" for mode in hidden] or ["every state is observable"]
-        lines += [_blind(mode, names) for mode in inside] or ["no gap in the interval is blind"]
-        lines += [f"beyond the interval, {_blind(mode, names)}" for mode in beyond]
-        facts = {
-            "observable": not hidden,
-            "unobservable_modes": [mode.as_dict(names) for mode in hidden],
-            "blind_gaps": [mode.as_dict(names) for mode in inside],
-            "next_blind_gap": beyond[0].gap if beyond else None,
-        }
-        return Diagnosis(lines, facts)
-
-
-def _blind(mode: HiddenMode, names: tuple[str, ...]) -> str:
-    return f"at a gap of {mode.gap:.5g} the samples cannot see {mode.describe(names)}"
 
 
 KIND = SporadicKind()

@@ -11,6 +11,7 @@ timing:
   # max_dropouts: 1        # most samples lost in a row
 goal:
   decay_rate: 0.5          # |error| shrinks like exp(-0.5 t); or `fastest`
+  # std: {position: 0.5}   # largest standard deviation of a state's error; needs noise
 # noise:                   # least error covariance instead
 #   process: [[0, 0], [0, 0.1]]
 #   measurement: [[0.01]]
@@ -18,3 +19,7 @@ goal:
 # gain_steps: 4            # a gain that depends on the gap just ended
 # gains:                   # your own gain, for `verify` and `limit`
 #   L: [[1.0], [0.6]]
+# method: kalman           # the Kalman filter in place of fixed gains; needs noise, and no decay_rate
+# sensors:                 # several sensors, in place of plant.C, timing and noise.measurement
+#   camera: {C: [[1, 0]], interval: [0.2, 1.0], noise: 0.01}
+#   tacho: {C: [[0, 1]], interval: [0.02, 0.05], noise: 0.04}
