@@ -18,6 +18,7 @@ from ..errors import InputError, KeyPath, dotted
 from ..model import fields
 from ..model.section import Section, canonical_key, suggestion
 from ..model.spec import DISCRETE
+from .forms import SENSOR_KEYS, form_of, matrix_keys, takes_sensors
 from .variables import READERS, Unusable, read_variables
 
 _FILE_NAME = re.compile(rf"[^\n]*\.({'|'.join(suffix[1:] for suffix in READERS)}|xlsx?|ods|h5|pkl|m)", re.IGNORECASE)
@@ -37,8 +38,10 @@ class PlantFiles:
         self.folder = folder
         self.origins: dict[KeyPath, Path] = {}
         self.contents: dict[Path, Any] = {}
+        self._has_sensors: bool | None = None  # None for a kind that has no such key
 
     def inline(self, annotation: Any, data: Any, key: KeyPath = ()) -> Any:
+        annotation = form_of(annotation, by_sensor=isinstance(data, Mapping) and "file" not in map(canonical_key, data))
         if fields.is_matrix(annotation):
             return self._matrix(data, key)
         if (section := fields.section_type(annotation)) is not None:
@@ -59,9 +62,11 @@ class PlantFiles:
     def _section(self, section: type[Section], data: Any, key: KeyPath) -> Any:
         types = fields.keys_of(section)
         spelt = {name.lower(): name for name in types}
-        reference, rest = _reference(data, key) if key and fields.matrix_keys(section) else (None, data)
+        reference, rest = _reference(data, key) if key and matrix_keys(section) else (None, data)
         if not isinstance(rest, Mapping):
             return data
+        if not key and takes_sensors(section):
+            self._has_sensors = any(canonical_key(given) == "sensors" and value for given, value in rest.items())
         own = dict(rest)
         for given, value in rest.items():
             if name := spelt.get(canonical_key(given)):
@@ -70,8 +75,13 @@ class PlantFiles:
             return own
         path, content = self._open(reference, key)
         written = {spelt.get(canonical_key(given)) for given in own}
+        required = fields.required_keys(section)
+        if key == ("plant",) and self._has_sensors:  # the sensors say what is measured, and the file does not
+            written |= set(SENSOR_KEYS)
+        elif key == ("plant",) and self._has_sensors is not None:
+            required.append("C")
         try:
-            found = _keys_from(content, section, [name for name in types if name not in written], key)
+            found = _keys_from(content, section, [name for name in types if name not in written], required, key)
         except ValueError as error:
             raise _fault(key, path, error) from None
         self.origins |= {(*key, name): path for name in found}
@@ -217,10 +227,10 @@ def _check_continuous(variables: Variables) -> None:
         raise ValueError(r"has a matrix E, as in E x' = A x + B u. Save E\A and E\B as A and B, without E")
 
 
-def _keys_from(content: Any, section: type[Section], wanted: list[str], key: KeyPath) -> Variables:
+def _keys_from(content: Any, section: type[Section], wanted: list[str], required: list[str], key: KeyPath) -> Variables:
     """The `wanted` keys of a section that the file has. Its other variables are left alone."""
-    matrices, types = fields.matrix_keys(section), fields.keys_of(section)
-    required = [name for name in fields.required_keys(section) if name in matrices]
+    matrices, types = matrix_keys(section), fields.keys_of(section)
+    required = [name for name in required if name in matrices]
     if not isinstance(_usable(content, "its content"), dict):
         raise ValueError(f"holds one matrix. Name it for one key, as in {key[-1]}: {{{matrices[0]}: FILE}}")
     leading = [name for name in required if name in wanted] or required or matrices
@@ -259,6 +269,7 @@ def _blank(value: Any) -> bool:
 
 def _fitted(value: Any, annotation: Any, name: str) -> Any:
     """MAT files hold a number as a 1 x 1 matrix."""
+    annotation = form_of(annotation, by_sensor=isinstance(value, dict))
     if isinstance(value, dict) and (inner := fields.named_type(annotation)) is not None:
         return {part: _fitted(_usable(item, f"{name}.{part}"), inner, name) for part, item in value.items()}
     single = isinstance(value, np.ndarray) and value.size == 1

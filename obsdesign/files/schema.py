@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 from ..kinds import KINDS, kind_named
 from ..model import fields
 from ..model.section import Section
+from .forms import SENSOR_KEYS, by_sensor_or_not, form_of, matrix_keys, takes_sensors
 
 Schema = dict[str, Any]
 _DRAFT = "http://json-schema.org/draft-07/schema#"  # the newest that the common YAML editors read in full
@@ -41,7 +42,24 @@ def schema(kind: str | None = None) -> dict[str, Any]:
 
 
 def _spec(spec_type: type[Section]) -> Schema:
-    return _section(spec_type) | {"type": "object", "required": ["kind", *fields.required_keys(spec_type)]}
+    result = _section(spec_type) | {"type": "object", "required": ["kind", *fields.required_keys(spec_type)]}
+    return result | _one_form() if takes_sensors(spec_type) else result
+
+
+def _one_form() -> Schema:
+    """Either `sensors`, or plant.C with `timing`."""
+    empty = {"type": "null"}
+    beside = {"plant": {"properties": dict.fromkeys(SENSOR_KEYS, empty)}, "timing": empty}
+    alone = {
+        "plant": {"if": {"required": ["file"]}, "else": {"required": ["C"]}},
+        "timing": {"type": "object"},
+        "noise": {"if": {"required": ["file"]}, "else": {"required": ["measurement"]}},
+    }
+    return {
+        "if": {"required": ["sensors"], "properties": {"sensors": {"type": "object"}}},
+        "then": {"properties": beside},
+        "else": {"required": ["timing"], "properties": alone},
+    }
 
 
 def _section(section: type[Section]) -> Schema:
@@ -54,7 +72,7 @@ def _section(section: type[Section]) -> Schema:
     result: Schema = {"type": ["object"], "properties": properties, "additionalProperties": False}
     if section.__doc__:
         result["description"] = inspect.cleandoc(section.__doc__)
-    if fields.matrix_keys(section):
+    if matrix_keys(section):
         properties |= _FILE_KEYS
         result |= {"type": ["object", "string"], "dependencies": {"variable": ["file"]}}
         if required:
@@ -73,6 +91,9 @@ def _list_form(section: type[Section]) -> str | None:
 
 
 def _value(annotation: Any) -> Schema:
+    if by_sensor_or_not(annotation):
+        one, each = (_value(form_of(annotation, by_sensor=form)) for form in (False, True))
+        return {"type": one["type"], "if": {"required": ["file"]}, "then": one, "else": each}
     if (section := fields.section_type(annotation)) is not None:
         return _section(section)
     if fields.is_matrix(annotation):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, KeyPath, dotted, plural
+from ..files.forms import form_of
 from ..model import fields
 from ..model.section import canonical_key, suggestion
 from ..model.spec import Spec
@@ -73,6 +74,7 @@ def key_path(spec: Spec, text: str) -> KeyPath:
             fix = f"Name a position as in {dotted(key)}[1], counting from 1."
             raise InputError(f"cannot vary {text}: {dotted(key)} has no keys. {fix}")
         key, data = (*key, name), (data or {}).get(name)
+        annotation = form_of(annotation, by_sensor=isinstance(data, dict))
         for position in positions:
             annotation, data = _item(annotation, data, position, f"cannot vary {text}: {dotted(key)}")
             key = (*key, position - 1)

@@ -12,7 +12,7 @@ from obsdesign.kinds import KINDS
 
 TEXTS = {path.stem: path.read_text() for path in sorted(CONFIGS.glob("*.yaml"))}
 TEXTS |= {f"starter-{kind}": obsdesign.init(kind) for kind in KINDS}
-USERS_NAMES = {"agents", "modes", "L", "M", "K", "h", "feedback", "signatures"}
+USERS_NAMES = {"agents", "modes", "L", "M", "K", "h", "feedback", "signatures", "sensors", "std", "holdoff"}
 
 
 @functools.cache
