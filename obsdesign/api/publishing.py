@@ -13,7 +13,7 @@ from ..exporting.subject import Subject
 from ..exporting.targets import contents_of, paths_of, target_of
 from ..files.outputs import expect_writable
 from ..files.text import replacing, write_text
-from ..reporting.runs import simulated
+from ..reporting.runs import simulated, to_simulate
 from .judging import judged
 from .loading import Source, quiet_numerics
 from .result import Result
@@ -73,9 +73,10 @@ def report(
         raise InputError(f"runs must be from 1 to {_MOST_RUNS}, and the seed cannot be negative.")
     expect_writable(output)
     result = judged(source, progress, output)
-    if progress and result.gains is not None:
+    shown = to_simulate(result) is not None
+    if progress and shown:
         progress("simulating")
-    result, nominal, scenario = (result, None, []) if result.gains is None else simulated(result, runs, seed)
+    result, nominal, scenario = simulated(result, runs, seed) if shown else (result, None, [])
     named = Path(source) if isinstance(source, str | os.PathLike) else getattr(source, "path", None)
     write_text(output, page(result, named or result.problem.source, nominal, scenario))
     return result.noting(f"wrote {output}", output=str(output))

@@ -13,7 +13,7 @@ from ..files.text import replacing
 from ..judge.judge import trial_duration
 from ..kinds import kind_named
 from ..numerics.search import Search
-from ..reporting.runs import summarised, table_of
+from ..reporting.runs import goals_to_draw, noisy_duration, summarised, table_of, to_simulate
 from ..simulation.arc import Arc
 from ..simulation.plot import plot_arcs
 from ..simulation.schedules import SCHEDULES, Trial
@@ -44,24 +44,27 @@ def simulate(
         raise InputError("runs and duration must be above 0, and the seed cannot be negative.")
     picture = None if plot is None else picture_format(plot, "png")
     result = judged(source, progress, output, plot)
-    if result.gains is None:
+    if (spec := to_simulate(result)) is None:
         return result.noting("There are no gains, so nothing was simulated.")
-    spec, kind, guarantee = result.problem, kind_named(result.problem.kind), result.guarantee
+    if result.gains is None:
+        result = result.noting("There are no gains, so the Kalman filter was simulated.")
+    kind, guarantee = kind_named(spec.kind), result.guarantee
     cycle = result.counterexample if schedule in (None, "worst") else None
     if cycle is None and schedule == "worst":
-        cycle = kind.worst_timing(spec, result.gains, Search())
-    duration = duration or getattr(spec.simulation, "duration", None)
-    duration = duration or 1.5 * trial_duration(spec, guarantee.decay_rate if guarantee else 0.0)
+        cycle = kind.worst_timing(spec, spec.gains, Search())
+    duration = duration or getattr(spec.simulation, "duration", None) or noisy_duration(result)
+    duration = duration or 1.5 * trial_duration(spec, result.decay_rate if guarantee else 0.0)
     arcs: list[Arc] = []
     for run in range(runs):
         if progress:
             progress(f"run {run + 1}/{runs}")
         trial = Trial(duration, schedule or "random", cycle, seed + run, points=600 if runs == 1 else 100)
-        arcs += kind.simulate(spec, result.gains, trial)
+        arcs += kind.simulate(spec, spec.gains, trial)
     result = summarised(result, arcs)
     if output is not None:
         write_table(output, *table_of(arcs))
     if plot is not None:
         with replacing(plot, binary=True) as stream:
-            plot_arcs(arcs, guarantee, f"{spec.kind}: {result.verdict}").savefig(stream, format=picture, dpi=110)
+            figure = plot_arcs(arcs, guarantee, f"{spec.kind}: {result.verdict}", goals_to_draw(result))
+            figure.savefig(stream, format=picture, dpi=110)
     return result

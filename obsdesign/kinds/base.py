@@ -113,6 +113,14 @@ class Kind(abc.ABC, Generic[S, G, C]):
     def simulate(self, spec: S, gains: G, trial: Trial) -> list[Arc]:
         """Runs plant and observer; more than one arc where the scenario compares observers."""
 
+    def noisy_duration(self, spec: S) -> float | None:
+        """How long to simulate, where the spec's run is about standard deviations and not about a rate."""
+        return None
+
+    def with_best_observer(self, spec: S) -> S | None:
+        """The spec with the gains of the observer that a witness against goal.std is about."""
+        return None
+
     def drawing(self, spec: S, gains: G | None) -> Drawing | None:
         """The graph or the automaton."""
         return None

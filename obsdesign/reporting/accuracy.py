@@ -35,7 +35,7 @@ def proven_std(result: Judgement) -> Mapping[str, float]:
 
 
 def goal_std(result: Judgement) -> Mapping[str, float]:
-    return (result.spec and getattr(result.spec.goal, "std", None)) or {}
+    return getattr(getattr(result.spec, "goal", None), "std", None) or {}
 
 
 def other_figures(figures: Mapping[str, float]) -> dict[str, float]:

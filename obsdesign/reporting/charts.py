@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -111,18 +111,19 @@ def run_chart(runs: Runs, guarantee: Guarantee | None, found: Counterexample | N
     return _finished(axis, "The error of each run against time", xlabel="time", ylabel=ylabel)
 
 
-def state_chart(arcs: Sequence[Arc], guarantee: Guarantee | None) -> Markup:
-    return inline(plot_arcs([tidied(arc) for arc in arcs], guarantee), "States and estimates against time")
+def state_chart(arcs: Sequence[Arc], guarantee: Guarantee | None, goals: Mapping[str, float]) -> Markup:
+    figure = plot_arcs([_tidied(arc) for arc in arcs], guarantee, goals=goals, label=_short)
+    return inline(figure, "States and estimates against time")
 
 
-def tidied(arc: Arc) -> Arc:
-    """The arc with names that fit a legend."""
+def _short(name: str) -> str:
+    return shortened(name, 28)
 
-    def short(name: str) -> str:
-        return shortened(name, 28)
 
+def _tidied(arc: Arc) -> Arc:
+    """The arc with signals whose names fit a legend."""
     signals = {
-        short(name): np.array([shortened(x, 1000) for x in values.tolist()]) if values.dtype.kind == "U" else values
+        _short(name): np.array([shortened(x, 1000) for x in values.tolist()]) if values.dtype.kind == "U" else values
         for name, values in arc.signals.items()
     }
-    return replace(arc, states=tuple(map(short, arc.states)), signals=signals)
+    return replace(arc, signals=signals)

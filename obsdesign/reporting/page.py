@@ -15,10 +15,11 @@ from ..kinds import kind_named
 from ..model.drawing import Drawing
 from ..model.outcome import Counterexample, Guarantee
 from ..simulation.arc import Arc, Stop
+from ..simulation.plot import banded_states
 from . import charts, graph
 from .margin import Factors, Rates, margin
 from .markup import Markup, bullets, facts, folded, joined, section, tag
-from .runs import Runs, breaking
+from .runs import Runs, about_rate, breaking, goals_to_draw, scenario_notes
 from .summary import basis_section, findings_section, gains_section, style
 
 _HEAD = Markup(
@@ -33,13 +34,13 @@ def page(result: Judgement, file: Path | None, nominal: Runs | None, scenario: S
     found, rate = breaking(result), result.decay_rate
     if gains is None:
         parts.append(section("What the sensors see", "diagnosis", bullets(kind.diagnose(spec).lines)))
-    else:
+    elif about_rate(result):
         parts.append(margin_section(margin(kind, spec, gains, guarantee and result.certificate, rate)))
     if nominal:
         parts.append(runs_section(nominal, guarantee, found, rate))
     if scenario:
         given = "in the spec's `simulation`" if spec.simulation else "on a random timing"
-        parts.append(scenario_section(scenario, guarantee, "on the counterexample" if found else given))
+        parts.append(scenario_section(result, scenario, "on the counterexample" if found else given))
     if (drawing := kind.drawing(spec, gains)) is not None:
         parts.append(drawing_section(drawing))
     parts += [gains_section(result), basis_section(result)]
@@ -94,11 +95,22 @@ def runs_section(runs: Runs, guarantee: Guarantee | None, found: Counterexample 
     return section("Runs", "runs", _figure(charts.run_chart(runs, guarantee, found, required), words))
 
 
-def scenario_section(arcs: Sequence[Arc], guarantee: Guarantee | None, timing: str) -> Markup:
-    words = f"Plant and observer {timing}."
-    if guarantee and any(arc.known_from is None for arc in arcs):
+def scenario_section(result: Judgement, arcs: Sequence[Arc], timing: str) -> Markup:
+    guarantee, goals = result.guarantee, goals_to_draw(result)
+    words = f"Plant and {'observer' if result.gains is not None else 'Kalman filter'} {timing}."
+    if banded_states(arcs[0], guarantee, goals):
+        words += " The noise is drawn from the spec's covariances. "
+        words += (
+            "A Gaussian error is within ±1 proven std at least 68% of the time, and within ±3 at least 99.7%. "
+            "A start may lie outside the band, and off the scale."
+            if guarantee
+            else "One run cannot show a standard deviation: the counterexample's is computed."
+        )
+        words += "".join(f" {note}" for note in scenario_notes(result))
+        words += "".join(f" A run stopped early: {x}." for x in sorted({arc.stop for arc in arcs} - {Stop.FINISHED}))
+    elif guarantee and any(arc.known_from is None for arc in arcs):
         words += " The spec's scenario goes beyond what the guarantee assumes."
-    return section("States and estimates", "states", _figure(charts.state_chart(arcs, guarantee), words))
+    return section("States and estimates", "states", _figure(charts.state_chart(arcs, guarantee, goals), words))
 
 
 def drawing_section(drawing: Drawing) -> Markup:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +17,10 @@ from ..kinds import kind_named
 from ..model.outcome import Counterexample, Verdict
 from ..numerics.search import Search
 from ..simulation.arc import Arc, Stop
-from ..simulation.plot import plot_arcs
+from ..simulation.plot import banded_states, plot_arcs
 from ..simulation.rounding import peak_state, rounding_from, rounding_notes
 from ..simulation.schedules import Trial
+from .accuracy import goal_std, proven_std
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,21 +77,51 @@ def breaking(result: Judgement) -> Counterexample | None:
     return None if result.limit or (found and found.runs) else found
 
 
+def about_rate(result: Judgement) -> bool:
+    """Whether runs without noise, and the margin, have something to say about the result."""
+    found = breaking(result)
+    return result.gains is not None and result.problem.owes_rate and (found is None or found.std is None)
+
+
+def goals_to_draw(result: Judgement) -> Mapping[str, float]:
+    """None where the gains miss a rate, as the error's norm shows that better."""
+    found = breaking(result)
+    return {} if found and found.std is None else goal_std(result)
+
+
+def to_simulate(result: Judgement) -> Any:
+    """The spec with the result's gains. If goal.std rules out all gains, the Kalman filter stands in; else None."""
+    if result.spec is None:
+        return None
+    if result.gains is not None:
+        return result.spec.model_copy(update={"gains": result.gains})
+    found = breaking(result)
+    return kind_named(result.spec.kind).with_best_observer(result.spec) if found and found.std is not None else None
+
+
+def noisy_duration(result: Judgement) -> float | None:
+    """None for a run that is about a rate."""
+    found, duration = breaking(result), kind_named(result.problem.kind).noisy_duration(result.problem)
+    if duration is None or (found and found.std is None):
+        return None
+    return max(duration, found.period or 0.0) if found else duration
+
+
 def _scenario(result: Judgement, seed: int = 0, nominal: Runs | None = None) -> list[Arc]:
     """The spec's own simulation; for refuted gains, on the timing that breaks them."""
-    spec, kind = result.problem, kind_named(result.problem.kind)
+    spec, kind = to_simulate(result), kind_named(result.problem.kind)
     found, duration = breaking(result), time_to_show(result)
     if nominal and not found:
         duration = min(duration, max(1.5 * nominal.settled_by, 8 * spec.time_scale))
-    duration = getattr(spec.simulation, "duration", None) or duration
-    return kind.simulate(spec, result.gains, Trial(duration, cycle=found, seed=seed))
+    duration = getattr(spec.simulation, "duration", None) or noisy_duration(result) or duration
+    return kind.simulate(spec, spec.gains, Trial(duration, cycle=found, seed=seed))
 
 
 def simulated(result: J, count: int, seed: int) -> tuple[J, Runs | None, list[Arc]]:
     """The runs to show. One that leaves a proven envelope takes the verdict away."""
     nominal, scenario, notes, claim = None, [], list(result.notes), result.guarantee
     try:
-        nominal = nominal_runs(result, count, seed)
+        nominal = nominal_runs(result, count, seed) if about_rate(result) else None
         scenario = _scenario(result, seed, nominal)
     except NUMERICAL as error:
         notes.append(f"Not all runs are shown, as a simulation failed: {error}")
@@ -127,17 +158,43 @@ def summarised(result: J, arcs: Sequence[Arc]) -> J:
         notes = [f"{label}: the error ended at {final:.3g}." for label, final in summary["final_error_of"].items()]
     elif len(arcs) > 1:
         notes = [f"Worst of {len(arcs)} runs: {notes[0].lower()} The median run ended at {np.median(finals):.3g}."]
+    if shows_std := bool(banded_states(arcs[0], result.guarantee, goals_to_draw(result))):
+        summary["rms_error"] = _late_rms(arcs)
+        notes = [*notes * bool(arcs[0].label), *_rms_in_words(result, summary["rms_error"]), *scenario_notes(result)]
     notes += rounding_notes(arcs, result.guarantee)
     notes += [f"A run stopped early: {stop}." for stop in summary["stops"] if stop != Stop.FINISHED]
     if result.verdict is Verdict.PROVEN and result.guarantee:
         covered = [arc for arc in arcs if arc.known_from is not None]
         outside = sum(arc.breaks(result.guarantee) is not None for arc in covered)
         summary |= {"runs_covered": len(covered), "runs_outside_envelope": outside}
-        if len(covered) < len(arcs):
+        if len(covered) < len(arcs) and not shows_std and result.problem.owes_rate:
             notes.append(f"{len(arcs) - len(covered)} of {len(arcs)} runs go beyond what the guarantee assumes.")
         if outside:
             result = withdrawn(result, outside, len(arcs))
     return replace(result, arcs=tuple(arcs)).noting(*notes, simulation=summary)
+
+
+def _late_rms(arcs: Sequence[Arc]) -> dict[str, float]:
+    """Over the second half of all runs, or of the first where they compare observers. Rows weigh by their time."""
+    squares, total = np.zeros(len(arcs[0].states)), 0.0
+    for arc in arcs[:1] if arcs[0].label else arcs:
+        weights = np.diff(np.maximum(arc.t, arc.t[-1] / 2))
+        squares, total = squares + weights @ (arc.error[:-1] ** 2 + arc.error[1:] ** 2) / 2, total + weights.sum()
+    return dict(zip(arcs[0].states, np.sqrt(squares / (total or 1.0)).tolist(), strict=True))
+
+
+def _rms_in_words(result: Judgement, rms: Mapping[str, float]) -> list[str]:
+    word, bounds = ("proven std", proven_std(result)) if result.guarantee else ("goal", goal_std(result))
+    state = max(bounds, key=lambda state: rms[state] / (bounds[state] or np.inf))
+    return [
+        f"With noise, over the second half of the time, the RMS error is largest against its {word} in `{state}`: "
+        f"{rms[state]:.3g} against {bounds[state]:g}. That is a sample, and may fall on either side of the true std."
+    ]
+
+
+def scenario_notes(result: Judgement) -> list[str]:
+    keys = [key for key in ("clock", "observers", "delay") if getattr(result.problem.simulation, key, None)]
+    return [f"The guarantee need not cover simulation.{key}." for key in keys if result.guarantee]
 
 
 def table_of(arcs: Sequence[Arc]) -> tuple[list[str], Iterator[list[Any]]]:
@@ -152,11 +209,11 @@ def table_of(arcs: Sequence[Arc]) -> tuple[list[str], Iterator[list[Any]]]:
 
 
 def figure_of(result: Judgement) -> Figure:
-    if not result.arcs and (result.gains is None or result.spec is None):
+    if not result.arcs and to_simulate(result) is None:
         raise InputError(f"there is nothing to plot, as the result has no runs and no gains. It was: {result}")
     title = ": ".join(str(part) for part in (result.spec and result.spec.kind, result.verdict) if part)
-    title += "" if result.arcs else " (a simulated run)"
-    figure = plot_arcs(result.arcs or _scenario(result), result.guarantee, title)
+    title += "" if result.arcs else f" (a simulated run{' of the Kalman filter' * (result.gains is None)})"
+    figure = plot_arcs(result.arcs or _scenario(result), result.guarantee, title, goals_to_draw(result))
     # IPython draws a bare Figure only once pyplot has been used.
     figure._repr_png_ = functools.partial(_png, figure)  # type: ignore[attr-defined]
     return figure

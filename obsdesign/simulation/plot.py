@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_LINES = 6
+_MOST_PANELS = 16
 MODE_SIGNALS = ("mode", "mode_estimate")
 
 
@@ -23,32 +24,57 @@ def literal(text: str) -> str:
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def plot_arcs(arcs: Sequence[Arc], guarantee: Guarantee | None = None, title: str = "") -> Figure:
-    """States and estimates of the first arc, every arc's error under the envelope, and hybrid time."""
+def banded_states(arc: Arc, guarantee: Guarantee | None, goals: Mapping[str, float]) -> list[str]:
+    """The states whose errors get a panel each, those with a goal first; none unless the run shows a std."""
+    if not (arc.noisy and (goals or getattr(guarantee, "std", None))):
+        return []
+    return sorted(arc.states, key=lambda state: state not in goals)[:_MOST_PANELS]
+
+
+def plot_arcs(
+    arcs: Sequence[Arc],
+    guarantee: Guarantee | None = None,
+    title: str = "",
+    goals: Mapping[str, float] | None = None,
+    label: Callable[[str], str] = str,
+) -> Figure:
+    """States and estimates of the first arc, every arc's error under the envelope, and hybrid time.
+
+    Under noise, each state's error is drawn in its band in place of the last two. `label` words a state's name.
+    """
     from matplotlib.figure import Figure
 
     first = arcs[0]
     extra = [name for name in first.signals if name not in MODE_SIGNALS]
+    banded = banded_states(first, guarantee, goals := goals or {})
     heights = {
-        "states": 3,
+        "states": 2.2 if banded else 3,
         "mode": 1.5 if "mode" in first.signals else 0,
-        "error": 3,
+        "error": 0 if banded else 3,
+        **{f"error in {state}": 1.5 if len(banded) <= _MOST_LINES else 1.1 for state in banded},
         "extra": 1.8 * bool(extra),
-        "j": 1,
+        "j": 0 if banded else 1,
     }
     heights = {name: height for name, height in heights.items() if height}
     figure = Figure(figsize=(9, sum(heights.values()) + 0.5), layout="constrained")
     axes = dict(
         zip(heights, figure.subplots(len(heights), sharex=True, height_ratios=list(heights.values())), strict=True)
     )
-    _states(axes["states"], first)
-    plot_errors(axes["error"], arcs, guarantee)
+    _states(axes["states"], first, label)
+    for state in banded:
+        proven = (getattr(guarantee, "std", None) or {}).get(state)
+        _band(axes[f"error in {state}"], arcs, first.states.index(state), proven, goals.get(state))
+        axes[f"error in {state}"].set_ylabel(f"error in\n{literal(label(state))}", fontsize="small")
+    if not banded:
+        plot_errors(axes["error"], arcs, guarantee)
+        axes["j"].plot(first.t, first.j, color="0.3", linewidth=1)
+        axes["j"].set_ylabel("jumps j")
     if "mode" in axes:
         plot_modes(axes["mode"], first)
     if extra:
         _signals(axes["extra"], first, extra)
-    axes["j"].plot(first.t, first.j, color="0.3", linewidth=1)
-    axes["j"].set(ylabel="jumps j", xlabel="time t")
+    left_out = f" (errors of {len(banded)} of {len(first.states)} states)" * (0 < len(banded) < len(first.states))
+    figure.axes[-1].set_xlabel(f"time t{left_out}")
     for axis in axes.values():
         axis.grid(alpha=0.25)
         if axis.get_legend_handles_labels()[0]:
@@ -57,10 +83,28 @@ def plot_arcs(arcs: Sequence[Arc], guarantee: Guarantee | None = None, title: st
     return figure
 
 
-def _states(axis: Any, arc: Arc) -> None:
+def _band(axis: Any, arcs: Sequence[Arc], state: int, proven: float | None, goal: float | None) -> None:
+    """The scale is that of the run's second half, so that a large start does not flatten the band."""
+    alike = len(arcs) > 1 and not arcs[0].label
+    for k, arc in enumerate(arcs):
+        style = {"color": "C0", "alpha": max(0.2, len(arcs) ** -0.5)} if alike else {}
+        label = f"{len(arcs)} runs" if alike and not k else literal(arc.label) or None
+        axis.plot(arc.t, arc.error[:, state], linewidth=0.8, label=label, **style)
+    if proven is not None:
+        axis.axhspan(-proven, proven, color="C2", alpha=0.3, linewidth=0, label=f"±1 proven std ({proven:g})")
+        axis.axhspan(-3 * proven, 3 * proven, color="C2", alpha=0.12, linewidth=0, label="±3 proven std")
+    for sign in (1, -1) if goal else ():
+        label = f"±1 goal std ({goal:g})" if sign > 0 else None
+        axis.axhline(sign * (goal or 0.0), color="C3", linestyle="--", linewidth=1, label=label)
+    late = max(np.abs(arc.error[arc.t >= arc.t[-1] / 2, state]).max() for arc in arcs)
+    if (size := max(4 * (proven or 0.0), 1.2 * (goal or 0.0), 1.1 * late)) > 0:
+        axis.set_ylim(-size, size)
+
+
+def _states(axis: Any, arc: Arc, label: Callable[[str], str]) -> None:
     n = len(arc.states)
     for i, name in enumerate(arc.states[:_MOST_LINES]):
-        axis.plot(arc.t, arc.state[:, i], color=f"C{i}", label=literal(name))
+        axis.plot(arc.t, arc.state[:, i], color=f"C{i}", label=literal(label(name)))
         axis.plot(arc.t, arc.estimate[:, i::n][:, :10], color=f"C{i}", linestyle="--", linewidth=0.9)
     axis.plot([], [], color="0.3", linestyle="--", linewidth=0.9, label="estimates")
     axis.set_ylabel("state" if n <= _MOST_LINES else f"first {_MOST_LINES} of {n} states")
@@ -83,7 +127,7 @@ def plot_errors(axis: Any, arcs: Sequence[Arc], guarantee: Guarantee | None) -> 
         label = (None if i else f"{len(arcs)} runs") if many else literal(arc.label or "error")
         style = {"color": "C0", "alpha": 0.3} if many else {}
         axis.plot(arc.t, np.where(error > 0, error, np.nan), linewidth=1.1, label=label, **style)
-    if guarantee is not None and arcs[0].known_from is not None:
+    if guarantee is not None and "decay_rate" in guarantee.figures() and arcs[0].known_from is not None:
         envelope = arcs[0].envelope(guarantee.decay_rate, guarantee.overshoot)
         axis.plot(arcs[0].t, envelope + guarantee.figures().get("error_bound", 0.0), "k:", label="claimed bound")
     if (start := rounding_from(arcs, guarantee)) is not None:

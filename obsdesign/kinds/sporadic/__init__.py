@@ -11,7 +11,7 @@ from ...numerics.observability import ModeTest
 from ...numerics.search import Search
 from ...proof.refutation import surely_slow_mode
 from ..base import Kind, Refutation, hidden_witness, too_slow
-from . import certificate, diagnosis, observer, simulate, witnesses
+from . import certificate, diagnosis, observer, showing, simulate, witnesses
 from .spec import Certificate, Gains, Sporadic, SporadicGuarantee
 
 
@@ -24,6 +24,8 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
     check = staticmethod(certificate.check)
     observer = staticmethod(observer.observer)
     simulate = staticmethod(simulate.simulate)
+    noisy_duration = staticmethod(showing.noisy_duration)
+    with_best_observer = staticmethod(showing.with_kalman_filter)
 
     def update_law(self, spec: Sporadic, gains: Gains) -> str:
         sensors = spec.all_sensors
