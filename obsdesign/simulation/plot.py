@@ -84,7 +84,7 @@ def plot_arcs(
 
 
 def _band(axis: Any, arcs: Sequence[Arc], state: int, proven: float | None, goal: float | None) -> None:
-    """The scale is that of the run's second half, so that a large start does not flatten the band."""
+    """The scale leaves out the first quarter, so that a large start does not flatten the band."""
     alike = len(arcs) > 1 and not arcs[0].label
     for k, arc in enumerate(arcs):
         style = {"color": "C0", "alpha": max(0.2, len(arcs) ** -0.5)} if alike else {}
@@ -96,7 +96,8 @@ def _band(axis: Any, arcs: Sequence[Arc], state: int, proven: float | None, goal
     for sign in (1, -1) if goal else ():
         label = f"±1 goal std ({goal:g})" if sign > 0 else None
         axis.axhline(sign * (goal or 0.0), color="C3", linestyle="--", linewidth=1, label=label)
-    late = max(np.abs(arc.error[arc.t >= arc.t[-1] / 2, state]).max() for arc in arcs)
+    share = 0.0 if proven is None else 0.25
+    late = max(np.abs(arc.error[arc.t >= share * arc.t[-1], state]).max() for arc in arcs)
     if (size := max(4 * (proven or 0.0), 1.2 * (goal or 0.0), 1.1 * late)) > 0:
         axis.set_ylim(-size, size)
 
