@@ -70,10 +70,7 @@ def _cost(found: Mapping[str, Mapping[str, float]]) -> str:
 
 
 def _start(result: Judgement) -> str:
-    """A Kalman filter that doubts a start with no error follows the noise of its first samples."""
+    """Even from no error, a Kalman filter with a large P0 follows the noise of its first samples."""
     if result.problem.owes_rate:
         return "This holds at all times from a start with no error; from any other start, once that has died away."
-    return (
-        "This holds at all times from a start with no error and gains.P0 = 0; from any other start, once that has "
-        "died away, provided that gains.P0 covers the true initial uncertainty."
-    )
+    return "This holds once the start has died away, provided that gains.P0 covers the true initial uncertainty."

@@ -112,9 +112,9 @@ def test_the_default_duration_suits_a_slow_filter():
 
 
 def test_limit_of_one_sensor(cli):
-    write(TEXTS["kalman"])
+    write(FIXED + "goal: {std: {level: 2}}")  # the variance reaches 2 + the gap
     found = cli("limit", "s.yaml", "--sensor", "gauge", "--json").json["limit"]
-    assert 0.95 * 8 / 3 < found["proven"] <= 8 / 3 <= found["refuted"]
+    assert 1.9 < found["proven"] <= 2 <= found["refuted"] < 2.1
     for arguments, said in (((), "--sensor: gauge, probe"), (("--sensor", "gage"), "did you mean gauge")):
         for command in (("limit", "s.yaml"), ("sweep", "s.yaml", "noise.process=1,2", "--task", "limit")):
             refused = cli(*command, *arguments)

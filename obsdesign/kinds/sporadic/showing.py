@@ -26,6 +26,5 @@ def noisy_duration(spec: Sporadic) -> float | None:
 
 
 def with_kalman_filter(spec: Sporadic) -> Sporadic:
-    """From a start with no error, as in a witness against goal.std."""
-    keys = {"method": "kalman", "goal": {"std": spec.goal.std}, "gains": Gains(P0=np.zeros_like(spec.plant.A))}
-    return spec.replace(**keys)
+    """With no P0 it starts from no error, as a witness against goal.std does."""
+    return spec.replace(method="kalman", goal={"std": spec.goal.std}, gains=Gains())
