@@ -139,7 +139,7 @@ def as_text(result: Result) -> str:
 
 def _gains(result: Result) -> dict[str, Any]:
     """With `sensors`, each sensor's gain has a line of its own."""
-    by_sensor, gains = getattr(result.spec, "sensors", None), {}
+    by_sensor, gains = getattr(result.spec, "sensors", None), dict[str, Any]()
     for key, value in (result.gains.as_dict() if result.gains else {}).items():
         split = by_sensor and isinstance(value, dict)
         gains |= {f"{key}.{name}": own for name, own in value.items()} if split else {key: value}

@@ -151,7 +151,7 @@ def _timers(result: Judgement) -> dict[str, list[tuple[float, float]]]:
 def _timing(result: Judgement) -> Markup:
     if (spec := result.problem).timing is not None:
         return timing_table(spec.timing.as_dict(), _timers(result))
-    sensors, keys = getattr(spec, "sensors", {}), {}
+    sensors, keys = getattr(spec, "sensors", {}), dict[str, Any]()
     for name, own in sensors.items():
         keys |= {f"{name} {key}": getattr(own, key) for key in ("max_delay", "max_dropouts")}
     return timing_table(keys, {name: own.gaps for name, own in sensors.items()})
