@@ -1,6 +1,6 @@
 """The soundness campaign: seeded problems of all five kinds, with every verdict attacked. Exits 1 on any fault.
 
-python scripts/campaign.py [--count 2100] [--seed 0] [--family NAME] [--only NUMBER ...]
+python scripts/campaign.py [--count 2100] [--seed 0] [--accuracy] [--family NAME] [--only NUMBER ...]
 """
 
 from __future__ import annotations
@@ -34,12 +34,13 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of the problems to run")
     parser.add_argument("--family", choices=FAMILIES, help="draw every problem from this family")
+    parser.add_argument("--accuracy", action="store_true", help="problems about sensors and standard deviations")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--time-limit", type=float, default=3.0, help="seconds for each search")
     parser.add_argument("--verbose", action="store_true", help="one line per problem on standard error")
     options, outcomes = parser.parse_args(), []
     with ProcessPoolExecutor(options.jobs) as pool:
-        job = functools.partial(run, options.seed, options.time_limit, family=options.family)
+        job = functools.partial(run, options.seed, options.time_limit, family=options.family, accuracy=options.accuracy)
         for outcome in pool.map(job, options.only or range(options.count)):
             outcomes.append(outcome)
             lines = [f"{outcome.verdict}: {outcome.reason}"] if options.verbose else []

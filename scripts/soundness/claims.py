@@ -13,12 +13,12 @@ from .residuals import right_residual, wrong_residual
 from .schedules import Data, Rng, Schedule, interval, sample, steady
 
 _RANDOM_CYCLES = 3
-_LOOSE = 1e6  # by which the figures that are not under attack are relaxed, so that they stop no forgery
+LOOSE = 1e6  # by which the figures that are not under attack are relaxed, so that they stop no forgery
 _PERIODIC = 0.7  # the share of claims about one gap only. There a certificate is tight, and a small error decides
 Witnesses = Sequence[Schedule]
 
 
-def _excess(rng: Rng) -> float:
+def excess(rng: Rng) -> float:
     """The factor by which a claim beats the truth: as often gross as slight."""
     return 1 + float(rng.choice([10 ** rng.uniform(-5, -1.5), rng.uniform(0.03, 0.6)]))
 
@@ -55,13 +55,13 @@ def higher_rate(file: Data, rng: Rng) -> Witnesses:
         if dies_out(file | {"gains": weaker}, steady(file["spec"]), required_rate(file["spec"])):
             file["gains"] = weaker
     rate, witnesses = _worst(file, "decay_rate", rng)
-    file["guarantee"]["decay_rate"] = rate * _excess(rng)
+    file["guarantee"]["decay_rate"] = rate * excess(rng)
     return witnesses
 
 
 def smaller_overshoot(file: Data, rng: Rng) -> Witnesses:
     overshoot, witnesses = _worst(file, "overshoot", rng)
-    file["guarantee"]["overshoot"] = overshoot / _excess(rng)
+    file["guarantee"]["overshoot"] = overshoot / excess(rng)
     return witnesses
 
 
@@ -69,7 +69,7 @@ def smaller_variance(file: Data, rng: Rng) -> Witnesses:
     """A file without noise is given some."""
     file["spec"].setdefault("noise", {"process": [[1.0]], "measurement": [[10 ** rng.uniform(-9, 0)]]})
     variance, witnesses = _worst(file, "error_variance", rng)
-    file["guarantee"]["error_variance"], file["certificate"]["bounds_covariance"] = variance / _excess(rng), True
+    file["guarantee"]["error_variance"], file["certificate"]["bounds_covariance"] = variance / excess(rng), True
     return witnesses
 
 
@@ -103,9 +103,9 @@ def changed_threshold(file: Data, rng: Rng) -> Witnesses:
     """Too high for a wrong mode ever to cross it, or too low for the true mode to get under it in time."""
     ceiling = settled(lambda: wrong_residual(file))
     if ceiling is not None and rng.random() < 0.5:
-        threshold = float(ceiling) * _excess(rng) * 10 ** int(rng.integers(4))
+        threshold = float(ceiling) * excess(rng) * 10 ** int(rng.integers(4))
     else:
-        threshold = float(settled(lambda: right_residual(file)).lower()) / _excess(rng)
+        threshold = float(settled(lambda: right_residual(file)).lower()) / excess(rng)
     file["spec"]["detection"]["threshold"] = threshold
     return steady(file["spec"])[:1]
 
@@ -136,10 +136,12 @@ def false_claim(honest: Data, name: str, rng: Rng) -> tuple[Data, str] | None:
     kept = {
         key: x for key, x in file["guarantee"].items() if key in ("decay_rate", "assumptions", "events_until_known")
     }
-    file["guarantee"] = kept | {"overshoot": file["guarantee"]["overshoot"] * _LOOSE}
+    file["guarantee"] = kept | {"overshoot": file["guarantee"]["overshoot"] * LOOSE}
+    file["certificate"].pop("std", None)  # it would fail first, and hide whether the forged P passes
+    file["spec"].get("goal", {}).pop("std", None)
     file["spec"].get("detection", {}).pop("error_bound", None)
     if "error_bound" in honest["guarantee"]:
-        file["guarantee"]["error_bound"] = honest["guarantee"]["error_bound"] * _LOOSE
+        file["guarantee"]["error_bound"] = honest["guarantee"]["error_bound"] * LOOSE
     if math.isfinite(longest := interval(file["spec"])[1]) and rng.random() < _PERIODIC:
         file["spec"]["timing"] = {"interval": [longest, longest]}
     witnesses = CLAIMS[name](file, rng)

@@ -13,6 +13,7 @@ from flint import arb_mat
 
 from .precise import Flow, Inconclusive, blocks, cells, exact, frobenius, identity, lyapunov_operator, matrix, reshaped
 from .schedules import Data, Schedule
+from .sensors import covariance_matrix
 
 Steps = list[tuple[arb_mat, float]]  # matrices applied in turn, each with the time that it takes
 _LOOKS = 4  # how often the error is looked at during one flow
@@ -38,7 +39,7 @@ def _gap_by_gap(over: Callable[[float], Steps], size: int) -> Dynamics:
     return Dynamics(lambda schedule: [step for gap in schedule.gaps for step in over(gap)], size)
 
 
-def _stepped(steps: Sequence[Data], gap: float) -> Any:
+def stepped(steps: Sequence[Data], gap: float) -> Any:
     return next((step["L"] for step in steps if gap <= float(step["up_to"])), steps[-1]["L"])
 
 
@@ -47,7 +48,7 @@ def corrected(M: Any, L: Any, H: Any) -> arb_mat:
 
 
 def _sample_gain(gains: Data, gap: float) -> Any:
-    return gains["L"] if "L" in gains else _stepped(gains["by_gap"], gap)
+    return gains["L"] if "L" in gains else stepped(gains["by_gap"], gap)
 
 
 def sporadic(spec: Data, gains: Data) -> Dynamics:
@@ -59,8 +60,7 @@ def covariance(spec: Data, gains: Data) -> Dynamics:
     """Of a sporadic observer's error, from sample to sample. The state is the entries of Σ and a constant 1."""
     A, C, n = exact(spec["plant"]["A"]), spec["plant"]["C"], len(spec["plant"]["A"])
     W, R = (
-        exact(M) if np.size(M) > 1 else identity(size) * float(np.ravel(M)[0])
-        for M, size in ((spec["noise"]["process"], n), (spec["noise"]["measurement"], len(C)))
+        exact(covariance_matrix(spec["noise"][key], size)) for key, size in (("process", n), ("measurement", len(C)))
     )
 
     def affine(linear: arb_mat, added: arb_mat, corner: float) -> arb_mat:
@@ -171,7 +171,7 @@ def hybrid(spec: Data, gains: Data) -> Dynamics:
     def over(gap: float) -> Steps:
         jump = exact(plant["J"])
         if gains.get("L_d_no"):
-            jump -= exact(gains["D_no"]) * exact(_stepped(gains["L_d_no"], gap)) * exact(plant["Hd"])
+            jump -= exact(gains["D_no"]) * exact(stepped(gains["L_d_no"], gap)) * exact(plant["Hd"])
         return [(transition(gap), gap), (jump, 0.0)]
 
     return _gap_by_gap(over, n)

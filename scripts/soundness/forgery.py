@@ -11,8 +11,7 @@ import numpy as np
 
 import obsdesign
 
-from .certificates import SHAPES, Certificates
-from .claims import false_claim, possible_claims
+from . import certificates, claims, sensor_certificates, sensor_claims, sensor_problems
 from .files import judged
 from .guard import guarded
 from .precise import Inconclusive
@@ -46,14 +45,24 @@ class Batch:
     crashes: list[str] = field(default_factory=list)  # outside any attempt
 
 
-def honest_file(seed: int, batch: int, time_limit: float) -> Data | None:
-    """A designed file that `verify` passes within the forger's time limit. Two in three are from practice."""
-    turn, kind = batch // len(ROTA), list(KINDS).index(ROTA[batch % len(ROTA)])
+def _specs(seed: int, batch: int, accuracy: bool) -> Iterator[Data]:
+    """The kinds take turns from batch to batch. Two in three turns are from practice."""
+    turn, place = divmod(batch, len(sensor_problems.KINDS if accuracy else ROTA))
     family = _FAMILIES[turn // 3 % len(_FAMILIES)] if turn % 3 == 2 else "from practice"
-    for k in range(_DESIGNS):
-        spec = problem(seed, (batch * _DESIGNS + k) * len(KINDS) + kind, family)[2].spec
+    for k in range(batch * _DESIGNS, (batch + 1) * _DESIGNS):
+        if accuracy:
+            yield sensor_problems.problem(seed, k * len(sensor_problems.KINDS) + place, family)[2].spec | {"goal": {}}
+        else:
+            yield problem(seed, k * len(KINDS) + list(KINDS).index(ROTA[place]), family)[2].spec
+
+
+def honest_file(seed: int, batch: int, time_limit: float, accuracy: bool = False) -> Data | None:
+    """A designed file that `verify` passes within the forger's time limit."""
+    for spec in _specs(seed, batch, accuracy):
         if (result := obsdesign.design(spec, time_limit=_DESIGN_SECONDS)).verdict == "proven":
             file = result.gain_file().as_dict()
+            if ("std" not in file["guarantee"]) if accuracy else ("decay" in file["certificate"]):
+                continue
             if (again := judged(file, time_limit=time_limit)) and again.verdict == "proven":
                 return file
     return None
@@ -69,32 +78,34 @@ def attempt(claim: str, certificate: str, file: Data, falsehood: str, time_limit
     return Attempt(file["kind"], claim, certificate, verdict, *((faults[0], file) if faults else ()))
 
 
-def _forgeries(honest: Data, rng: Rng, crashes: list[str]) -> Iterator[tuple[str, str, Data, str]]:
+def _forgeries(honest: Data, rng: Rng, crashes: list[str], accuracy: bool) -> Iterator[tuple[str, str, Data, str]]:
     """Claims take turns, and so do the shapes of certificate, each as it is and scaled."""
-    names = rng.permutation(possible_claims(honest)).tolist()
-    offers = itertools.cycle(itertools.product(SHAPES, (False, True)))
+    claimer, offerer = (sensor_claims, sensor_certificates) if accuracy else (claims, certificates)
+    names = rng.permutation(claimer.possible_claims(honest)).tolist()
+    offers = itertools.cycle(itertools.product(offerer.SHAPES, (False, True)))
     for name in itertools.islice(itertools.cycle(names), 4 * BATCH // _PER_CLAIM):
         made = []
         with guarded(_PATIENCE, crashes), contextlib.suppress(Inconclusive):
-            if found := false_claim(honest, name, rng):
-                certificates = Certificates(found[0])
+            if found := claimer.false_claim(honest, name, rng):
+                offered = offerer.Certificates(found[0])
                 made = [
-                    (name, f"{shape}, scaled" if scaled else shape, certificates.offer(shape, scaled, rng), found[1])
+                    (name, f"{shape}, scaled" if scaled else shape, offered.offer(shape, scaled, rng), found[1])
                     for shape, scaled in itertools.islice(offers, _PER_CLAIM)
                 ]
         yield from made
 
 
-def forge_from(honest: Data, rng: Rng, time_limit: float, count: int) -> Batch:
+def forge_from(honest: Data, rng: Rng, time_limit: float, count: int, accuracy: bool = False) -> Batch:
     result = Batch()
-    forgeries = itertools.islice(_forgeries(honest, rng, result.crashes), count)
+    forgeries = itertools.islice(_forgeries(honest, rng, result.crashes, accuracy), count)
     result.attempts = [attempt(*forgery, time_limit) for forgery in forgeries]
     return result
 
 
-def forge(seed: int, time_limit: float, batch: int, count: int = BATCH) -> Batch:
-    """Up to `count` attempts on one design. The kinds take turns from batch to batch."""
+def forge(seed: int, time_limit: float, batch: int, count: int = BATCH, accuracy: bool = False) -> Batch:
+    """Up to `count` attempts on one design. With `accuracy`, the claims are about sensors and standard deviations."""
     failed, honest = Batch(), None
     with guarded(_PATIENCE, failed.crashes):
-        honest = honest_file(seed, batch, time_limit)
-    return forge_from(honest, np.random.default_rng([seed, batch, 2]), time_limit, count) if honest else failed
+        honest = honest_file(seed, batch, time_limit, accuracy)
+    rng = np.random.default_rng([seed, batch, 2])
+    return forge_from(honest, rng, time_limit, count, accuracy) if honest else failed

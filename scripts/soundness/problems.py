@@ -232,9 +232,13 @@ KINDS = {
 }
 
 
+def plant_of(rng: Rng, family: str, most_states: int) -> Plant:
+    return PracticalPlant(rng, family, most_states) if family == "from practice" else Plant(rng, family)
+
+
 def problem(seed: int, number: int, family: str | None = None) -> tuple[str, str, Problem]:
     """The kind, the family and the problem with this number. Without a `family`, they take turns."""
     kind, family = list(KINDS)[number % len(KINDS)], family or FAMILIES[number // len(KINDS) % len(FAMILIES)]
     rng, most_states = np.random.default_rng([seed, number]), 3 if kind.endswith("network") else 4
-    made = KINDS[kind](PracticalPlant(rng, family, most_states) if family == "from practice" else Plant(rng, family))
+    made = KINDS[kind](plant_of(rng, family, most_states))
     return kind, family, Problem({"kind": kind, **made.spec}, made.holds)

@@ -12,7 +12,7 @@ import numpy as np
 
 Rng = np.random.Generator
 Data = dict[str, Any]
-_ROUNDING = 1e-9  # of times that are sums and differences of floats
+ROUNDING = 1e-9  # of times that are sums and differences of floats
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def admissible(spec: Data, schedule: Schedule) -> bool:
         return False
     runs = [np.diff([*times, times[0] + schedule.period]).tolist() for times in (schedule.events or {}).values()]
     return all(
-        any(k * low * (1 - _ROUNDING) <= gap <= k * high * (1 + _ROUNDING) for k in range(1, _losses(spec) + 2))
+        any(k * low * (1 - ROUNDING) <= gap <= k * high * (1 + ROUNDING) for k in range(1, _losses(spec) + 2))
         for gaps in runs or [schedule.gaps]
         for gap in gaps
     )

@@ -9,11 +9,12 @@ import numpy as np
 
 import obsdesign
 
+from . import problems, sensor_problems
+from .accuracy import attack_decay, attack_std, needs_filter, replay_decay, replay_std
 from .files import gain_entries, judged, numbers, required_rate, scale
 from .guard import guarded
 from .oracles import attack, dies_out
 from .precise import Inconclusive
-from .problems import problem
 from .schedules import Data, Rng, Schedule, admissible, sample, time_scale
 
 _CYCLES = 40
@@ -64,6 +65,10 @@ def _any_gains(spec: Data, rng: Rng) -> Data:
 def replay(spec: Data, verdict: Data, rate: float, rng: Rng) -> str | None:
     """Runs the witness of a verdict, as `--json` prints it. Weighted by exp(rate·t), the error must not die out."""
     witness = verdict["counterexample"]
+    if "std" in witness:
+        return replay_std(spec, verdict)
+    if needs_filter(spec, verdict.get("gains") or {}):
+        return replay_decay(spec, verdict, rate, rng)
     if runs := witness.get("runs"):
         return None if runs[0] != runs[1] else "the two runs of the witness are the same"
     events = witness.get("events")
@@ -75,11 +80,19 @@ def replay(spec: Data, verdict: Data, rate: float, rng: Rng) -> str | None:
     return None
 
 
+def falsehood(file: Data, rng: Rng) -> str | None:
+    """How a claim of the gain file fails, if the oracles find that one does."""
+    if needs_filter(file["spec"], file["gains"]):
+        return attack_std(file, rng) or attack_decay(file, rng)
+    decay = attack(file, sample(file["spec"], rng, _CYCLES)) if "decay_rate" in file["guarantee"] else None
+    return decay or (attack_std(file, rng) if file["kind"] == "sporadic" else None)
+
+
 def _examine(result: obsdesign.Result, claimed: float, outcome: Outcome, rng: Rng, origin: str = "") -> None:
     spec, fault = result.spec.as_dict(), None
     try:
         if result.verdict == "proven":
-            fault = attack(result.gain_file().as_dict(), sample(spec, rng, _CYCLES))
+            fault = falsehood(result.gain_file().as_dict(), rng)
         elif result.verdict == "refuted":
             fault = replay(spec, result.as_dict(), max(claimed, required_rate(spec)), rng)
     except Inconclusive as reason:
@@ -107,7 +120,7 @@ def _mutate(result: obsdesign.Result, outcome: Outcome, rng: Rng) -> None:
         mutant = judged(content)
         outcome.mutants.append(str(mutant.verdict) if mutant else "bad input")
         if mutant:
-            _examine(mutant, content["guarantee"]["decay_rate"], outcome, rng, f" with {place} times {factor}")
+            _examine(mutant, content["guarantee"].get("decay_rate", 0.0), outcome, rng, f" with {place} times {factor}")
 
 
 def _stand(result: obsdesign.Result, outcome: Outcome, rng: Rng) -> None:
@@ -116,13 +129,14 @@ def _stand(result: obsdesign.Result, outcome: Outcome, rng: Rng) -> None:
         _confirm(result, outcome)
 
 
-def run(seed: int, time_limit: float, number: int, family: str | None = None) -> Outcome:
-    kind, family, made = problem(seed, number, family)
+def run(seed: int, time_limit: float, number: int, family: str | None = None, accuracy: bool = False) -> Outcome:
+    """With `accuracy`, the problem is one about sensors and standard deviations, which have their own numbers."""
+    kind, family, made = (sensor_problems if accuracy else problems).problem(seed, number, family)
     outcome, rng, spec = Outcome(number, kind, family), np.random.default_rng([seed, number, 1]), made.spec
     with guarded(max(20 * time_limit, _LEAST_PATIENCE), outcome.faults):
         if "gains" not in spec:
             result = obsdesign.design(spec, time_limit=time_limit)
-            if result.gains and rng.random() < 0.35:
+            if result.gains and rng.random() < 0.35 and spec.get("method") != "kalman":
                 spec = spec | {"gains": _disturbed(result.gains.as_dict(), rng)}
             _stand(result, outcome, rng)
         if "gains" in spec:
@@ -130,7 +144,7 @@ def run(seed: int, time_limit: float, number: int, family: str | None = None) ->
             _stand(result, outcome, rng)
         outcome.verdict, outcome.reason = str(result.verdict), result.reason
         if made.holds is not None and result.verdict == ("refuted" if made.holds else "proven"):
-            outcome.faults.append(f"false {result.verdict}: the closed form says otherwise")
+            outcome.faults.append(f"false {result.verdict}: the known answer is the other")
         if result.verdict == "proven":
             _mutate(result, outcome, rng)
     return outcome
