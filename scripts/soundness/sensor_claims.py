@@ -1,4 +1,4 @@
-"""False claims about standard deviations, and about the decay under sensors. Each is just past what the oracle finds."""
+"""False claims about standard deviations and the decay under sensors, each just past what the oracle finds."""
 
 from __future__ import annotations
 
