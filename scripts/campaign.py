@@ -36,11 +36,12 @@ def main() -> int:
     parser.add_argument("--family", choices=FAMILIES, help="draw every problem from this family")
     parser.add_argument("--accuracy", action="store_true", help="problems about sensors and standard deviations")
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--time-limit", type=float, default=3.0, help="seconds for each search")
+    parser.add_argument("--time-limit", type=float, help="seconds for each search: 3, or 15 with --accuracy")
     parser.add_argument("--verbose", action="store_true", help="one line per problem on standard error")
     options, outcomes = parser.parse_args(), []
+    time_limit = options.time_limit or (15.0 if options.accuracy else 3.0)
     with ProcessPoolExecutor(options.jobs) as pool:
-        job = functools.partial(run, options.seed, options.time_limit, family=options.family, accuracy=options.accuracy)
+        job = functools.partial(run, options.seed, time_limit, family=options.family, accuracy=options.accuracy)
         for outcome in pool.map(job, options.only or range(options.count)):
             outcomes.append(outcome)
             lines = [f"{outcome.verdict}: {outcome.reason}"] if options.verbose else []

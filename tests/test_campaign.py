@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from flint import arb, ctx
 from scipy.integrate import solve_ivp
-from soundness import forgery, precise
+from soundness import accuracy, forgery, precise
 from soundness.claims import CLAIMS, false_claim
 from soundness.dynamics import riccati_flow
 from soundness.oracles import achieved, attack
 from soundness.precise import Flow, exact, floats, spectral_radius
 from soundness.problems import FAMILIES, KINDS, problem
 from soundness.schedules import Schedule, sample
-from soundness.trial import replay, run
+from soundness.trial import falsehood, replay, run
 from support import CONFIGS, FROZEN, solved
 
 import obsdesign
@@ -26,6 +26,21 @@ LAGGED_CHAIN = {
     "kind": "sporadic",
     "plant": {"A": [[0, 1, 0], [0, 0, 1], [0, 0, -10]], "C": [[1, 0, 0]]},
     "timing": {"interval": [1.0, 1.0]},
+}
+WALK = {
+    "kind": "sporadic",
+    "plant": {"A": [[0.0]], "C": [[1.0]]},
+    "timing": {"interval": [1.0, 2.0]},
+    "noise": {"process": [[1.0]], "measurement": [[4.0]]},
+}
+TWO_SENSORS = {
+    "kind": "sporadic",
+    "plant": {"A": [[0.2]]},
+    "sensors": {
+        "slow": {"C": [[1.0]], "interval": [0.5, 1.0], "noise": 0.1},
+        "fast": {"C": [[1.0]], "interval": [0.3, 0.5], "noise": 1.0, "max_delay": 0.1},
+    },
+    "noise": {"process": 1.0},
 }
 PATIENT = 30.0  # seconds: no verdict in these tests should depend on the machine's speed
 
@@ -242,3 +257,62 @@ def test_the_forger_catches_a_judge_that_passes_everything(monkeypatch, tmp_path
 def test_a_forger_with_nothing_to_forge_does_not_pass(monkeypatch):
     monkeypatch.setattr(forgery, "honest_file", lambda *_: None)
     assert forge.main(["--attempts", "3", "--jobs", "1"]) == 3
+
+
+@pytest.mark.parametrize(
+    ("timing", "gains", "variance"),
+    [
+        ({}, {}, 4.0),  # the root of X = 4 X / (X + 4) + 2
+        ({"max_delay": 3.0}, {}, 7.0),
+        ({"interval": [1.0, 1.0], "max_dropouts": 1}, {}, 4.0),
+        ({}, {"L": [[1.0]]}, 6.0),
+        ({"interval": [1.0, 1.0]}, {"L": [[1.0]], "holdoff": {"sample": 2.5}}, 7.0),
+        ({}, {"by_gap": [{"up_to": 0.5, "L": [[3.0]]}, {"up_to": 2.0, "L": [[1.0]]}]}, 40.0),  # an early first sample
+    ],
+)
+def test_the_oracle_finds_a_known_standard_deviation(timing, gains, variance, rng):
+    found, _ = accuracy.worst_std(WALK | {"timing": WALK["timing"] | timing}, gains, 1.0, rng, 4)
+    assert found**2 == pytest.approx([variance], rel=1e-6)
+
+
+def test_the_oracle_finds_a_known_rate_and_overshoot_under_two_sensors(rng):
+    spec = TWO_SENSORS | {"plant": {"A": [[1.0]]}}
+    gains = {"L": {"slow": [[0.75]], "fast": [[0.5]]}}
+    assert accuracy.slowest_rate(spec, gains, rng)[0] == pytest.approx(np.log(16) - 1, rel=1e-6)
+    assert accuracy.worst_overshoot(spec, gains, 0.0, rng)[0] == pytest.approx(np.exp(0.6))
+
+
+@pytest.fixture(scope="module")
+def two_sensors():
+    return obsdesign.design(TWO_SENSORS).gain_file().as_dict()
+
+
+def test_the_attack_on_sensors_passes_a_true_claim_and_breaks_false_ones(two_sensors, rng):
+    assert falsehood(two_sensors, rng) is None
+    std = {"x1": 0.7 * two_sensors["guarantee"]["std"]["x1"]}
+    for figures, word in (
+        ({"std": std}, "deviation"),
+        ({"decay_rate": 50.0}, "rate"),
+        ({"overshoot": 1.0}, "envelope"),
+    ):
+        assert word in falsehood(claiming(two_sensors, **figures), rng)
+
+
+def test_the_replay_of_a_missed_goal_rejects_false_witnesses(rng):
+    spec = WALK | {"timing": {"interval": [1.0, 2.0], "max_delay": 1.0}, "goal": {"std": {"x1": 2.23}}}
+    for gap, fault in ((2.0, "None"), (1.9, "only"), (2.1, "admissible")):
+        witness = {"events": {"sample": [gap]}, "period": gap, "states": ["x1"], "std": 5**0.5}
+        assert fault in str(replay(spec, {"reason": "even the Kalman filter", "counterexample": witness}, 0.0, rng))
+
+
+ACCURACY_SLICE = [(1, "refuted"), (3, "refuted"), (5, "refuted"), (6, "refuted"), (8, "proven")]
+
+
+@pytest.mark.parametrize(("number", "verdict"), ACCURACY_SLICE)
+def test_a_problem_about_accuracy_is_decided_and_stands_its_attacks(number, verdict):
+    outcome = run(0, PATIENT, number, accuracy=True)
+    assert (outcome.verdict, outcome.faults, outcome.doubts) == (verdict, [], [])
+
+
+def test_no_forgery_for_two_sensors_passes(two_sensors, rng):
+    assert_no_forgery(forgery.forge_from(two_sensors, rng, 0.2, 12, accuracy=True), 12)

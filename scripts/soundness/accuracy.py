@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,14 @@ from .filters import Filter
 from .oracles import TOLERANCE
 from .precise import Inconclusive, above, floats, settled, spectral_radius
 from .schedules import ROUNDING, Data, Rng, Schedule
-from .sensors import Habit, Run, Sensor, cycles, draw_habit, evenly, in_order, repeatable, run_of
+from .sensors import Event, Habit, Run, Sensor, cycles, draw_habit, evenly, in_order, repeatable, run_of
 
 RUNS = 24  # in a search
 _HORIZON = 30  # longest gaps in a run
 _LOOKS = 4  # at a flow, near the end of a run
 _REPLAY_LOOKS = 64
 _REPLAY_SAMPLES = 20_000
+_COINCIDING = 1e-12  # time stamps this near, relatively, are the same
 _NEAR = 1e-3  # a peak between two looks may be missed by this share
 
 
@@ -32,8 +33,17 @@ def state_names(spec: Data) -> list[str]:
     return spec["plant"].get("states") or [f"x{k + 1}" for k in range(len(spec["plant"]["A"]))]
 
 
+def _arrived(own: dict[str, Sensor], events: Iterable[Event], end: float) -> Run:
+    """Each sample that may still be on its way just before the end is left out."""
+    return Run([(time, name) for time, name in events if time < (end - own[name].delay) * (1 - _COINCIDING)], end)
+
+
 def _first_samples(own: dict[str, Sensor], rng: Rng) -> Iterator[Run]:
-    """Short runs in which a sensor's first sample comes early."""
+    """Short runs: all first samples as late as can be, or one sensor's early."""
+    slow = {name: [k * sensor.longest for k in range(1, _HORIZON)] for name, sensor in own.items()}
+    for end in sorted({k * sensor.longest + sensor.delay for sensor in own.values() for k in (1, 3)}):
+        if end <= min(times[-1] for times in slow.values()):
+            yield _arrived(own, in_order(slow), end)
     for name, sensor in own.items():
         for first in (x for x in (*sensor.edges, sensor.low / 10) if x < sensor.longest):
             others = {key: Habit([other.longest]) for key, other in own.items() if key != name}
@@ -129,10 +139,10 @@ def attack_decay(file: Data, rng: Rng) -> str | None:
 
 
 def _repeated(own: dict[str, Sensor], events: Data, period: float, rounds: int, late: float) -> Run:
-    """Until `late` after the last round, with each sample that may still be on its way then left out."""
+    """Until `late` after the last round."""
     end, stamps = rounds * period + late, in_order(events)
     every = ((k * period + time, name) for k in range(math.ceil(end / period)) for time, name in stamps)
-    return Run([(time, name) for time, name in every if time < end - own[name].delay - ROUNDING * period], end)
+    return _arrived(own, every, end)
 
 
 def replay_std(spec: Data, verdict: Data) -> str | None:

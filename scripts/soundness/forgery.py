@@ -22,6 +22,7 @@ BATCH = 100  # attempts on one design
 _PER_CLAIM = 10
 _DESIGNS = 8  # problems that a batch tries, to find one with a proven design
 _DESIGN_SECONDS = 2.0
+_ACCURACY_SECONDS = 10.0  # for a design with standard deviations
 _PATIENCE = 60.0  # seconds of processor time for one design, one claim or one verdict
 ROTA = (*KINDS, "sporadic", "sporadic")  # that kind has the most to claim, and the tightest certificates
 _FAMILIES = [family for family in FAMILIES if family != "by a limit"]
@@ -59,7 +60,9 @@ def _specs(seed: int, batch: int, accuracy: bool) -> Iterator[Data]:
 def honest_file(seed: int, batch: int, time_limit: float, accuracy: bool = False) -> Data | None:
     """A designed file that `verify` passes within the forger's time limit."""
     for spec in _specs(seed, batch, accuracy):
-        if (result := obsdesign.design(spec, time_limit=_DESIGN_SECONDS)).verdict == "proven":
+        if (
+            result := obsdesign.design(spec, time_limit=_ACCURACY_SECONDS if accuracy else _DESIGN_SECONDS)
+        ).verdict == "proven":
             file = result.gain_file().as_dict()
             if ("std" not in file["guarantee"]) if accuracy else ("decay" in file["certificate"]):
                 continue

@@ -15,7 +15,7 @@ from .schedules import Data, Rng
 from .sensor_claims import timings
 from .sensors import sensor_keys
 
-_DESIGN_SECONDS = 2.0
+_DESIGN_SECONDS = 5.0
 _MATRICES = ("P", "Y", "floor")
 
 
