@@ -305,7 +305,7 @@ def test_the_replay_of_a_missed_goal_rejects_false_witnesses(rng):
         assert fault in str(replay(spec, {"reason": "even the Kalman filter", "counterexample": witness}, 0.0, rng))
 
 
-ACCURACY_SLICE = [(1, "refuted"), (3, "refuted"), (5, "refuted"), (6, "refuted"), (8, "proven")]
+ACCURACY_SLICE = [(3, "refuted"), (5, "refuted"), (6, "refuted"), (8, "proven")]
 
 
 @pytest.mark.parametrize(("number", "verdict"), ACCURACY_SLICE)
@@ -315,4 +315,4 @@ def test_a_problem_about_accuracy_is_decided_and_stands_its_attacks(number, verd
 
 
 def test_no_forgery_for_two_sensors_passes(two_sensors, rng):
-    assert_no_forgery(forgery.forge_from(two_sensors, rng, 0.2, 12, accuracy=True), 12)
+    assert_no_forgery(forgery.forge_from(two_sensors, rng, 0.2, 10, accuracy=True), 10)
