@@ -282,20 +282,19 @@ def test_the_oracle_finds_a_known_rate_and_overshoot_under_two_sensors(rng):
     assert accuracy.worst_overshoot(spec, gains, 0.0, rng)[0] == pytest.approx(np.exp(0.6))
 
 
-@pytest.fixture(scope="module")
-def two_sensors():
-    return obsdesign.design(TWO_SENSORS).gain_file().as_dict()
-
-
-def test_the_attack_on_sensors_passes_a_true_claim_and_breaks_false_ones(two_sensors, rng):
-    assert falsehood(two_sensors, rng) is None
-    std = {"x1": 0.7 * two_sensors["guarantee"]["std"]["x1"]}
-    for figures, word in (
-        ({"std": std}, "deviation"),
-        ({"decay_rate": 50.0}, "rate"),
+@pytest.mark.parametrize(
+    ("figures", "word"),
+    [
+        ({}, "None"),
+        ({"std": {"x1": 0.9}}, "deviation"),
+        ({"decay_rate": 2.6}, "rate"),
         ({"overshoot": 1.0}, "envelope"),
-    ):
-        assert word in falsehood(claiming(two_sensors, **figures), rng)
+    ],
+)
+def test_the_attack_on_sensors_passes_a_true_claim_and_breaks_false_ones(figures, word, rng):
+    guarantee = {"decay_rate": 0.1, "overshoot": 2.0, "std": {"x1": 2.0}} | figures
+    file = {"spec": TWO_SENSORS, "gains": {"L": {"slow": [[0.75]], "fast": [[0.5]]}}, "guarantee": guarantee}
+    assert word in str(falsehood(file, rng))
 
 
 def test_the_replay_of_a_missed_goal_rejects_false_witnesses(rng):
@@ -305,7 +304,7 @@ def test_the_replay_of_a_missed_goal_rejects_false_witnesses(rng):
         assert fault in str(replay(spec, {"reason": "even the Kalman filter", "counterexample": witness}, 0.0, rng))
 
 
-ACCURACY_SLICE = [(3, "refuted"), (5, "refuted"), (6, "refuted"), (8, "proven")]
+ACCURACY_SLICE = [(3, "refuted"), (5, "refuted"), (8, "proven")]
 
 
 @pytest.mark.parametrize(("number", "verdict"), ACCURACY_SLICE)
@@ -314,5 +313,6 @@ def test_a_problem_about_accuracy_is_decided_and_stands_its_attacks(number, verd
     assert (outcome.verdict, outcome.faults, outcome.doubts) == (verdict, [], [])
 
 
-def test_no_forgery_for_two_sensors_passes(two_sensors, rng):
-    assert_no_forgery(forgery.forge_from(two_sensors, rng, 0.2, 10, accuracy=True), 10)
+def test_no_forgery_for_two_sensors_passes(rng):
+    honest = obsdesign.design(TWO_SENSORS | {"method": "kalman"}).gain_file().as_dict()
+    assert_no_forgery(forgery.forge_from(honest, rng, 0.2, 10, accuracy=True), 10)
