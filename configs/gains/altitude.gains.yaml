@@ -40,7 +40,9 @@ spec:
     - [0.0, 0.0, 0.0001, 0.0]
     - [0.0, 0.0, 0.0, 0.01]
   relaxation: adaptive
-update_law: between samples xhat' = A xhat + B u; at a sample xhat+ = xhat + L (y - C xhat)
+update_law: between samples xhat' = A xhat + B u and P' = A P + P A^T + W, from P = P0, where W is noise.process;
+  at a sample L = P C^T inv(C P C^T + R), xhat+ = xhat + L (y - C xhat) and P+ = (I - L C) P, with that sensor's
+  C and noise R; samples of the same time are applied one after another, in the order baro, gps
 gains:
   P0:
   - [2600.0, 0.0, 0.0, 0.0]

@@ -49,7 +49,9 @@ spec:
     process:
     - [0.004]
   relaxation: adaptive
-update_law: between samples xhat' = A xhat; at a sample xhat+ = xhat + L (y - C xhat)
+update_law: between samples xhat' = A xhat and P' = A P + P A^T + W, from P = P0, where W is noise.process; at a
+  sample L = P C^T inv(C P C^T + R), xhat+ = xhat + L (y - C xhat) and P+ = (I - L C) P, with that sensor's C and
+  noise R; samples of the same time are applied one after another, in the order t1, t3, t4, t6
 gains:
   P0:
   - [340.0, 0.0, 0.0, 0.0, 0.0, 0.0]

@@ -40,7 +40,8 @@ spec:
     - [0.0, 0.0, 0.0]
     - [0.0, 0.0, 1.0]
   relaxation: adaptive
-update_law: between samples xhat' = A xhat; at a sample xhat+ = xhat + L (y - C xhat)
+update_law: between samples xhat' = A xhat; at a sample xhat+ = xhat + L (y - C xhat), with that sensor's C and
+  L; samples of the same time are applied one after another, in the order gps, wheel, imu
 gains:
   L:
     gps:

@@ -30,7 +30,8 @@ spec:
     - [0.0, 0.0]
     - [0.0, 0.1]
   relaxation: adaptive
-update_law: between samples xhat' = A xhat; at a sample xhat+ = xhat + L (y - C xhat)
+update_law: between samples xhat' = A xhat; at a sample xhat+ = xhat + L (y - C xhat), with that sensor's C and
+  L; samples of the same time are applied one after another, in the order camera, gyro
 gains:
   L:
     camera:

@@ -75,7 +75,3 @@ def listed_type(annotation: Any) -> Any:
 def holds_matrices(annotation: Any) -> bool:
     """Whether this is a matrix, or maps names to matrices."""
     return is_matrix(annotation) or ((inner := named_type(annotation)) is not None and holds_matrices(inner))
-
-
-def matrix_keys(section: type[Section]) -> list[str]:
-    return [key for key, annotation in keys_of(section).items() if holds_matrices(annotation)]

@@ -88,7 +88,8 @@ class _Walk:
             done = (bounds <= self.seen * (1 + _TOLERANCE)).all(axis=1) | ((self.budget < 0) & np.isfinite(excess))
             for L in gains:
                 sizes = self.after_sample(cells, L)
-                if not sizes.max() < 1 and (L is not None or low == high or excess[sizes.argmax()] < 1 + 1e-6):
+                points = (_Cells(0, X, X, X) for X in (cells.first, cells.last))  # each with its own Kalman gain
+                if not sizes.max() < 1 and not all(self.after_sample(point, L).max() < 1 for point in points):
                     raise Unproven(f"after a gap from {low:.6g} to {high:.6g} the covariance can exceed its bound")
                 done &= times(sizes, excess) < 1
             self.bound = np.maximum(self.bound, bounds[done].max(axis=0, initial=0.0))

@@ -58,7 +58,8 @@ def followed(spec, gains, events):
 def random_events(spec, seed):
     rng = np.random.default_rng(seed)
     gaps = {name: rng.choice(own.interval, 600, p=rng.dirichlet([0.3, 0.3])) for name, own in spec.sensors.items()}
-    return [(time, name) for name, own in gaps.items() for time in np.cumsum(own) if time < 40]
+    end = min(40, *(own.sum() for own in gaps.values()))
+    return [(time, name) for name, own in gaps.items() for time in np.cumsum(own) if time <= end]
 
 
 @METHODS
