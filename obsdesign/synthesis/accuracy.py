@@ -22,7 +22,8 @@ from . import one_sensor, timers
 from .one_sensor import PROGRAM_STATES, kalman_gain
 from .routes import find_certificate
 
-HOLDOFF = 0.01  # of the longest gap: where gaps may be 0, samples that follow one another sooner are ignored
+_TIMER_HOLDOFF = 0.15  # timers lose more to very short gaps than to a longest gap that grows by this share
+_HOLDOFF = 0.01  # of the longest gap: where gaps may be 0, samples that follow one another sooner are ignored
 _CLOSE_ENOUGH = 1.03  # proven over attained standard deviation, at which no finer timers are tried
 _STALLED = 0.985  # finer timers that gain less than this end the refinement
 _CHEAP, _COSTLY, _MOST_UNKNOWNS = 700, 1100, 6500  # the work of an iteration grows with the cube of these
@@ -33,9 +34,14 @@ _QUIET = 1e-6  # of the sensors' own noise: what stands in for a process noise o
 _EFFORT = 0.3
 
 
-def with_holdoff(sensor: Sensor) -> Sensor:
+def holdoff_share(parts: Sequence[Sensed]) -> float:
+    """One for all parts, since a sample is used or ignored as a whole."""
+    return _TIMER_HOLDOFF if any(len(part.sensors) > 1 for part in parts) else _HOLDOFF
+
+
+def with_holdoff(sensor: Sensor, share: float = _HOLDOFF) -> Sensor:
     short = sensor.gaps[0][0] == 0 and not sensor.holdoff
-    return replace(sensor, holdoff=rounded(HOLDOFF * sensor.gaps[0][1], 2, up=False)) if short else sensor
+    return replace(sensor, holdoff=rounded(share * sensor.gaps[0][1], 2, up=False)) if short else sensor
 
 
 def scales_of(plant: Sensed) -> Vector:
@@ -77,9 +83,9 @@ def _weighed(goals: Vector, attained: Vector) -> tuple[Vector, Vector]:
     return np.where(wanted, goals, attained), wanted.astype(float)
 
 
-def fixed_gains(plant: Sensed, goals: Vector, rate: float, search: Search) -> Iterator[Sensed]:
+def fixed_gains(plant: Sensed, goals: Vector, rate: float, holdoff: float, search: Search) -> Iterator[Sensed]:
     """The plant with gains, best first: the Kalman filter's, averaged over a few timings, and hastened for a rate."""
-    plant = plant.with_sensors([with_holdoff(sensor) for sensor in plant.sensors])
+    plant = plant.with_sensors([with_holdoff(sensor, holdoff) for sensor in plant.sensors])
     stirred, best = _stirred(plant, search)
     targets, candidates = np.minimum(goals, 1.3 * best.variances) if np.isfinite(goals).any() else best.variances, []
     for shift in [0.0, 1.1 * rate, 1.5 * rate, 2.5 * rate] if rate else [0.0]:

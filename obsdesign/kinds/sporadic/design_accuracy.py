@@ -13,7 +13,7 @@ from ...numerics.linear import Matrix, Vector, rounded
 from ...numerics.observability import quoted
 from ...numerics.search import Aim, GiveUp, Search
 from ...proof.sensing import Sensed
-from ...synthesis.accuracy import Bounds, decay_bound, fixed_gains, with_plain_noise
+from ...synthesis.accuracy import Bounds, decay_bound, fixed_gains, holdoff_share, with_plain_noise
 from ..base import Proposal
 from .spec import STD_HEADROOM, Certificate, Gains, Sporadic
 
@@ -104,7 +104,10 @@ def _designs(spec: Sporadic, part: Sensed, aim: Aim, search: Search) -> Iterator
     if not part.sensors[0].name:  # nothing measures it
         yield part.with_sensors([part.sensors[0].with_gain(0 * part.sensors[0].C.T)])
         return
-    yield from fixed_gains(part if spec.noise else with_plain_noise(part), _goals(spec, part), aim.rate, search)
+    holdoff = holdoff_share(spec.sensed().parts())
+    yield from fixed_gains(
+        part if spec.noise else with_plain_noise(part), _goals(spec, part), aim.rate, holdoff, search
+    )
 
 
 def _first_certified(spec: Sporadic, part: Sensed, aim: Aim, search: Search) -> _Certified:
