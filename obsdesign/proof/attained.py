@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from ..numerics.exponential import Flow, accumulated_noise
+from ..numerics.discretisation import Discretisation
 from ..numerics.linear import Matrix, spectral_radius, symmetric
 from ..numerics.search import Search
 from .arithmetic import FLOAT, Arithmetic, Unproven
@@ -42,6 +42,11 @@ class Stretch(NamedTuple):
         return Stretch(
             later.A @ M @ self.A, G if self.G is None else G + self.G, later.H + later.A @ M @ self.H @ later.A.T
         )
+
+    def applied(self, X: Matrix) -> Matrix:
+        """In floating point."""
+        X = X if self.G is None else np.linalg.solve(X @ self.G + np.eye(len(X)), X)
+        return self.H + self.A.dot(X).dot(self.A.T)
 
 
 @dataclass(frozen=True)
@@ -81,14 +86,13 @@ def _step(sensor: Sensor, gap: float) -> int:
 class _Recursion:
     def __init__(self, plant: Sensed, arithmetic: Arithmetic) -> None:
         self.plant, self.arithmetic, self.identity = plant, arithmetic, arithmetic.lift(np.eye(len(plant.A)))
-        self.zero, self._flow = self.identity * 0.0, Flow(plant.A)
+        self.zero, self._in_floats = self.identity * 0.0, Discretisation(plant.A, plant.W)
         self.flow, self._sample = functools.lru_cache(2000)(self._flowing), functools.cache(self._sampling)
 
     def _flowing(self, duration: float) -> Stretch:
         A, W, lift = self.plant.A, self.plant.W, self.arithmetic.lift
-        if self.arithmetic is FLOAT:
-            return Stretch(self._flow(duration), None, accumulated_noise(A, W, duration))
-        E, Q = self.arithmetic.flow_and_noise(lift(A), lift(W), duration)
+        exact = self.arithmetic is not FLOAT
+        E, Q = self.arithmetic.flow_and_noise(lift(A), lift(W), duration) if exact else self._in_floats.at(duration)
         return Stretch(E, None, Q)
 
     def _sampling(self, i: int, step: int) -> Stretch:
@@ -143,12 +147,12 @@ class Attained:
         for count, schedule in enumerate(schedules(plant.sensors)):
             if count and (work < 0 or search.expired):
                 break
-            work -= sum(map(len, schedule.times)) + 40
+            work -= sum(map(len, schedule.times)) * (1 + any(sensor.delay for sensor in plant.sensors)) + 40
             self.follow(schedule)
 
     def follow(self, schedule: Schedule) -> None:
         recursion, delays = self._recursion, [sensor.delay for sensor in self.plant.sensors]
-        start, views = recursion.settled(schedule), [(schedule.events(), schedule.period)]
+        start, views = recursion.settled(schedule).H, [(schedule.events(), schedule.period)]
         for time in sorted({schedule.period + delay for delay in delays if delay and schedule.repeats}):
             views.append((schedule.events([time - delay for delay in delays]), time))
         for events, end in views:
@@ -157,10 +161,10 @@ class Attained:
                 if k % 2 == 0 and (turn := (span := times[k // 2 + 1] - times[k // 2]) * self._turning) > 0.3:
                     inner, count = state, min(40, math.ceil(turn / 0.3))
                     for j in range(1, count):  # an oscillating state can peak between two samples
-                        inner = inner.then(recursion.flow(span / count), FLOAT)
-                        self._note(inner.H, schedule, events, k // 2, times[k // 2] + j * span / count)
-                state = state.then(stretch, FLOAT)
-                self._note(state.H, schedule, events, (k + 1) // 2, times[k // 2 + 1])
+                        inner = recursion.flow(span / count).applied(inner)
+                        self._note(inner, schedule, events, k // 2, times[k // 2] + j * span / count)
+                state = stretch.applied(state)
+                self._note(state, schedule, events, (k + 1) // 2, times[k // 2 + 1])
 
     def _note(self, X: Matrix, schedule: Schedule, events: Sequence[Event], count: int, time: float) -> None:
         if (higher := X.diagonal() > self.variances).any() and np.isfinite(X).all():
@@ -213,11 +217,11 @@ def covariances_before_samples(plant: Sensed, position: float) -> list[Matrix]:
     spans = ((sensor, sensor.shortest, sensor.gaps[-1][1]) for sensor in plant.sensors)
     sensors = [replace(sensor, gaps=[(low, low + position * (high - low))]) for sensor, low, high in spans]
     recursion, schedule = _Recursion(plant, FLOAT), next(schedules(sensors))
-    state, events, met = recursion.settled(schedule), schedule.events(), [list[Matrix]() for _ in sensors]
+    state, events, met = recursion.settled(schedule).H, schedule.events(), [list[Matrix]() for _ in sensors]
     for k, stretch in enumerate(recursion.stretches(schedule, events, schedule.period)):
         if k % 2:
-            met[events[k // 2][1]].append(state.H)
-        state = state.then(stretch, FLOAT)
+            met[events[k // 2][1]].append(state)
+        state = stretch.applied(state)
     return [np.mean(own if schedule.repeats else own[len(own) // 2 :], axis=0) for own in met]
 
 

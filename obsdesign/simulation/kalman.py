@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..numerics.discretisation import Discretisation
 from ..numerics.linear import Matrix, Vector, block_diagonal
-from .discretisation import Discretisation
 from .sensors import SensorObserver, State
 
 

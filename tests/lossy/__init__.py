@@ -65,7 +65,7 @@ class Lossy(Spec):
     def limit_axis(self):
         return Axis("longest gap", self.time_scale, self.plant.dt)
 
-    def at_limit(self, value):
+    def at_limit(self, value, sensor=None):
         return self.replace(max_dropouts=max(int(value / self.plant.dt), 1) - 1)
 
 

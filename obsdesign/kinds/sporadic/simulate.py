@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...model.spec import signal
+from ...numerics.discretisation import Discretisation
 from ...numerics.exponential import Flow, accumulated_noise
 from ...numerics.linear import EPS, Matrix, Vector, square_root, with_held_input
 from ...simulation.arc import Arc, Recorder, Stop
 from ...simulation.clocks import Clock, ClockModel
-from ...simulation.discretisation import Discretisation
 from ...simulation.linear import State
 from ...simulation.online import Replay
 from ...simulation.schedules import Trial

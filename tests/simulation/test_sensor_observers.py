@@ -11,7 +11,7 @@ from scipy.linalg import expm
 import obsdesign
 from obsdesign import InputError
 from obsdesign.kinds.sporadic.observer import observer
-from obsdesign.simulation.discretisation import Discretisation
+from obsdesign.numerics.discretisation import Discretisation
 from obsdesign.simulation.estimator import Estimator
 
 A, B = np.array([[0, 1, 0], [-2, -0.3, 1], [0, 0, -0.5]]), np.array([[0.0], [1], [0]])

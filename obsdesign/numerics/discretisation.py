@@ -6,8 +6,8 @@ import functools
 
 import numpy as np
 
-from ..numerics.exponential import Flow
-from ..numerics.linear import Matrix, Vector
+from .exponential import Flow
+from .linear import Matrix, Vector
 
 _TERMS = 19  # for a norm up to 1, the next term is below 1e-17
 _REMEMBERED = 64  # gaps
