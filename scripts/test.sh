@@ -3,6 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 export OPENBLAS_NUM_THREADS=1 # two test processes already fill two cores
+unset PYTHONDONTWRITEBYTECODE # or each command that a test starts would compile every library again
 run() { scripts/venv.sh --extras dev "$@"; }
 run ruff check .
 run ruff format --check .
