@@ -12,7 +12,8 @@ from ...numerics.search import Search
 from ...proof.refutation import surely_slow_mode
 from ..base import Kind, Refutation, hidden_witness, too_slow
 from . import certificate, diagnosis, observer, showing, simulate, witnesses
-from .spec import Certificate, Gains, Sporadic, SporadicGuarantee
+from .gains import Certificate, Gains, SporadicGuarantee
+from .spec import Sporadic
 
 
 class SporadicKind(Kind[Sporadic, Gains, Certificate]):

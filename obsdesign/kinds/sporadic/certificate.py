@@ -16,7 +16,8 @@ from ...proof.covariance import covariance_factor
 from ...proof.graph import Graph, Prover
 from ...proof.scalars import times, upper
 from ...proof.steps import GapMap, flow_map
-from .spec import ONLY_SENSOR, Certificate, Gains, Sporadic, SporadicGuarantee
+from .gains import ONLY_SENSOR, Certificate, Gains, SporadicGuarantee
+from .spec import Sporadic
 
 
 def gap_maps(spec: Sporadic, gains: Gains, gaps: Sequence[Range], arithmetic: Arithmetic = FLOAT) -> list[GapMap]:

@@ -17,7 +17,8 @@ from ...synthesis.routes import find_certificate, find_gain
 from ..base import Proposal
 from . import design_accuracy
 from .certificate import gap_maps
-from .spec import ONLY_SENSOR, Certificate, Gains, Sporadic
+from .gains import ONLY_SENSOR, Certificate, Gains
+from .spec import Sporadic
 
 
 def _scales(spec: Sporadic) -> Vector:

@@ -15,7 +15,8 @@ from ...numerics.search import Aim, GiveUp, Search
 from ...proof.sensing import Sensed
 from ...synthesis.accuracy import Bounds, decay_bound, fixed_gains, holdoff_share, with_plain_noise
 from ..base import Proposal
-from .spec import STD_HEADROOM, Certificate, Gains, Sporadic
+from .gains import STD_HEADROOM, Certificate, Gains
+from .spec import Sporadic
 
 _UNKNOWN_START = 100.0  # the Kalman filter starts this many times as uncertain as it ever is once it has settled
 

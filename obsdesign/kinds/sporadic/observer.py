@@ -12,7 +12,8 @@ from ...simulation.fixed_gains import FixedGains
 from ...simulation.kalman import KalmanFilter
 from ...simulation.linear import LinearObserver, Trigger, correction
 from ...simulation.sensors import SensorObserver
-from .spec import Gains, Sporadic, sized
+from .gains import Gains
+from .spec import Sporadic, sized
 
 
 def observer(spec: Sporadic, gains: Gains) -> LinearObserver | SensorObserver:

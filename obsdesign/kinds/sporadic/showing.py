@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .spec import Gains, Sporadic
+from .gains import Gains
+from .spec import Sporadic
 
 _TIME_CONSTANTS = 8.0  # for the start to die away, and as long again to look at
 _LEAST_GAPS = 30  # of the slowest sensor

@@ -16,9 +16,10 @@ from ...simulation.clocks import Clock, ClockModel
 from ...simulation.linear import State
 from ...simulation.online import Replay
 from ...simulation.schedules import Trial
+from .gains import Gains
 from .observer import observer
 from .schedules import sample_times
-from .spec import Gains, Sporadic, SporadicScenario
+from .spec import Sporadic, SporadicScenario
 
 _LABELS = {
     "compensating": "delay-compensating",

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
+from pydantic import model_validator
 
 from ... import limits
 from ...errors import InputError, KeyPath
-from ...model.bounds import Bound
-from ...model.outcome import Guarantee
-from ...model.schedule import GainStep, Range, check_steps, ranges
+from ...model.schedule import check_steps
 from ...model.section import (
-    FrozenDict,
     Invalid,
     Named,
     Section,
@@ -32,22 +28,16 @@ from ...model.values import (
     Covariance,
     Keyword,
     Names,
-    NotNegative,
     Positive,
     Rows,
-    Square,
     Time,
-    matrix,
-    name,
 )
-from ...numerics.linear import Matrix, rounded
+from ...numerics.linear import Matrix
 from ...proof import sensing
 from ...simulation.clocks import ClockModel
+from .gains import MISSING, ONLY_SENSOR, Gains
 
-ONLY_SENSOR = "sample"  # the name of the sensor that plant.C and timing describe
-STD_HEADROOM = 1.002  # another machine's bound may differ by the tolerance of its cells
 _LEAST_CORRELATION = 1e-7  # a correlation matrix with a smaller eigenvalue counts as singular
-_MISSING = "is missing. Add it; `obsdesign init` prints a complete spec"
 
 
 class Plant(StatePlant):
@@ -119,82 +109,6 @@ class SporadicGoal(Goal):
     """`std` is the largest acceptable standard deviation of some states' errors."""
 
     std: Named[Positive] | None = None
-
-
-def _gain(value: Any) -> Any:
-    if not isinstance(value, Mapping):
-        return matrix(value, flat_is_column=True)
-    gains = {}
-    for key, L in value.items():
-        try:
-            gains[name(key)] = matrix(L, flat_is_column=True)
-        except ValueError as error:
-            raise Invalid((str(key),), str(error)) from None
-    return FrozenDict(gains)
-
-
-Gain = Annotated[
-    Any,
-    PlainValidator(_gain),
-    PlainSerializer(lambda L: {key: M.tolist() for key, M in L.items()} if isinstance(L, Mapping) else L.tolist()),
-    WithJsonSchema({"type": ["array", "number", "string", "object"]}),
-]
-
-
-class Gains(Section):
-    """`L` is one matrix, or one for each sensor. A sample within `holdoff` of the last one used is ignored.
-
-    The Kalman filter has only `P0`, the covariance that it starts from.
-    """
-
-    L: Gain = None
-    by_gap: tuple[GainStep, ...] | None = None
-    holdoff: Named[Time] | None = None
-    P0: Covariance | None = None
-
-    @property
-    def ranges(self) -> list[tuple[Range, Matrix]]:
-        return self.of(ONLY_SENSOR)
-
-    def of(self, sensor: str) -> list[tuple[Range, Matrix]]:
-        """A sensor's gains, each with the gaps after which it is used."""
-        L = self.L[sensor] if isinstance(self.L, Mapping) else self.L
-        return ranges(self.by_gap or ()) if L is None else [((-math.inf, math.inf), L)]
-
-
-class Certificate(Section):
-    """exp(2αv) M(v)ᵀ P M(v) ≺ P. With `bounds_covariance`, P⁻¹ is also meant to bound the error covariance.
-
-    With `sensors` or a holdoff, `decay` takes the place of P. `std` bounds the standard deviations.
-    """
-
-    P: Square | None = None
-    bounds_covariance: bool | None = None
-    decay: tuple[Bound, ...] | None = None
-    std: tuple[Bound, ...] | None = None
-
-
-class SporadicGuarantee(Guarantee):
-    """`std` bounds the standard deviation of each state's error at all times. The Kalman filter owes no rate."""
-
-    decay_rate: NotNegative | None = None  # type: ignore[assignment]
-    overshoot: Positive | None = None  # type: ignore[assignment]
-    error_variance: NotNegative | None = None
-    std: Named[NotNegative] | None = None
-
-    @model_validator(mode="after")
-    def _claims_something(self) -> Self:
-        for key in ("decay_rate", "overshoot"):
-            if getattr(self, key) is None and (not self.std or self.decay_rate is not None or self.overshoot):
-                raise Invalid(key, _MISSING)
-        return self
-
-    def figures(self) -> dict[str, float]:
-        return super().figures() | {f"std.{state}": value for state, value in (self.std or {}).items()}
-
-    def published(self) -> Self:
-        std = self.std and FrozenDict({key: rounded(x * STD_HEADROOM, 4, up=True) for key, x in self.std.items()})
-        return super().published().model_copy(update={"std": std})
 
 
 class SporadicScenario(Scenario):
@@ -336,7 +250,7 @@ class Sporadic(Spec):
         if self.sensors is None:
             for key in ("plant.C", "timing", *["noise.measurement"] * (self.noise is not None)):
                 if own[key] is None:
-                    raise Invalid(key, _MISSING)
+                    raise Invalid(key, MISSING)
             return
         if not 0 < len(self.sensors) <= limits.SENSORS:
             raise Invalid("sensors", f"must name from 1 to {limits.SENSORS} sensors")

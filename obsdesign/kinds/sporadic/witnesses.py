@@ -17,7 +17,8 @@ from ...proof.attained import Attained, Schedule, growth, is_literal, slowest_sc
 from ...proof.refutation import surely_grows
 from ...proof.sensing import Sensed
 from ..base import Refutation, broken_by
-from .spec import Gains, Sporadic, SporadicGuarantee
+from .gains import Gains, SporadicGuarantee
+from .spec import Sporadic
 
 _EFFORT = 0.3  # of a full search, for the figures that stand beside a proof
 _SHOWN = 4
