@@ -12,7 +12,7 @@ import numpy as np
 from ..model.bounds import Bound
 from ..numerics.linear import Matrix, Vector, rounded
 from ..numerics.scaling import row_sizes, state_scales
-from ..numerics.search import Aim, Search
+from ..numerics.search import Aim, GiveUp, Search
 from ..proof import accuracy
 from ..proof.arithmetic import FLOAT, Unproven
 from ..proof.attained import Attained, covariances_before_samples, slowest_schedule
@@ -214,6 +214,11 @@ class Bounds:
 def _affordable(program: timers.Program) -> list[tuple[timers.Layout, int]]:
     """Layouts with their sizes. The coarsest is skipped where the next is cheap."""
     sized = [(layout, size) for layout in program.layouts() if (size := program.size(layout)) <= _MOST_UNKNOWNS]
+    if not sized:
+        plant, fix = program.plant, "Use fewer sensors or states" if program.plant.is_kalman else "Try `method: kalman`"
+        raise GiveUp(
+            f"{len(plant.A)} coupled states with {len(plant.sensors)} sensors are too many for a certificate. {fix}"
+        )
     return sized[1:] if len(sized) > 1 and sized[1][1] <= _CHEAP else sized
 
 

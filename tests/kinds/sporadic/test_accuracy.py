@@ -201,6 +201,11 @@ def test_a_state_without_noise_and_one_that_nothing_sees():
     assert (first < 1.03, bias < 0.1, 1 <= unseen < 1.01) == (True, True, True)
 
 
+def test_a_plant_too_large_for_timers_is_told_so(monkeypatch):
+    monkeypatch.setattr("obsdesign.synthesis.accuracy._MOST_UNKNOWNS", 10)
+    assert "2 coupled states with 2 sensors are too many" in obsdesign.design(cart()).reason
+
+
 def test_an_early_first_sample_meets_every_gain_of_a_table():
     table = [{"up_to": 0.5, "L": 1.9}, {"up_to": 2, "L": 0.1318}]
     assert obsdesign.verify(Sporadic(**WALK, gains={"by_gap": table}, goal={"std": {"x1": 0.5}})).verdict == "undecided"
