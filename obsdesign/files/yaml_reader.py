@@ -19,6 +19,7 @@ from .. import limits
 from ..errors import InputError, KeyPath, dotted
 from ..model.counting import past_the_limit, words
 from ..model.section import canonical_key
+from ..model.values import CommaList
 from .text import read_text
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -160,8 +161,10 @@ class _Builder:
 
     def sequence(self, start: Any, key: KeyPath) -> list[Any]:
         items: list[Any] = []
+        spaced = False
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             scalar = isinstance(event, yaml.ScalarEvent)
+            spaced |= scalar and not event.style and len(event.value.split()) > 1
             if len(items) >= (most := limits.STATES if scalar else limits.TRANSITIONS):
                 raise self.fault(
                     start, f"{dotted(key)} has more than the limit of {most} entries. Reduce the model.", key
@@ -169,7 +172,7 @@ class _Builder:
             if not scalar:
                 self.lines[(*key, len(items))] = event.start_mark.line + 1
             items.append(self.node(event, (*key, len(items))))
-        return items
+        return CommaList(items) if start.flow_style and spaced else items
 
     def mapping(self, key: KeyPath) -> dict[str, Any]:
         items: dict[str, Any] = {}

@@ -71,6 +71,10 @@ def split_entries(text: str) -> list[str]:
     return entries
 
 
+class CommaList(list[Any]):
+    """Entries that only commas part, as in `[1 0,5 2]`. A list of lines or of quoted texts is a plain list."""
+
+
 def _table(value: Any) -> tuple[list[list[Any]], bool]:
     """Rows of entries, and whether they came as one flat list."""
     if hasattr(value, "toarray"):
@@ -87,6 +91,8 @@ def _table(value: Any) -> tuple[list[list[Any]], bool]:
         if not any(isinstance(entry, str) and ";" in entry for entry in value):
             rows = [_row([entry]) for entry in value]
             if len(rows) > 1 and all(len(row) > 1 for row in rows):
+                if not isinstance(value, CommaList):
+                    return rows, False
                 raise ValueError("is ambiguous: its commas could part rows or be decimal commas. Part rows with `;`")
             return [[entry for row in rows for entry in row]], True
         value = ",".join(map(str, value))

@@ -248,3 +248,13 @@ def test_attaching_gains_is_the_same_as_parsing_the_spec_with_them(path):
     with pytest.raises(obsdesign.InputError, match="unknown key zzz") as caught:
         file.spec.with_gains({**file.gains.as_dict(), "zzz": 1})
     assert caught.value.key == ("gains", "zzz")
+
+
+@pytest.mark.parametrize("rows", ["\n  - 0 1\n  - -1 0", ' ["0 1", "-1 0"]'])
+def test_rows_as_text_need_no_semicolon_where_no_comma_is_in_doubt(tmp_path, rows):
+    text = "kind: sporadic\ntiming: {{interval: [1, 2]}}\nplant:\n C: 1 0\n A:{}"
+    (path := tmp_path / "rig.yaml").write_text(text.format(rows))
+    assert obsdesign.load(path).plant.A.tolist() == [[0, 1], [-1, 0]]
+    path.write_text(text.format(" [1 0,5 2]"))
+    with pytest.raises(obsdesign.InputError, match="ambiguous"):
+        obsdesign.load(path)
