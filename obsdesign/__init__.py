@@ -9,6 +9,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .api.fitting import fit as fit
     from .api.judging import design as design
     from .api.judging import diagnose as diagnose
     from .api.judging import limit as limit
@@ -42,6 +43,7 @@ _HOMES = {
     "limit": "api.judging",
     "diagnose": "api.judging",
     "simulate": "api.simulating",
+    "fit": "api.fitting",
     "run": "api.running",
     "online": "api.running",
     "export": "api.publishing",

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 PATH = click.Path(path_type=Path, readable=False)
 _COLOURS = {"proven": "green", "checked": "cyan", "refuted": "red", "undecided": "yellow"}
+_OUTPUTS, _STANDARD_OUTPUT = ("output", "plot", "graphviz"), ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 Handler = Callable[..., Any]
 
 
@@ -49,7 +50,10 @@ def command(function: Handler) -> click.Command:
     @click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
     @functools.wraps(function)
     def wrapper(as_json: bool, **arguments: Any) -> None:
+        piped = any(str(arguments.get(key)) in _STANDARD_OUTPUT for key in _OUTPUTS)
         try:
+            if as_json and any(str(arguments.get(key)) == "-" for key in _OUTPUTS):
+                raise InputError("--json and `-` would share standard output. Name a file for the output.")
             with diverted(compiled_too=as_json), progress(reports) as report:
                 result = function(**arguments, progress=report) if reports else function(**arguments)
         except InputError as error:
@@ -59,7 +63,7 @@ def command(function: Handler) -> click.Command:
         except KeyboardInterrupt:
             click.echo("interrupted; no file was left half written.", err=True)
             sys.exit(130)
-        click.echo(json.dumps(result.as_dict()) if as_json else _encodable(as_text(result)))
+        click.echo(json.dumps(result.as_dict()) if as_json else _encodable(as_text(result)), err=piped and not as_json)
         sys.exit(result.exit_code)
 
     return wrapper
@@ -67,7 +71,7 @@ def command(function: Handler) -> click.Command:
 
 def _placed(error: InputError, path: object) -> InputError:
     """An error about a key that showed only after loading, with its place in the command's input file."""
-    if error.file is None and error.key and isinstance(path, Path):
+    if error.file is None and error.key and isinstance(path, Path) and str(path) != "-":
         from ..files.yaml_reader import read_document
 
         with contextlib.suppress(InputError):
@@ -94,6 +98,8 @@ def search_options(function: Handler) -> Handler:
 
 
 def named_after(source: Path, ending: str) -> Path:
+    if str(source) == "-":
+        return Path(f"stdin.{ending}")
     return Path(f"{source.stem.removesuffix('.gains')}.{ending}")
 
 
@@ -141,6 +147,11 @@ def _gains(result: Result) -> dict[str, Any]:
     """With `sensors`, each sensor's gain has a line of its own."""
     by_sensor, gains = getattr(result.spec, "sensors", None), dict[str, Any]()
     for key, value in (result.gains.as_dict() if result.gains else {}).items():
+        if key == "recovery":
+            value = {name: f"{len(own)} gains for gaps above {own[0]['above']:g}" for name, own in value.items()}
+            value = value if by_sensor else next(iter(value.values()), None)
+        elif key == "by_gap" and len(value) > 4:
+            value = f"{len(value)} gains, for gaps up to {value[0]['up_to']:.4g} and so on to {value[-1]['up_to']:.4g}"
         split = by_sensor and isinstance(value, dict)
         gains |= {f"{key}.{name}": own for name, own in value.items()} if split else {key: value}
     return gains

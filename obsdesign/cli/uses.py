@@ -10,7 +10,7 @@ import click
 import obsdesign
 
 from ..errors import InputError
-from .common import PATH, command, named_after
+from .common import PATH, Handler, command, named_after
 from .core import written
 
 
@@ -28,31 +28,70 @@ def _initial(text: str | None) -> Any:
     return _pairs("--initial", entries.split(",")) if "=" in text else entries.replace(",", " ").split()
 
 
+_LOG_OPTIONS = (
+    click.option("--gate", type=float, metavar="SIGMAS", help="Drop samples this far from their prediction."),
+    click.option("--time", metavar="COLUMN", help="The column of sample times: its name, or its position from 1."),
+    click.option("--arrival", metavar="COLUMN", help="The column of arrival times."),
+    click.option(
+        "--column", multiple=True, metavar="NAME=COLUMN", help="The column for a name in the spec; repeatable."
+    ),
+    click.option("--decimal", metavar="MARK", help="point or comma, where the log leaves it open."),
+    click.option("--date-order", metavar="ORDER", help="dmy, mdy or ymd, where the log leaves it open."),
+    click.option("--timezone", metavar="ZONE", help="Of dates that name none, such as Europe/Paris or +01:00."),
+    click.option("--log-unit", metavar="UNIT", help="Of numeric times: ns, us, ms, s, min, h or d."),
+    click.option("--plant-unit", default="s", metavar="UNIT", help="What dates and units convert to (default s)."),
+)
+
+
+def _log_options(function: Handler) -> Handler:
+    for option in reversed(_LOG_OPTIONS):
+        function = option(function)
+    return function
+
+
 @command
 @click.argument("gains", type=PATH)
-@click.argument("log", type=PATH)
+@click.argument("log", type=PATH, nargs=-1, required=True)
 @click.option("-o", "--output", type=PATH, help="The estimates [default: LOG's name with .estimates.csv, here].")
+@click.option("--std", is_flag=True, help="Add each state's standard deviation.")
+@click.option("--plot", type=PATH, help="Draw data, estimates and gaps in this PNG, SVG or PDF file.")
 @click.option("--initial", metavar="VALUES", help="Start from `zero`, `1,0` or `speed=2`, not from the first sample.")
 @click.option("--at", default="sample", metavar="WHEN", help="Estimate at the newest `sample` (default) or `arrival`.")
 @click.option("--reorder", is_flag=True, help="Replay rows that are out of order, though there is no arrival column.")
 @click.option("--history", type=int, metavar="ROWS", help="Rows kept to replay late ones among (default 10000).")
-@click.option("--strict", is_flag=True, help="Exit with 3 if the guarantee does not cover the log's timing.")
-@click.option("--time", metavar="COLUMN", help="The column of sample times.")
-@click.option("--arrival", metavar="COLUMN", help="The column of arrival times.")
-@click.option("--column", multiple=True, metavar="NAME=COLUMN", help="The column for a name in the spec; repeatable.")
-@click.option("--decimal", metavar="MARK", help="point or comma, where the log leaves it open.")
-@click.option("--date-order", metavar="ORDER", help="dmy, mdy or ymd, where the log leaves it open.")
-@click.option("--timezone", metavar="ZONE", help="Of dates that name none, such as Europe/Paris or +01:00.")
-@click.option("--log-unit", metavar="UNIT", help="Of numeric times: ns, us, ms, s, min, h or d.")
-@click.option("--plant-unit", default="s", metavar="UNIT", help="What dates and units convert to (default s).")
+@click.option("--strict", is_flag=True, help="Exit with 3 if the guarantee does not cover the log, or it misfits.")
+@_log_options
 def run(
-    gains: Path, log: Path, output: Path | None, initial: str | None, column: tuple[str, ...], **options: Any
+    gains: Path,
+    log: tuple[Path, ...],
+    output: Path | None,
+    initial: str | None,
+    column: tuple[str, ...],
+    **options: Any,
 ) -> obsdesign.Result:
-    """Run the observer in GAINS on the CSV file LOG."""
-    output = output or Path(f"{log.stem}.estimates.csv")
+    """Run the observer in GAINS on the CSV file LOG, or on several, merged by time.
+
+    `-` is standard input, or with -o standard output.
+    """
+    output = output or named_after(log[0], "estimates.csv")
     options |= {"initial": _initial(initial), "columns": _pairs("--column", column)}
     result = obsdesign.run(gains, log, output=output, **options)
-    return written(result, output=output) if "run" in result.details else result
+    return written(result, output=output, plot=options["plot"]) if "run" in result.details else result
+
+
+@command
+@click.argument("spec", type=PATH)
+@click.argument("log", type=PATH, nargs=-1, required=True)
+@click.option("-o", "--output", type=PATH, help="The new spec [default: SPEC's name with .fitted.yaml, here].")
+@_log_options
+def fit(
+    spec: Path, log: tuple[Path, ...], output: Path | None, column: tuple[str, ...], **options: Any
+) -> obsdesign.Result:
+    """Fill in the intervals and the noise that SPEC leaves out, from LOG."""
+    output = output or named_after(spec, "fitted.yaml")
+    return written(
+        obsdesign.fit(spec, log, output=output, columns=_pairs("--column", column), **options), output=output
+    )
 
 
 @command
@@ -81,4 +120,4 @@ def report(file: Path, output: Path | None, **options: Any) -> obsdesign.Result:
     return obsdesign.report(file, output or named_after(file, "html"), **options)
 
 
-COMMANDS = (run, export, report)
+COMMANDS = (fit, run, export, report)

@@ -133,6 +133,7 @@ def generate(subject: Subject, name: str, header_file: str) -> tuple[str, str]:
         "size": len(observer.generators[0]),
         "timer_count": len(observer.triggers),
         "terms": TERMS,
+        "holdoff": _literal(float(subject.holdoff)),
         "slack": GAP_SLACK,
     }
     return filled("observer.h.in", **parts), filled("observer.c.in", **parts)

@@ -69,7 +69,7 @@ class NumberReader:
             return None
         with contextlib.suppress(ValueError):
             texts = [cell.replace(",", ".") for cell in cells] if "," in known else cells
-            return np.array([float(text) if text else math.nan for text in texts])
+            return np.array(list(map(float, texts if all(texts) else [text or "nan" for text in texts])))
         return None
 
     def _learn(self, index: int, text: str) -> None:

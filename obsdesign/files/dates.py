@@ -91,8 +91,12 @@ class DateReader:
     def __init__(self, order: str | None, zone: tzinfo | None, everything: Callable[[], Iterable[str]]) -> None:
         self._orders, self._zone, self._everything = {order} if order else set(ORDERS), zone, everything
         self._days: dict[str, datetime] = {}
-        self._first: datetime | None = None
+        self._first = list[datetime]()
         self._previous: datetime | None = None
+
+    def count_from(self, other: DateReader) -> None:
+        """Both then count from the first date that either reads."""
+        self._first = other._first
 
     def __call__(self, cell: str) -> tuple[float, str]:
         """The seconds since the first date read, and the date in ISO form. Raises `ValueError`."""
@@ -108,8 +112,9 @@ class DateReader:
                 moment = self._universal(moment)
         except OverflowError:
             raise ValueError(f"{shown(cell)} is out of range. Correct it") from None
-        first = self._first = self._first or moment
-        if first.tzinfo is not moment.tzinfo:
+        if not self._first:
+            self._first.append(moment)
+        if (first := self._first[0]).tzinfo is not moment.tzinfo:
             raise ValueError(f"only some dates have a time zone, as {shown(cell)} shows. Give --timezone for the rest")
         return (moment - first).total_seconds(), text
 

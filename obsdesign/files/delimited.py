@@ -6,15 +6,18 @@ import codecs
 import contextlib
 import csv
 import io
+import itertools
+import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import IO
 
 from ..errors import InputError
-from .text import encoding_of, unreadable
+from .text import STANDARD, encoding_of, reading, unreadable
 
 SEPARATORS = (";", "\t", "|", ",", " ")  # a file with one of the first may hold the later ones inside its cells
-LINE_LENGTH = 2**20
+LINE_LENGTH, _CHUNK = 2**20, 2**16
 _PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 
 Row = tuple[int, list[str]]
@@ -29,30 +32,60 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("obsdesign-cp1252", _as_windows_1252)
 
 
-@contextlib.contextmanager
-def opened(path: Path) -> Iterator[Iterator[str]]:
+class Lines:
     """The lines of a file or a pipe, in bounded memory."""
-    with contextlib.closing(_lines(path)) as lines:  # type: ignore[type-var]
-        yield lines
+
+    def __init__(self, path: Path, raw: IO[bytes]) -> None:
+        self._path, self._raw, self._bytes = path, raw, 0
+        self._size = os.path.getsize(path) if str(path) != STANDARD and os.path.isfile(path) else None
+        self._lines = itertools.chain.from_iterable(self._batches())
+
+    def __iter__(self) -> Iterator[str]:
+        return self._lines
+
+    @property
+    def share_read(self) -> float | None:
+        """None for a pipe, which cannot be read again."""
+        return None if self._size is None else min(self._bytes / max(self._size, 1), 1.0)
+
+    def _texts(self) -> Iterator[str]:
+        try:
+            if (data := self._raw.read(_CHUNK)).startswith(_PACKED):
+                raise InputError("is a workbook or an archive. Save it as CSV, or unpack it.", file=str(self._path))
+            letters = codecs.getincrementaldecoder(encoding_of(data))("obsdesign-cp1252")
+            decoder = io.IncrementalNewlineDecoder(letters, translate=True)
+            while data:
+                self._bytes += len(data)
+                yield decoder.decode(data)
+                data = self._raw.read(_CHUNK)
+            yield decoder.decode(b"", final=True)
+        except OSError as error:
+            raise unreadable(self._path, error) from None
+
+    def _batches(self) -> Iterator[list[str]]:
+        rest, number = "", 1
+        for text in self._texts():
+            if "\0" in text:
+                line = number + text.partition("\0")[0].count("\n")
+                raise InputError("holds zero bytes, so is not text. Save it as CSV.", file=str(self._path), line=line)
+            lines = io.StringIO(rest + text, newline="\n").readlines()
+            if lines and len(lines[0]) >= LINE_LENGTH:
+                message = f"the line is longer than the limit of {LINE_LENGTH >> 20} MB. Is it the right file?"
+                raise InputError(message, file=str(self._path), line=number)
+            rest = lines.pop() if lines and not lines[-1].endswith("\n") else ""
+            number += len(lines)
+            yield lines
+        yield [rest] * bool(rest)
 
 
-def _lines(path: Path) -> Iterator[str]:
-    try:
-        with open(path, "rb", buffering=2**16) as raw:
-            head = raw.peek(2**16)  # type: ignore[attr-defined]
-            if head.startswith(_PACKED):
-                raise InputError("is a workbook or an archive. Save it as CSV, or unpack it.", file=str(path))
-            stream, number = io.TextIOWrapper(raw, encoding_of(head), "obsdesign-cp1252"), 0
-            while line := stream.readline(LINE_LENGTH):
-                number += 1
-                if "\0" in line:
-                    raise InputError("holds zero bytes, so is not text. Save it as CSV.", file=str(path), line=number)
-                if len(line) == LINE_LENGTH:
-                    message = f"the line is longer than the limit of {LINE_LENGTH >> 20} MB. Is it the right file?"
-                    raise InputError(message, file=str(path), line=number)
-                yield line
-    except OSError as error:
-        raise unreadable(path, error) from None
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[Lines]:
+    with contextlib.ExitStack() as stack:
+        try:
+            raw = stack.enter_context(reading(path))
+        except OSError as error:
+            raise unreadable(path, error) from None
+        yield Lines(path, raw)
 
 
 def _tidied(lines: Iterable[str], separator: str) -> Iterable[str]:

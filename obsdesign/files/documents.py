@@ -13,16 +13,20 @@ import yaml
 
 from ..errors import InputError, KeyPath
 from ..kinds import kind_named
+from ..kinds.base import Kind
 from ..model.outcome import Guarantee
 from ..model.section import FrozenDict, Section, canonical_key
 from ..model.spec import Spec
 from .plant_files import PlantFiles
-from .text import write_text
+from .text import STANDARD, write_text
 from .yaml_reader import Document, read_document
 
 FORMAT = "obsdesign-gains/1"
 FORMATS = (FORMAT, "obsdesign-gains/2")  # the second only adds keys, so one reader serves both
-_SECOND_FORMAT = {"spec": {"sensors"}, "gains": {"holdoff"}, "certificate": {"decay", "std"}}
+_SECOND_FORMAT = (
+    *("spec.sensors", "spec.plant.wraps", "spec.timing.usual_gap"),
+    *("gains.holdoff", "gains.recovery", "certificate.decay", "certificate.std"),
+)
 
 
 @dataclass(frozen=True)
@@ -51,16 +55,23 @@ class GainFile:
             "guarantee": self.guarantee.as_dict(),
             "provenance": provenance,
         }
-        newer = any(keys & set(content[part]) for part, keys in _SECOND_FORMAT.items())
+        newer = any(_holds(content, key.split(".")) for key in _SECOND_FORMAT)
+        newer |= getattr(self.spec, "gain_steps", None) == "auto"
         return content | {"format": FORMATS[newer]}
 
     def save(self, path: Path | str) -> None:
-        path = Path(path)
-        content = self.as_dict(path.parent)
-        if path.suffix.lower() == ".json":
-            write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
-        else:
-            write_text(path, to_yaml(content))
+        write_document(self.as_dict(Path(path).parent), Path(path))
+
+
+def write_document(content: dict[str, Any], path: Path) -> None:
+    if path.suffix.lower() == ".json":
+        write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+    else:
+        write_text(path, to_yaml(content))
+
+
+def _holds(content: Any, key: list[str]) -> bool:
+    return not key or (key[0] in content and _holds(content[key[0]], key[1:]))
 
 
 def _relative(source: Path, folder: Path) -> str:
@@ -94,28 +105,29 @@ def fingerprint(content: Any) -> str:
 def read(path: Path | str) -> Spec | GainFile:
     document = read_document(Path(path))
     keys = set(map(canonical_key, document.data))
-    files = PlantFiles((document.path.resolve() if document.path.is_symlink() else document.path).parent)
+    files = PlantFiles(document.folder)
     try:
         if keys & {"format", "certificate"}:
             return _gain_file(document)
-        return parse_spec(document.data, files).read_from(document.path.resolve(), files.origins)
+        source = None if str(path) == STANDARD else document.path.resolve()
+        return parse_spec(document.data, files).read_from(source, files.origins)
     except InputError as error:
         raise document.place(error) from None
 
 
 def parse_spec(data: dict[str, Any], files: PlantFiles | None = None) -> Spec:
     """Without `files`, the files that the spec names are looked for in the current folder."""
-    spec_type, files = _spec_type(data), files or PlantFiles(Path())
+    spec_type, files = kind_of(data).spec_type, files or PlantFiles(Path())
     try:
-        return spec_type.parse(files.inline(spec_type, data))
+        return files.parsed(spec_type, data)
     except InputError as error:
         raise files.credit(error) from None
 
 
-def _spec_type(data: dict[str, Any], at: KeyPath = ()) -> type[Spec]:
+def kind_of(data: dict[str, Any], at: KeyPath = ()) -> Kind[Any, Any, Any]:
     named = [value for key, value in data.items() if canonical_key(key) == "kind"]
     try:
-        return kind_named(named[0] if named else None).spec_type
+        return kind_named(named[0] if named else None)
     except InputError as error:
         raise InputError(error.message, key=(*at, *error.key)) from None
 
@@ -131,7 +143,7 @@ def _gain_file(document: Document) -> GainFile:
     envelope = _Envelope.parse(document.data)
     kind = kind_named(envelope.kind)
     stated = {"kind": kind.name, **envelope.spec}
-    spec = _spec_type(stated, ("spec",)).parse(stated, ("spec",))  # self-contained: no file is followed
+    spec = kind_of(stated, ("spec",)).spec_type.parse(stated, ("spec",))  # self-contained: no file is followed
     if spec.kind != kind.name:
         raise InputError(f"spec.kind is {spec.kind}, but kind is {kind.name}. Design again.", key=("spec", "kind"))
     if spec.gains is not None:

@@ -43,7 +43,11 @@ def _stem_and_unit(name: str) -> tuple[str, str | None]:
 
 @dataclass(frozen=True)
 class Header:
-    """Where things are. The time takes two columns if its date stands apart."""
+    """Where things are. The time takes two columns if its date stands apart.
+
+    Without a header, `line` is that above the first row, and the names are the columns' positions. A time column is
+    `doubtful` if its name may as well stand for a temperature.
+    """
 
     line: int
     separator: str
@@ -51,6 +55,7 @@ class Header:
     time: tuple[int, ...]
     arrival: int | None
     channels: dict[str, int]
+    doubtful: bool = False
 
     def unit(self, column: int) -> str | None:
         return _stem_and_unit(self.names[column])[1]
@@ -63,17 +68,56 @@ class Header:
 
 @dataclass(frozen=True)
 class Wanted:
-    """`channels` maps each channel to the name of its column. `time` and `arrival` are names the user gave."""
+    """`channels` maps each channel to the name of its column. `time` and `arrival` are names the user gave.
+
+    A name may also be a position, from 1. A `partial` log is one of several, and may lack any named column.
+    `order` lists all channels of a row, where this log is not asked for some.
+    """
 
     channels: Mapping[str, str]
     optional: Collection[str]
     time: str | None = None
     arrival: str | None = None
+    partial: bool = False
+    order: tuple[str, ...] = ()
+
+
+def _position(name: str | None) -> int | None:
+    return int(name) - 1 if name and re.fullmatch(r"[1-9]\d{0,5}", name, re.ASCII) else None
+
+
+def _first_row(lines: Sequence[str]) -> tuple[int, str, list[str]] | None:
+    """The number, separator and cells of the first line that holds mostly numbers."""
+    for number, line in enumerate(lines, 1):
+        for separator in SEPARATORS if line[0] not in "#%" else ():
+            cells = cells_of(line, separator)
+            if len(cells) > 1 and 2 * sum(is_number(cell) or not cell.strip() for cell in cells) >= len(cells):
+                return number, separator, cells
+    return None
+
+
+def _by_position(lines: Sequence[str], wanted: Wanted, path: Path) -> Header | None:
+    """For a log in which no line shows a wanted name."""
+    if (first := _first_row(lines)) is None:
+        return None
+    number, separator, cells = first
+    above = next((line for line in reversed(lines[: number - 1]) if line.strip() and line[0] not in "#%"), "")
+    if _position(wanted.time) is None:
+        if above:
+            return None
+        channel = next(iter(wanted.channels), "NAME")
+        message = f"the log has no header. Add one, or give positions from 1, as --time 1 --column {channel}=2."
+        raise InputError(message, file=str(path), line=number)
+    names = cells_of(above, separator)
+    if len(names) == len(cells) and not any(map(is_number, names)) and not re.search(r"\d", names[0]):
+        return _located(number - 1, separator, [name.strip() for name in names], wanted)
+    return _located(number - 1, separator, [str(k + 1) for k in range(len(cells))], wanted)
 
 
 def find_header(lines: Sequence[str], wanted: Wanted, path: Path) -> Header:
     """The line and separator that show most of the wanted names. What stands above is a title."""
     known = {folded(name) for name in (*wanted.channels.values(), wanted.time, wanted.arrival) if name} | set(_TIMES)
+    known -= {name for name in known if _position(name) is not None}
     best: tuple[tuple[int, int], int, str, list[str]] | None = None
     for number, line in enumerate(lines, 1):
         for separator in SEPARATORS:
@@ -86,7 +130,7 @@ def find_header(lines: Sequence[str], wanted: Wanted, path: Path) -> Header:
     if best is None:
         raise InputError("is empty. A log needs a header row, and a row per sample.", file=str(path))
     try:
-        return _located(*best[1:], wanted)
+        return (None if best[0][0] else _by_position(lines, wanted, path)) or _located(*best[1:], wanted)
     except ValueError as error:
         raise InputError(str(error), file=str(path), line=best[1]) from None
 
@@ -112,22 +156,42 @@ def _located(line: int, separator: str, names: list[str], wanted: Wanted) -> Hea
             if key not in found and (matches := columns.pop(spelling(name), None)):
                 found[key] = take(name, matches)
 
-    def usual(stems: Sequence[str]) -> int | None:
+    for key, name in asked.items():
+        if key not in found and (column := _position(name)) is not None:
+            if (k := column) >= len(names) or k in found.values():
+                cause = f"the log has {len(names)}" if k >= len(names) else "that is already taken"
+                raise ValueError(f"`{key[1]}` is to be read from column {name}, but {cause}. Count from 1.")
+            found[key] = k
+            free.pop(k, None)
+
+    def usual(stems: Sequence[str], *, doubtful: bool = False) -> int | None:
         for stem in stems:
-            if matches := [k for k, name in free.items() if _stem_and_unit(name)[0] == stem]:
+            matches = [k for k, name in free.items() if _stem_and_unit(name)[0] == stem]
+            if matches := [k for k in matches if _may_be_temperature(names[k]) == doubtful]:
                 return take(stem, matches)
         return None
 
-    time = found.get(("own", "time")) if wanted.time else usual(_TIMES)
-    arrival = found.get(("own", "arrival")) if wanted.arrival else usual(_ARRIVALS)
-    lacking = {key: name for key, name in asked.items() if key not in found}
+    def own(key: str, stems: Sequence[str]) -> int | None:
+        given = ("own", key) in found or (getattr(wanted, key) and not wanted.partial)
+        return found.get(("own", key)) if given else usual(stems)
+
+    time, arrival = own("time", _TIMES), own("arrival", _ARRIVALS)
+    lacking = {} if wanted.partial else {key: name for key, name in asked.items() if key not in found}
     for (role, meant), name in lacking.items():
         if role == "own" or meant not in wanted.optional or name != meant:
             close = difflib.get_close_matches(name, list(free.values()), n=1)
             option = f"--{meant} COLUMN" if role == "own" else f"--column {meant}={close[0] if close else 'COLUMN'}"
             raise ValueError(f"no column is named `{name}`; the header has {listed}. Name one so, or give {option}.")
+    if doubtful := time is None:
+        time = usual(("t",), doubtful=True)
     if time is None:
         raise ValueError(f"no column is named `time`; the header has {listed}. Name one so, or give --time COLUMN.")
     day = usual(("date",))
     channels = {key: found["channel", key] for key in wanted.channels if ("channel", key) in found}
-    return Header(line, separator, names, (time,) if day is None else (day, time), arrival, channels)
+    return Header(line, separator, names, (time,) if day is None else (day, time), arrival, channels, doubtful)
+
+
+def _may_be_temperature(name: str) -> bool:
+    """A capital `T` with no unit of time, or a `t` with another unit."""
+    stem, unit = _stem_and_unit(name)
+    return stem == "t" and unit is None and ("T" in _BRACKETS.sub("", name) or bool(_BRACKETS.search(name)))

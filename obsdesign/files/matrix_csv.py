@@ -15,6 +15,15 @@ from .delimited import SEPARATORS, Row, cells_of, rows
 from .text import read_text
 
 
+class Numbered(np.ndarray):
+    """A matrix whose first row is 0, 1, ..., as pandas heads columns that have no names.
+
+    It is `likely` a header if the other rows are written in another way: all with a point, whole numbers too.
+    """
+
+    likely = False
+
+
 def read_numbers(path: Path | str) -> Matrix:
     """The two-dimensional array in the file. Every entry must be a finite number."""
     path = Path(path)
@@ -88,4 +97,10 @@ def _matrix(table: list[Row], separator: str, path: Path) -> Matrix:
     except BadCell as error:
         row, column = divmod(error.index, width)
         raise InputError(f"column {column + 1}: {error}.", file=str(path), line=body[row][0]) from None
-    return values.reshape(len(body), width)
+    matrix, others = values.reshape(len(body), width), [cell for _, cells in body[1:] for cell in cells]
+    if others and body[0][0] == 1 and body[0][1] == [str(k) for k in range(width)]:
+        numbered = matrix.view(Numbered)
+        pointed = all(re.search("[.e]", cell) for cell in others)
+        numbered.likely = pointed and (width > 2 or any(cell.endswith(".0") for cell in others))
+        return numbered
+    return matrix

@@ -9,6 +9,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..model.spec import Spec
 from .documents import GainFile
+from .text import descriptor
 
 
 def protect(outputs: Iterable[Path | str | None], source: Spec | GainFile, *more: Path | str) -> None:
@@ -21,6 +22,8 @@ def protect(outputs: Iterable[Path | str | None], source: Spec | GainFile, *more
 
 
 def expect_writable(output: Path | str) -> None:
+    if descriptor(output) is not None:
+        return
     if os.path.isdir(real := os.path.realpath(output)) or not os.path.isdir(os.path.dirname(real)):
         raise InputError("cannot be written. Name a file in a folder that exists.", file=str(output))
 

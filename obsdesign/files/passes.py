@@ -9,42 +9,56 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.linear import Vector
+from ..numerics.linear import Matrix, Vector
 from ..simulation.arc import unlike
 from ..simulation.coverage import slack
-from ..simulation.estimator import Estimator
-from .logs import Block, Log
+from ..simulation.estimator import STD, Estimator
+from .logs import Block
+from .merging import Logs
 
 _SURELY_REVERSED = 200  # rows; each would be replayed through all the others
 
 
 class Pass:
-    """One pass over a log. Iterating gives the columns of the output, block by block."""
+    """One pass over a log. Iterating gives the columns of the output, block by block.
+
+    `sketch` is shown each block: its times, its rows as read and as used, and the estimates with their times and std.
+    """
 
     def __init__(
-        self, log: Log, estimator: Estimator, at_arrival: bool, reorder: bool, progress: Callable[[str], None] | None
+        self,
+        log: Logs,
+        estimator: Estimator,
+        *,
+        at_arrival: bool = False,
+        reorder: bool = False,
+        std: bool = False,
+        progress: Callable[[str], None] | None = None,
+        sketch: Callable[[Vector, Matrix, Matrix, Vector, Matrix, Matrix | None], None] | None = None,
     ) -> None:
-        self.log, self.estimator, self._progress = log, estimator, progress
-        self._at_arrival, self._arrivals = at_arrival, log.header.arrival is not None
-        if at_arrival and not self._arrivals:
-            raise log.error(log.header.line, "no column is named `arrival`. Name one so, or give --arrival COLUMN.")
-        self._any_order = reorder or self._arrivals
+        self.log, self.estimator, self._progress, self._std, self._sketch = log, estimator, progress, std, sketch
+        self._at_arrival, self._any_order = at_arrival, reorder or log.has_arrivals
+        if at_arrival and not log.has_arrivals:
+            raise log.error(None, "no column is named `arrival`. Name one so, or give --arrival COLUMN.")
         self._now: tuple[float, Any] = (-math.inf, None)
         self.final: dict[str, float] = {}
-        names, has_modes = estimator.names, estimator.mode is not None
-        before = ["time", "arrival"] if self._arrivals and not at_arrival else ["time"]
-        self.header = [*(unlike(name, names) for name in before), *names, *[unlike("mode", names)] * has_modes]
+        names, before = estimator.names, ["time", "arrival"] if log.has_arrivals and not at_arrival else ["time"]
+        after = [*(name + STD for name in names if std), *["mode"] * (estimator.mode is not None)]
+        self.header = [*(unlike(name, names) for name in before), *names, *(unlike(name, names) for name in after)]
 
     def __iter__(self) -> Iterator[list[list[Any]]]:
+        rows = 0
         for block in self.log:
             try:
                 yield self._columns(block)
             except InputError as error:
                 raise self.log.error(error.line or block.lines[0], error.message) from None
+            rows += len(block.lines)
             if self._progress:
-                self._progress(f"line {block.lines[-1]}")
+                share = self.log.share_read
+                self._progress(f"{rows} rows" + ("" if share is None else f", {int(100 * share)}/100"))
         if not self.estimator.report()["started"]:
-            raise self.log.error(self.log.header.line, "no row holds a sample. Are the right columns filled in?")
+            raise self.log.error(None, "no row holds a sample. Are the right columns filled in?")
 
     def _columns(self, block: Block) -> list[list[Any]]:
         estimator, (times, shown), arrivals = self.estimator, block.times, block.arrivals
@@ -53,15 +67,20 @@ class Pass:
             raise InputError("the log runs backwards, newest row first. Reverse it.", line=block.lines[0])
         if not self._any_order:
             self._expect_order(block, newest)
-        states = estimator.feed(times, block.values, block.lines, arrivals and arrivals.values)
-        if self._at_arrival and arrivals:
+        states = estimator.feed(times, used := block.values.copy(), block.lines, arrivals and arrivals.values)
+        if self._at_arrival:
             now, shown = self._arrived(block)
-            estimates, columns = estimator.estimates(states, block.lines, now - newest), [shown]
+            ahead, columns = now - newest, [shown]
         else:
-            estimates = estimator.estimates(states, block.lines)
-            columns = [self._running_latest(times, shown)[1], *([arrivals.shown] if arrivals else [])]
+            now, shown = self._running_latest(times, shown)
+            ahead, columns = None, [shown, *([arrivals.shown] if arrivals else [])]
+        estimates = estimator.estimates(states, block.lines, ahead)
+        std = estimator.deviations(states, ahead) if self._std or (self._sketch and estimator.accuracies) else None
+        if self._sketch:
+            self._sketch(times, block.values, used, now, estimates, std)
         self.final = dict(zip(estimator.names, estimates[-1].tolist(), strict=True))
-        return [*columns, *estimates.T.tolist(), *([] if estimator.mode is None else [estimator.modes(states)])]
+        columns += [*estimates.T.tolist(), *(std.T.tolist() if self._std and std is not None else ())]
+        return [*columns, *([] if estimator.mode is None else [estimator.modes(states)])]
 
     def _expect_order(self, block: Block, newest: Vector) -> None:
         """With no arrival column, a step back may as well be a clock that was reset."""

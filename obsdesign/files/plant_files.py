@@ -6,11 +6,12 @@ Any matrix may be `a.csv` or `{file: model.mat, variable: A}`. Any section that 
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ..model import fields
 from ..model.section import Section, canonical_key, suggestion
 from ..model.spec import DISCRETE
 from .forms import SENSOR_KEYS, form_of, matrix_keys, takes_sensors
+from .matrix_csv import Numbered
 from .variables import READERS, Unusable, read_variables
 
 _FILE_NAME = re.compile(rf"[^\n]*\.({'|'.join(suffix[1:] for suffix in READERS)}|xlsx?|ods|h5|pkl|m)", re.IGNORECASE)
@@ -28,6 +30,7 @@ _OTHER_NAMES = {
     key: (f"{key[:-1]}name", f"{key[:-1]}_names", f"{key[:-1]}_labels", octave)
     for key, octave in (("states", "stname"), ("outputs", "outname"), ("inputs", "inname"))
 }
+T = TypeVar("T", bound=Section)
 Variables = dict[str, Any]
 
 
@@ -39,6 +42,25 @@ class PlantFiles:
         self.origins: dict[KeyPath, Path] = {}
         self.contents: dict[Path, Any] = {}
         self._has_sensors: bool | None = None  # None for a kind that has no such key
+        self._headed: Collection[Path] = ()
+
+    def parsed(self, section: type[T], data: Any) -> T:
+        """A first row of 0, 1, ... may be a header or data. The sizes decide, and else how the files are written."""
+        self._headed = ()
+        literal = self.inline(section, data)
+        numbered = {path: own.likely for path, own in self.contents.items() if isinstance(own, Numbered)}
+        if not numbered:
+            return section.parse(literal)
+        likely, paths, valid, errors = {path for path in numbered if numbered[path]}, list(numbered), [], []
+        choices = [set(own) for k in range(min(len(paths), 6) + 1) for own in itertools.combinations(paths[:6], k)]
+        for self._headed in sorted([*choices, likely, set(paths)], key=lambda own: len(own ^ likely)):
+            try:
+                valid.append((len(self._headed), section.parse(self.inline(section, data))))
+            except InputError as error:
+                errors.append(error)
+        if not valid:
+            raise errors[0]
+        return (max(valid, key=lambda pair: pair[0]) if valid[0][0] else valid[0])[1]  # one header speaks for more
 
     def inline(self, annotation: Any, data: Any, key: KeyPath = ()) -> Any:
         annotation = form_of(annotation, by_sensor=isinstance(data, Mapping) and "file" not in map(canonical_key, data))
@@ -116,7 +138,7 @@ class PlantFiles:
         try:
             if path not in self.contents:
                 self.contents[path] = read_variables(path)
-            content = self.contents[path]
+            content = self.contents[path][1:] if path in self._headed else self.contents[path]
             for part in variable.split(".") if variable else ():
                 if not isinstance(content, dict):
                     raise ValueError(f"has no variable `{variable}`, as it holds a matrix there. Mend `variable`")

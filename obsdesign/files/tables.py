@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import csv
-import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
+
+from pydantic_core import to_json
 
 from .text import replacing
 
@@ -37,12 +38,11 @@ def write_columns(path: Path | str, header: Sequence[str], blocks: Iterable[Sequ
 
 
 def _cells(column: Sequence[Any]) -> Iterable[str]:
-    """Joining these takes half the time of the csv module, which inspects every digit."""
-    try:
-        return map(repr, column) if not math.isnan(sum(column)) else ("" if x != x else repr(x) for x in column)
-    except TypeError:
-        plain = all(cell[:1].isalnum() for cell in column) and not _SPECIAL.search("".join(column))
-        return column if plain else map(_quoted, column)
+    """The JSON writer gives the digits of `repr` in a fifth of its time, and the csv module would inspect each."""
+    if not isinstance(column[0], str):
+        return to_json(column, inf_nan_mode="constants")[1:-1].decode().replace("NaN", "").split(",")
+    plain = all(cell[:1].isalnum() for cell in column) and not _SPECIAL.search("".join(column))
+    return column if plain else map(_quoted, column)
 
 
 def _quoted(cell: str) -> str:

@@ -5,8 +5,10 @@ from __future__ import annotations
 import codecs
 import contextlib
 import os
+import re
 import secrets
 import stat
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -14,6 +16,7 @@ from typing import IO, Any
 from .. import limits
 from ..errors import InputError
 
+STANDARD = "-"  # the name of standard input, or of standard output
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,9 +49,24 @@ def unreadable(path: Path, error: OSError) -> InputError:
     return InputError(f"cannot be read: {error.strerror or error}.", file=str(path))
 
 
+def reading(path: Path) -> contextlib.AbstractContextManager[IO[bytes]]:
+    if str(path) != STANDARD:
+        return path.open("rb")
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("nothing is piped to standard input. Name a file, or pipe one in.", file=STANDARD)
+    return contextlib.nullcontext(sys.stdin.buffer)
+
+
+def descriptor(path: Path | str) -> int | None:
+    """Of an output that is already open. To open it again by name would empty a file that the shell appends to."""
+    if match := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,6})", str(path)):
+        return int(match[1])
+    return {STANDARD: 1, "/dev/stdout": 1, "/dev/stderr": 2}.get(str(path))
+
+
 def read_bytes(path: Path) -> bytes:
     try:
-        with path.open("rb") as stream:
+        with reading(path) as stream:
             data = stream.read(limits.FILE_BYTES + 1)
     except OSError as error:
         raise unreadable(path, error) from None
@@ -80,8 +98,9 @@ def replacing(path: Path | str, *, binary: bool = False) -> Iterator[IO[Any]]:
     keys: dict[str, Any] = {} if binary else {"encoding": "utf-8", "newline": ""}
     suffix, temporary = "b" if binary else "", None
     try:
-        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device is written, not replaced
-            with open(path, "w" + suffix, **keys) as stream:
+        number = descriptor(path)
+        if number is not None or (os.path.exists(path) and not os.path.isfile(path)):  # written, not replaced
+            with open(path if number is None else os.dup(number), "w" + suffix, **keys) as stream:
                 yield stream
             return
         target = Path(os.path.realpath(path))
@@ -95,6 +114,7 @@ def replacing(path: Path | str, *, binary: bool = False) -> Iterator[IO[Any]]:
         os.replace(temporary, target)
     except OSError as error:
         fix = "Create its folder first." if isinstance(error, FileNotFoundError) else "Nothing was changed."
+        fix = "Its reader has stopped." if isinstance(error, BrokenPipeError) else fix
         raise InputError(f"cannot be written: {error.strerror or error}. {fix}", file=str(path)) from None
     finally:
         if temporary is not None:

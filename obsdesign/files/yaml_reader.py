@@ -36,6 +36,11 @@ class Document:
     data: Any
     lines: dict[KeyPath, int]
 
+    @property
+    def folder(self) -> Path:
+        """Where the files that it names are looked for."""
+        return (self.path.resolve() if self.path.is_symlink() else self.path).parent
+
     def place(self, error: InputError) -> InputError:
         """The error with this file, and the line of its key or of the nearest key above it."""
         if error.file is not None:

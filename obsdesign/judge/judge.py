@@ -226,7 +226,7 @@ class Judge:
         ]
         if math.isfinite(self.best_rate):
             parts.append(f"the best rate reached was {self.best_rate:.4g}")
-        parts += [text for text in (self.objection, *search.troubles) if text]
+        parts += [text.rstrip(".") for text in (self.objection, *search.troubles) if text]
         advice = self.kind.what_to_relax + (", or raise --time-limit" if search.expired else "")
         details: Details = {"best_rate": self.best_rate if math.isfinite(self.best_rate) else None}
         return Judgement(Verdict.UNDECIDED, f"{'; '.join(parts)}. {advice}.", self.spec, gains, details=details)

@@ -31,6 +31,7 @@ class Details(TypedDict, total=False):
     diagnosis: Mapping[str, Any]
     simulation: Mapping[str, Any]
     run: Mapping[str, Any]
+    fit: Mapping[str, Any]
     files: list[str]
     output: str
     plot: str
@@ -39,7 +40,7 @@ class Details(TypedDict, total=False):
 
 @dataclass(frozen=True, repr=False)
 class Judgement:
-    """A verdict, the reason for it, and what stands behind it. Only `diagnose` may leave the verdict None."""
+    """A verdict, the reason for it, and what stands behind it. `diagnose` and `fit` may leave the verdict None."""
 
     verdict: Verdict | None
     reason: str

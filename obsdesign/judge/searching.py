@@ -63,6 +63,10 @@ def judge_own_gains(spec: Spec, search: Search) -> Judgement:
 
 def judge_limit(spec: Spec, gains: Section | None, sensor: str | None, search: Search) -> Judgement:
     kind, aim, axis = kind_named(spec.kind), Aim(spec.required_rate, polish=False), spec.limit_axis_of(sensor)
+    own = "for these gains"
+    if gains is not None and getattr(gains, "recovery", None):  # it would take over at the very gaps in question
+        gains, own = gains.model_copy(update={"recovery": None}), "for these gains without gains.recovery"
+        spec = spec.with_gains(gains)
 
     @functools.cache
     def broken(value: float) -> Refutation | None:
@@ -80,7 +84,7 @@ def judge_limit(spec: Spec, gains: Section | None, sensor: str | None, search: S
     found = None if bad is None else broken(bad)
     parts = ["nothing is proven" if good is None else f"{good:.6g} is proven"]
     parts.append("nothing is refuted" if bad is None else f"{bad:.6g} is refuted")
-    scope = "for the Kalman filter" if not spec.owes_rate else "over all gains" if gains is None else "for these gains"
+    scope = "for the Kalman filter" if not spec.owes_rate else "over all gains" if gains is None else own
     goals = [f"at a rate of {aim.rate:g}"] if spec.owes_rate else []
     goals += [f"with `{state}` within {std:g}" for state, std in (getattr(spec.goal, "std", None) or {}).items()]
     cut_short = " The time limit ended the search." if search.expired else ""

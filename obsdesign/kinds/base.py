@@ -5,16 +5,19 @@ from __future__ import annotations
 import abc
 import functools
 import importlib
+import importlib.util
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import resources
-from typing import Any, ClassVar, Generic, Protocol, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, cast
 
+from ..errors import InputError
 from ..model.drawing import Drawing
 from ..model.outcome import Counterexample, Guarantee
 from ..model.section import Section
 from ..model.spec import Spec
+from ..numerics.linear import Matrix, Vector
 from ..numerics.observability import HiddenMode
 from ..numerics.search import Aim, Search
 from ..proof.arithmetic import FLOAT, Arithmetic
@@ -54,6 +57,24 @@ class Refutation:
 class Diagnosis:
     lines: list[str]
     facts: dict[str, Any] = field(default_factory=dict)
+
+
+class Recording(NamedTuple):
+    """A whole log in the order of time. `place` turns an entry of `lines` into a line and a file."""
+
+    times: Vector
+    rows: Matrix
+    delays: Vector
+    lines: Vector
+    place: Callable[[int], dict[str, Any]]
+
+
+class Completed(NamedTuple):
+    """The keys of a spec that `fit` has filled in, with what it found in words and as data."""
+
+    spec: dict[str, Any]
+    notes: list[str]
+    facts: dict[str, Any]
 
 
 class Kind(abc.ABC, Generic[S, G, C]):
@@ -139,6 +160,14 @@ class Proposers(Protocol):
 def proposers(kind: Kind[Any, Any, Any]) -> Proposers:
     """Loaded on use, so that verifying a gain file never loads them."""
     return cast(Proposers, importlib.import_module(f"{type(kind).__module__}.design"))
+
+
+def draft_of(kind: Kind[Any, Any, Any], data: Mapping[str, Any], parse: Callable[[dict[str, Any]], Spec]) -> Any:
+    """An incomplete spec, as the `Draft` of the kind's `fitting` module."""
+    if importlib.util.find_spec(name := f"{type(kind).__module__}.fitting") is None:
+        message = f"kind is {kind.name}, which has no noise model to fit. `fit` takes a `sporadic` spec."
+        raise InputError(message, key=("kind",))
+    return importlib.import_module(name).Draft(data, parse)
 
 
 def starter(kind: Kind[Any, Any, Any]) -> str:

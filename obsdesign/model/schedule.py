@@ -5,15 +5,15 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import AfterValidator, PlainValidator, WithJsonSchema
 
 from ..errors import KeyPath
 from ..numerics.linear import Matrix
 from .section import Invalid, Section, expect_shape
-from .values import Columns, Count, PositiveTime
+from .values import Columns, Count, PositiveTime, count
 
 Range = tuple[float, float]
 _EDGE = 1e-9
@@ -25,7 +25,19 @@ def _few(count: int) -> int:
     return count
 
 
+def _few_or_auto(value: Any) -> int | str:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    try:
+        return _few(count(value))
+    except ValueError as error:
+        raise ValueError(f"{error}, or `auto`") from None
+
+
 StepCount = Annotated[Count, AfterValidator(_few)]
+StepsOrAuto = Annotated[
+    int | Literal["auto"], PlainValidator(_few_or_auto), WithJsonSchema({"type": ["integer", "string"]})
+]
 
 
 class GainStep(Section):
@@ -35,13 +47,29 @@ class GainStep(Section):
     L: Columns
 
 
-def check_steps(key: KeyPath, steps: Sequence[GainStep], rows: tuple[int, str], columns: tuple[int, str]) -> None:
+class OutageStep(Section):
+    """The gain after gaps above `above`, unless a later step takes them."""
+
+    above: PositiveTime
+    L: Columns
+
+
+def with_outages(gains: Sequence[tuple[Range, Matrix]], steps: Sequence[OutageStep]) -> list[tuple[Range, Matrix]]:
+    edges = [*(step.above for step in steps), math.inf]
+    kept = [((above, min(up_to, edges[0])), L) for (above, up_to), L in gains if above < edges[0]]
+    return [*kept, *zip(itertools.pairwise(edges), (step.L for step in steps), strict=True)]
+
+
+def check_steps(
+    key: KeyPath, steps: Sequence[GainStep | OutageStep], rows: tuple[int, str], columns: tuple[int, str]
+) -> None:
     if not steps:
         raise Invalid(key, "is empty. List its steps, or leave the key out")
+    edge = "up_to" if isinstance(steps[0], GainStep) else "above"
     for i, step in enumerate(steps):
         expect_shape((*key, i, "L"), step.L, rows, columns)
-        if i and step.up_to <= steps[i - 1].up_to:
-            raise Invalid((*key, i, "up_to"), "is not above the one before. List the steps by rising gap")
+        if i and getattr(step, edge) <= getattr(steps[i - 1], edge):
+            raise Invalid((*key, i, edge), "is not above the one before. List the steps by rising gap")
 
 
 def ranges(steps: Sequence[GainStep]) -> list[tuple[Range, Matrix]]:

@@ -189,12 +189,12 @@ def _names(value: Any) -> tuple[str, ...]:
     if not isinstance(value, list | tuple | np.ndarray):
         raise ValueError("must be a list of names, such as [position, velocity]")
     names = tuple(map(name, value))
-    if twice := [entry for entry, count in Counter(names).items() if count > 1]:
+    if twice := [entry for entry, times in Counter(names).items() if times > 1]:
         raise ValueError(f"has `{min(twice)}` twice. Give each its own name")
     return names
 
 
-def _count(value: Any) -> int:
+def count(value: Any) -> int:
     result = number(value)
     if result < 0 or result != int(result):
         raise ValueError(f"is {result:g}, but must be a whole number, 0 or more")
@@ -226,7 +226,7 @@ _AS_LIST = PlainSerializer(lambda array: np.asarray(array).tolist())
 Number = Annotated[float, PlainValidator(lambda x: number(x)), _SCALAR]
 NotNegative = Annotated[Number, AfterValidator(_not_negative)]
 Positive = Annotated[Number, AfterValidator(_positive)]
-Count = Annotated[int, PlainValidator(_count), _schema("integer", "string")]
+Count = Annotated[int, PlainValidator(count), _schema("integer", "string")]
 SignedTime = Annotated[float, PlainValidator(lambda x: duration(x)), _SCALAR]
 Time = Annotated[SignedTime, AfterValidator(_not_negative)]
 PositiveTime = Annotated[SignedTime, AfterValidator(_positive)]

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import functools
+import math
+from typing import Any
 
 import numpy as np
 
 from .exponential import Flow
 from .linear import Matrix, Vector
+from .recursions import transposed
 
 _TERMS = 19  # for a norm up to 1, the next term is below 1e-17
-_REMEMBERED = 64  # gaps
+_REMEMBERED, _TICKS = 64, 256  # gaps
 
 
 class Discretisation:
@@ -26,16 +29,23 @@ class Discretisation:
             half = (A / self._speed) @ terms[-1] / degree
             terms.append(half + half.T)
         self._terms = np.reshape(terms, (_TERMS, -1))
+        self._tick = math.ldexp(1.0, -math.frexp(self._speed)[1])
         self.at = functools.lru_cache(_REMEMBERED)(self._at)
 
     def _at(self, gap: float) -> tuple[Matrix, Matrix]:
         return self._flow(gap), self._noises(np.array([gap]))[0]
 
-    def each(self, gaps: Vector) -> list[tuple[Matrix, Matrix]]:
-        """F and Q for each gap. Equal gaps share them."""
-        distinct, positions = np.unique(gaps, return_inverse=True)
-        pairs = list(zip(self._flow.stack(distinct), self._noises(distinct), strict=True))
-        return [pairs[k] for k in positions.tolist()]
+    @functools.cached_property
+    def _ticks(self) -> tuple[Matrix, Matrix]:
+        gaps = self._tick * np.arange(_TICKS)
+        return self._flow.stack(gaps), self._noises(gaps)
+
+    def stacks(self, gaps: Vector, *, noise: bool = True) -> tuple[Matrix, Any]:
+        """F for each gap, and Q if `noise`. A gap is whole ticks, from a table, and a rest that needs no doubling."""
+        counts = np.minimum(gaps / self._tick, _TICKS - 1).astype(int)
+        rests, (flows, noises) = gaps - counts * self._tick, self._ticks
+        F = self._flow.stack(rests)
+        return F @ flows[counts], F @ noises[counts] @ transposed(F) + self._noises(rests) if noise else None
 
     def _noises(self, gaps: Vector) -> Matrix:
         doublings = np.maximum(np.frexp(self._speed * gaps)[1], 0)

@@ -34,6 +34,7 @@ class Sensor:
     gains: Sequence[tuple[Range, Matrix]] | None = None
     holdoff: float = 0.0
     rows: Sequence[int] = ()  # in a part: which of the whole sensor's outputs these are
+    usual_gap: float | None = None
 
     def with_gain(self, L: Matrix) -> Sensor:
         return replace(self, gains=[((-math.inf, math.inf), L)])
@@ -41,8 +42,16 @@ class Sensor:
     @property
     def L(self) -> Matrix:
         """The one gain."""
-        assert self.gains is not None and len(self.gains) == 1
+        assert self.gains is not None
+        if len(self.gains) > 1:
+            raise Unproven(f"gains.recovery.{self.name} starts at a gap that the spec allows", rounding=False)
         return self.gains[0][1]
+
+    @property
+    def usual(self) -> float:
+        """The stated gap, or else the middle of the interval; of a very wide one, twice its geometric middle."""
+        low, high = self.gaps[0]
+        return self.usual_gap or min((low + high) / 2, 2 * math.sqrt(low * high) or high)
 
     @property
     def can_ignore(self) -> bool:

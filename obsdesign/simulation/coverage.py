@@ -42,9 +42,14 @@ class _Extent(NamedTuple):
     gaps: int = 0
     shortest: float = math.inf
     longest: float = -math.inf
+    positive: int = 0
+    logarithms: float = 0.0  # their sum, over the positive gaps
 
     def joined(self, other: _Extent) -> _Extent:
-        return _Extent(self.gaps + other.gaps, min(self.shortest, other.shortest), max(self.longest, other.longest))
+        ends = min(self.shortest, other.shortest), max(self.longest, other.longest)
+        return _Extent(
+            self.gaps + other.gaps, *ends, self.positive + other.positive, self.logarithms + other.logarithms
+        )
 
     def as_dict(self) -> dict[str, Any]:
         return {"count": self.gaps} | ({"shortest": self.shortest, "longest": self.longest} if self.gaps else {})
@@ -59,8 +64,8 @@ class GapWatch:
         self._last: dict[str, float] = {}
         self._outside, self._extents = Tally(), dict.fromkeys(timers, _Extent())
 
-    def add(self, timer: str, time: float, line: int) -> None:
-        self._waiting[timer].append((time, line))
+    def add(self, timer: str, times: Vector, lines: Vector) -> None:
+        self._waiting[timer] += zip(times.tolist(), lines.tolist(), strict=True)
 
     def settle(self, start: float, until: float) -> None:
         """Judges the events before `until`. The observer started at `start`."""
@@ -79,7 +84,8 @@ class GapWatch:
             for k in np.flatnonzero(~inside).tolist():
                 self._outside.add(timer=timer, line=events[k][1], gap=float(gaps[k]))
             if len(measured):
-                new = _Extent(len(measured), float(measured.min()), float(measured.max()))
+                logs = np.log(measured[measured > 0])
+                new = _Extent(len(measured), float(measured.min()), float(measured.max()), len(logs), float(logs.sum()))
                 self._extents[timer] = self._extents[timer].joined(new)
             self._last[timer] = times[-1]
             del events[:done]
@@ -89,8 +95,8 @@ class GapWatch:
         if time - since > self._timers[timer][-1][1] + slack(np.array(time), np.array(time - since)):
             self._outside.add(timer=timer, line=line, gap=float(time - since), unfinished=True)
 
-    def summary(self, start: float, end: float, line: int, *, each: bool = False) -> dict[str, Any]:
-        """As if the data ended at `end`, on this line. With `each`, the gaps are also given `by_sensor`."""
+    def ended(self, start: float, end: float, line: int) -> GapWatch:
+        """A copy for which the data has ended at `end`, on this line."""
         final = copy.copy(self)
         final._waiting = {timer: list(events) for timer, events in self._waiting.items()}
         final._last, final._extents, final._outside = (
@@ -101,8 +107,16 @@ class GapWatch:
         final.settle(start, math.inf)
         for timer in self._timers if start <= end else ():
             final._wait(timer, final._last.get(timer, start), end, line)
-        extents = functools.reduce(_Extent.joined, final._extents.values(), _Extent()).as_dict()
+        return final
+
+    def summary(self, *, each: bool = False) -> dict[str, Any]:
+        """With `each`, the gaps are also given `by_sensor`."""
+        extents = functools.reduce(_Extent.joined, self._extents.values(), _Extent()).as_dict()
         if each:
-            extents["by_sensor"] = {timer: extent.as_dict() for timer, extent in final._extents.items()}
+            extents["by_sensor"] = {timer: extent.as_dict() for timer, extent in self._extents.items()}
         proven = {timer: [list(pair) for pair in gaps] for timer, gaps in self._timers.items()}
-        return {**extents, "proven": proven, "outside": final._outside.as_dict()}
+        return {**extents, "proven": proven, "outside": self._outside.as_dict()}
+
+    def typical(self) -> dict[str, float]:
+        """The geometric mean of the gaps, for each timer that has a few."""
+        return {key: math.exp(own.logarithms / own.positive) for key, own in self._extents.items() if own.positive > 1}

@@ -12,13 +12,18 @@ import numpy as np
 from ..errors import InputError, plural
 from ..model.section import suggestion
 from ..numerics.linear import Matrix, Vector
-from .coverage import GapWatch, Tally, slack
+from .arc import unlike
+from .consistency import Consistency
 from .linear import LinearObserver
 from .online import Observer, Replay
-from .sensors import SensorObserver
+from .sensors import BATCHED, SensorObserver
+from .track import States
+from .watch import TimingWatch
 
 HISTORY = 10_000
-_WORTH_A_BATCH, _BATCH = 6, 1024
+_WORTH_A_BATCH, _BATCH, _BATCH_NUMBERS = 6, 1024, 150_000
+_MOST_REJECTED = 5  # in a row. A sensor that stays far out shows a real change, which the gate must not shut out
+STD = ".std"  # ends the name of a standard deviation
 
 
 class _Waiting(NamedTuple):
@@ -27,23 +32,13 @@ class _Waiting(NamedTuple):
     held: Vector
 
 
-class _Meaning(NamedTuple):
-    """What all rows with the same channels have in common. `partial` and `owner` hold keys for a report's places."""
-
-    events: Sequence[str]
-    starts: bool
-    partial: dict[str, Any] | None
-    max_delay: float
-    owner: dict[str, Any]
-
-
 class _Starting:
     """Starts an observer at its first row. As this is part of the state, a late row can still become the first."""
 
     def __init__(self, observer: Observer, initial: Vector | None) -> None:
         self.observer, self.initial = observer, initial
         alone = np.where(np.eye(len(observer.channels), dtype=bool), 1.0, np.nan)
-        self.measured = np.array([observer.guess(row).any() for row in alone], dtype=bool)
+        self.measured = np.flatnonzero([observer.guess(row).any() for row in alone])
 
     def starts(self, row: Vector) -> bool:
         return self.initial is not None or bool(self.observer.events(row)) or not np.isnan(row[self.measured]).all()
@@ -75,17 +70,19 @@ class _BatchedReplay(Replay):
 
     observer: Any
 
-    def _sweep(self, state: Any, durations: list[float], rows: list[Any]) -> list[Any]:
-        inner, states = self.observer.observer, list[Any]()
+    def _sweep(self, state: Any, durations: list[float], rows: Any) -> States:
+        inner, pieces, k = self.observer.observer, list[Any](), 0
         if len(rows) < _WORTH_A_BATCH or not isinstance(inner, LinearObserver | SensorObserver):
-            return super()._sweep(state, durations, rows)
-        while (k := len(states)) < len(rows):
+            return States([super()._sweep(state, durations, rows)])
+        size = _BATCH if isinstance(inner, LinearObserver) else max(_BATCH, _BATCH_NUMBERS // inner.generator.size)
+        while k < len(rows):
             if type(state) is _Waiting:
-                states.append(self.observer.update(state, rows[k]))
+                pieces.append([self.observer.update(state, rows[k])])
             else:
-                states += inner.sweep(state, np.array(durations[k : k + _BATCH]), np.array(rows[k : k + _BATCH]))
-            state = states[-1]
-        return states
+                pieces.append(inner.sweep(state, np.array(durations[k : k + size]), np.asarray(rows[k : k + size])))
+            k += len(pieces[-1])
+            state = pieces[-1][-1] if k < len(rows) else None
+        return States(pieces)
 
 
 class Estimator:
@@ -93,33 +90,48 @@ class Estimator:
 
     `names` are the entries of the estimate, `channels` what a step can take, and `labels` the texts that a
     channel of events can hold. Until the first sample the estimate is NaN, unless `initial` is given.
+    `accuracies` name the standard deviations that a step can give with its outputs.
     """
 
     def __init__(
-        self, observer: Observer, max_delay: float = 0.0, initial: Vector | None = None, history: int | None = None
+        self,
+        observer: Observer,
+        max_delay: float = 0.0,
+        initial: Vector | None = None,
+        history: int | None = None,
+        *,
+        std: bool = False,
+        gate: float | None = None,
     ) -> None:
+        self.sensed, self._gate, self.accuracies = _watched(observer, std or gate is not None), gate, tuple[str, ...]()
+        self._observer = observer = self.sensed or observer
         self.names, self.channels, self.labels = observer.estimates, observer.channels, observer.labels
-        self.optional, self.max_delay = observer.optional, max_delay
+        self.optional, self.max_delay, self.timers = observer.optional, max_delay, observer.timers
+        if self.sensed and self.sensed.P0 is not None:
+            self.accuracies = accuracy_names(self.channels[: len(self.sensed.C)], self.channels)
         footprint = getattr(observer, "footprint", len(self.names))
         self.history = min(HISTORY, 200 * HISTORY // footprint) if history is None else history
-        self._observer, self._starting = observer, _Starting(observer, initial)
-        self._linear = observer if isinstance(observer, LinearObserver | SensorObserver) else None
-        self._several = observer if isinstance(observer, SensorObserver) and len(observer.sensors) > 1 else None
-        self._locations = getattr(observer, "locations", None)
-        waiting, starting = _Waiting(np.full(len(self.channels), np.nan)), self._starting
+        self._starting, self._locations = _Starting(observer, initial), getattr(observer, "locations", None)
+        waiting, starting = _Waiting(np.full(len(self.channels + self.accuracies), np.nan)), self._starting
         self._replay = _BatchedReplay(starting, waiting, -math.inf, max_delay, self.history)  # type: ignore[arg-type]
-        self._gaps, self._start, self._rows, self._last_line = GapWatch(observer.timers), math.inf, 0, 0
-        self._tallies = {key: Tally() for key in ("out_of_order", "beyond_max_delay", "early", "incomplete")}
-        self._meanings: dict[bytes, _Meaning] = {}
+        self._timing = TimingWatch(observer, max_delay, starting.starts)
+        self._far: dict[int, int] = {}  # by sensor: how many samples in a row were beyond the gate
+        self.measured: list[int] = starting.measured.tolist()  # the channels that measure the plant's state
+        self.events, self._consistency = self._timing.events, self.sensed and Consistency(self.sensed)
 
     @property
     def time(self) -> float | None:
         """The newest time stamp so far. The estimate is for this time."""
-        return self._replay.time if self._rows else None
+        return self._replay.time if self._timing.rows else None
 
     @property
     def estimate(self) -> Vector:
         return np.array(self._starting.estimate(self._replay.state))
+
+    @property
+    def std(self) -> Vector | None:
+        """The standard deviation of each error, for the timing so far. None unless the spec has noise."""
+        return self.deviations([self._replay.state])[0] if self.accuracies else None
 
     @property
     def mode(self) -> str | None:
@@ -134,21 +146,21 @@ class Estimator:
         """
         times, row = np.array([_finite("time", time)]), self._row({} if values is None else values)
         arrivals = None if arrival is None else np.array([_finite("arrival", arrival)])
-        lines = [self._rows + 1]
+        lines = [self._timing.rows + 1]
         return self.estimates(self.feed(times, row[None], lines, arrivals), lines)[0]
 
     def predict(self, time: float) -> Vector:
         """The estimate at a time from `self.time` on, if nothing more comes. It changes nothing."""
         if (ahead := _finite("time", time) - self._replay.time) < 0:
             raise InputError(f"the time {time:g} lies before the newest sample, at {self.time:g}. Ask for a later one.")
-        return self.estimates([self._replay.state], [self._rows], np.array([ahead]))[0]
+        return self.estimates([self._replay.state], [self._timing.rows], np.array([ahead]))[0]
 
     def held_outputs(self) -> list[str]:
         """The measured channels that act between rows. The guarantee takes them to be known at all times."""
         observer, held = self._observer, []
         ends = [end for gaps in observer.timers.values() for end in gaps[0] if 0 < end < math.inf]
         rest = observer.start(np.zeros(len(self.names)))
-        for channel in np.flatnonzero(self._starting.measured).tolist():
+        for channel in self.measured:
             row = np.where(np.arange(len(self.channels)) == channel, 1.0, np.nan)
             if observer.events(row) or observer.estimate(state := observer.update(rest, row)).any():
                 continue
@@ -157,12 +169,12 @@ class Estimator:
         return held
 
     def report(self) -> dict[str, Any]:
-        """How the timing so far compares with what the guarantee covers. Each `line` counts steps from 1."""
-        gaps = self._gaps.summary(self._start, self._replay.time, self._last_line, each=self._several is not None)
-        tallies = {key: tally.as_dict() for key, tally in self._tallies.items()}
-        faults = gaps["outside"]["count"] + sum(tallies[key]["count"] for key in ("beyond_max_delay", "incomplete"))
-        started = self._start < math.inf
-        return {"rows": self._rows, "started": started, "covered": started and not faults, "gaps": gaps, **tallies}
+        """How the data so far compares with what the guarantee covers. Each `line` counts steps from 1."""
+        report, typical_gaps = self._timing.report(self._replay.time)
+        if self._consistency:
+            report |= self._consistency.report(typical_gaps)
+            report["covered"] &= not report["noisier"]["count"]
+        return report
 
     def _row(self, values: Any) -> Vector:
         if hasattr(values, "keys"):
@@ -173,9 +185,10 @@ class Estimator:
                 wanted = f"one per channel ({', '.join(self.channels)}), or a mapping from their names"
                 raise InputError(f"the step has {plural(len(entries), 'value')}. Give {wanted}.")
             given = dict(zip(self.channels, entries, strict=True))
-        for name in given.keys() - set(self.channels):
-            raise InputError(f"the observer has no channel `{name}`; {suggestion(str(name), self.channels)}")
-        return np.array([self._entry(name, given.get(name)) for name in self.channels], dtype=float)
+        names = self.channels + self.accuracies
+        for name in given.keys() - set(names):
+            raise InputError(f"the observer has no channel `{name}`; {suggestion(str(name), names)}")
+        return np.array([self._entry(name, given.get(name)) for name in names], dtype=float)
 
     def _entry(self, channel: str, value: Any) -> float:
         if value is None or (isinstance(value, float | np.floating) and math.isnan(value)):
@@ -186,91 +199,110 @@ class Estimator:
             raise InputError(f"`{value}` is no label of `{channel}`; {suggestion(str(value), labels)}")
         return labels.index(str(value))
 
-    def feed(self, times: Vector, rows: Matrix, lines: Sequence[int], arrivals: Vector | None = None) -> list[Any]:
-        """Takes in rows in the order they came. Returns, for each, the state at the newest time up to then."""
-        newest = np.maximum.accumulate(np.append(self._replay.time, times))[:-1]
-        states: list[Any] = []
-        stamps = times.tolist()
-        # Runs that start at a late row; an observer that may fail goes row by row, so that the line is known.
-        starts = np.flatnonzero(times[1:] < newest[1:]) + 1 if self._linear else np.arange(1, len(times))
-        for first, end in pairwise([0, *starts.tolist(), len(times)]):
-            states += self._take(stamps[first:end], list(rows[first:end]), lines[first])
-        meanings = self._meanings_of(rows)
-        self._count(times, newest, arrivals, meanings, lines)
-        self._watch(stamps, meanings, lines)
-        return states
+    def feed(self, times: Vector, rows: Matrix, lines: Sequence[int], arrivals: Vector | None = None) -> States:
+        """Takes in rows in the order they came. Returns, for each, the state at the newest time up to then.
 
-    def _take(self, times: list[float], rows: list[Vector], line: int) -> list[Any]:
-        if not self._replay.reaches(time := times[0]):
+        Rows that hold the `accuracies` too are changed in place to what was used: unwrapped, and without outliers.
+        """
+        if lacking := len(self.channels + self.accuracies) - rows.shape[1]:
+            rows = np.pad(rows, ((0, 0), (0, lacking)), constant_values=np.nan)
+        newest, stamps = np.maximum.accumulate(np.append(self._replay.time, times))[:-1], times.tolist()
+        screens = self.sensed and (self._gate is not None or self.sensed.periods.any())
+        # Runs that start at a late row. An observer that may fail goes row by row, so that the line is known.
+        singly = screens or not isinstance(self._observer, LinearObserver | SensorObserver)
+        starts = np.arange(1, len(times)) if singly else np.flatnonzero(times[1:] < newest[1:]) + 1
+        present, own = list[Any](), list[Any]()
+        for first, end in pairwise([0, *starts.tolist(), len(times)]):
+            self._expect_reached(stamps[first], lines[first])
+            if screens:
+                rows[first] = self._screened(stamps[first], rows[first], lines[first])
+            states = self._take(stamps[first:end], rows[first:end], lines[first])
+            replayed = len(states) - (end - first)
+            present.append(states[replayed:] if replayed else states)
+            own += [states[:1], states[replayed + 1 :]] if replayed else [states]
+        self._timing.add(times, newest, arrivals, rows, lines, self._replay.earliest)
+        if self.sensed and self._consistency:
+            nothing = np.full((2, len(self.sensed.C)), np.nan)
+            innovations = States(own).column("innovation", lambda state: getattr(state, "innovation", nothing))
+            self._consistency.add(rows, innovations, lines)
+        return States(present)
+
+    def _expect_reached(self, time: float, line: int) -> None:
+        if not self._replay.reaches(time):
             raise InputError(
                 f"the row is {self._replay.time - time:.6g} late, older than the {plural(self.history, 'row')} kept "
                 "for replay. Raise `history`, or sort the rows by time.",
                 line=line,
             )
+
+    def _take(self, times: list[float], rows: Matrix, line: int) -> Any:
         try:
             return self._replay.extend(times, rows)
         except InputError as error:
             raise InputError(error.message, line=line) from None
 
-    def _count(
-        self, times: Vector, newest: Vector, arrivals: Vector | None, meanings: list[_Meaning], lines: Sequence[int]
-    ) -> None:
-        behind = newest - times
-        delays = behind if arrivals is None else np.fmax(behind, arrivals - times)
-        margin = slack(times, np.maximum(delays, 0))
-        allowed = np.array([meaning.max_delay for meaning in meanings]) if self._several else self.max_delay
-        found = {"out_of_order": (behind > 0, behind), "beyond_max_delay": (delays > allowed + margin, delays)}
-        if arrivals is not None:
-            found["early"] = (arrivals < times - margin, arrivals - times)
-        for key, (where, sizes) in found.items():
-            for k in np.flatnonzero(where).tolist():
-                self._tallies[key].add(line=lines[k], delay=float(sizes[k]), **meanings[k].owner)
+    def _screened(self, time: float, row: Vector, line: int) -> Vector:
+        """The row with its angles unwrapped and its outliers dropped. A replay does not judge it again."""
+        assert self.sensed and self._consistency
+        if type(state := self._replay.state_at(time)) is _Waiting:
+            return row
+        row = self.sensed.unwrapped(state, row) if self.sensed.periods.any() else row.copy()
+        if self._gate is not None:
+            errors, spreads = np.abs(self.sensed.innovation(state, row))
+            for sensor in set(self.sensed.owners[~np.isnan(errors)].tolist()):
+                outputs = np.flatnonzero(self.sensed.owners == sensor)
+                sigmas = float(np.fmax.reduce(errors[outputs] / spreads[outputs]))
+                self._far[sensor] = self._far.get(sensor, 0) + 1 if sigmas > self._gate else 0
+                if 0 < self._far[sensor] <= _MOST_REJECTED:
+                    self._consistency.reject(sensor, line, sigmas)
+                    row[outputs] = np.nan
+        return row
 
-    def _meaning(self, row: Vector) -> _Meaning:
-        partial = dict[str, Any]() if self._linear and self._linear.incomplete(row) else None
-        meaning = _Meaning(self._observer.events(row), self._starting.starts(row), partial, self.max_delay, {})
-        if self._several and (sensor := self._several.least_patient(row)):
-            partial = next(({"sensor": name} for name in self._several.incomplete(row)), None)
-            owner = {"sensor": sensor.name, "max_delay": sensor.delay}
-            return meaning._replace(partial=partial, max_delay=sensor.delay, owner=owner)
-        return meaning
-
-    def _meanings_of(self, rows: Matrix) -> list[_Meaning]:
-        linear, meanings = self._linear, self._meanings
-        keys = linear.patterns(rows) if linear else [signs.tobytes() for signs in np.nan_to_num(np.sign(rows), nan=2)]
-        if len(meanings) > HISTORY:
-            meanings.clear()
-        return [meanings.get(key) or meanings.setdefault(key, self._meaning(rows[k])) for k, key in enumerate(keys)]
-
-    def _watch(self, times: list[float], meanings: list[_Meaning], lines: Sequence[int]) -> None:
-        add = self._gaps.add
-        for k, (events, starts, partial, _, _) in enumerate(meanings):
-            for timer in events:
-                add(timer, times[k], lines[k])
-            if starts and times[k] < self._start:
-                self._start = times[k]
-            if partial is not None:
-                self._tallies["incomplete"].add(line=lines[k], **partial)
-        if (self._rows + len(times)) // HISTORY > self._rows // HISTORY:
-            self._gaps.settle(self._start, self._replay.earliest)
-        self._rows, self._last_line = self._rows + len(times), lines[-1]
-
-    def estimates(self, states: Sequence[Any], lines: Sequence[int], ahead: Vector | None = None) -> Matrix:
-        """A row per state that `feed` gave, each moved on by its time in `ahead`."""
-        flow, estimate = self._starting.flow, self._starting.estimate
+    def _moved(self, states: Any, ahead: Vector | None) -> States:
         if ahead is not None:
-            states = [flow(state, t) if t > 0 else state for state, t in zip(states, ahead.tolist(), strict=True)]
-        table = np.array(list(map(estimate, states)))
+            states = [
+                self._starting.flow(own, t) if t > 0 else own for own, t in zip(states, ahead.tolist(), strict=True)
+            ]
+        return States([states])
+
+    def estimates(self, states: Any, lines: Sequence[int], ahead: Vector | None = None) -> Matrix:
+        """A row per state that `feed` gave, each moved on by its time in `ahead`."""
+        table = (states := self._moved(states, ahead)).column("estimate", self._starting.estimate)
         for k in np.flatnonzero(~np.isfinite(table).all(axis=1)).tolist():
             if type(states[k]) is not _Waiting:
                 message = "the estimate overflows: the gaps up to here are far too long for this plant."
                 raise InputError(f"{message} Check the times and their unit.", line=lines[k])
         return table
 
-    def modes(self, states: Sequence[Any]) -> list[str]:
+    def deviations(self, states: Any, ahead: Vector | None = None) -> Matrix:
+        """The standard deviations that go with `estimates`."""
+        nothing = np.full(len(self.names), np.nan)
+        return self._moved(states, ahead).column(
+            "std", lambda state: nothing if type(state) is _Waiting else np.sqrt(state.P.diagonal())
+        )
+
+    def modes(self, states: Any) -> list[str]:
         """The mode in each state that `feed` gave."""
         assert self._locations is not None
         return [self._locations.names[getattr(state, "location", 0)] for state in states]
+
+
+def accuracy_names(outputs: Sequence[str], channels: Sequence[str]) -> tuple[str, ...]:
+    return tuple(unlike(name + STD, channels) for name in outputs)
+
+
+def _watched(observer: Observer, needs_covariance: bool) -> SensorObserver | None:
+    """The observer as one whose innovations can be judged. A large one follows its covariance only on request."""
+    sensed = observer if isinstance(observer, SensorObserver) else None
+    if sensed is not None:
+        noisy = sensed.plant.W.any() or sensed.R.any()
+        sensed = sensed.watched(covariance=bool(noisy and (needs_covariance or len(sensed.generator) <= BATCHED)))
+    if needs_covariance and (sensed is None or sensed.P0 is None):
+        raise InputError(
+            "standard deviations and a gate need a `sporadic` spec with its noise. Add the noise, or leave them out; "
+            "`obsdesign fit` finds it from a log."
+        )
+    return sensed
 
 
 def _finite(name: str, value: Any) -> float:

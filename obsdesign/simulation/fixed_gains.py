@@ -1,104 +1,191 @@
-"""Fixed gains for several sensors, or with a holdoff: x̂⁺ = x̂ + Lᵢ (yᵢ − Cᵢ x̂ − Dᵢ u) at a sample of sensor i."""
+"""Fixed gains: x̂⁺ = x̂ + Lᵢ (yᵢ − Cᵢ x̂ − Dᵢ u) at a sample of sensor i, where Lᵢ may depend on the gap just ended."""
 
 from __future__ import annotations
 
 import bisect
-from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.exponential import Flow
 from ..numerics.linear import Matrix, Vector
-from .sensors import SensorObserver
+from ..numerics.recursions import joseph, lyapunov, transposed
+from ..proof.sensing import Sensor
+from ..proof.usual import usual_covariance
+from .sensors import Rows, SensorObserver, State, Steps
 
 _ROUNDING = 1e-9  # a gap is a sum of steps, so one that equals the holdoff may come out just short of it
 _COARSE_STAMPS = 1e-3  # the same, where no allowed gap is shorter: the proof then counts on every sample
+_UNKNOWN_START = 100.0  # the first error is taken to be this many times the usual one
 
 
 class _Sample(NamedTuple):
     sensor: int
     L: Matrix
-    predicted: Matrix
-    y: Vector
+    outputs: Vector
+    row: Vector
 
 
 class _Memory(NamedTuple):
     """By sensor, the time since its last used sample, or since the start, and whether there was one.
 
-    `samples` are those of this very instant, and `before` is z without them.
+    `samples` are those of this very instant, and `before` is the state without them.
     """
 
     ages: list[float]
     used: tuple[bool, ...]
     samples: tuple[_Sample, ...] = ()
-    before: Vector | None = None
+    before: State | None = None
+
+
+class _Table(NamedTuple):
+    """One sensor's gains. `gains[k]` is for the gaps up to `edges[k]`."""
+
+    outputs: slice
+    holdoff: float
+    edges: list[float]
+    gains: Matrix
 
 
 class _Share(NamedTuple):
-    """One sensor's outputs in a row. `gains[k]` is for the gaps up to `edges[k]`."""
+    """One sensor's outputs in a row, and the gains' columns for them."""
 
     sensor: int
     outputs: Vector
     whole: bool
-    holdoff: float
-    edges: list[float]
-    gains: list[Matrix]
-    predicted: Matrix
+    gains: Matrix
+
+
+def shortest_used_gap(sensor: Sensor) -> float:
+    """The holdoff, less what rounding may take from a gap."""
+    return sensor.holdoff * (1 - (_ROUNDING if sensor.holdoff > sensor.gaps[0][0] else _COARSE_STAMPS))
 
 
 class FixedGains(SensorObserver):
     """Samples of one instant act one after another in the sensors' order, whichever rows they come in.
 
     A sample within the holdoff of its sensor's last used one is ignored. Part of a sample starts no holdoff.
+    With `placed_once`, the first row alone places the estimate, at the smallest state that explains it.
     """
 
+    def __init__(self, *shared: Any, placed_once: bool = False) -> None:
+        super().__init__(*shared)
+        self._placed_once = placed_once
+
     @cached_property
-    def _flow(self) -> Flow:
-        return Flow(self.generator)
+    def _tables(self) -> list[_Table]:
+        tables, first = [], 0
+        for sensor in self.sensors:
+            edges, gains = zip(*((up_to, L) for (_, up_to), L in sensor.gains or ()), strict=True)
+            outputs, first = slice(first, first + len(sensor.C)), first + len(sensor.C)
+            tables.append(_Table(outputs, shortest_used_gap(sensor), list(edges), np.array(gains)))
+        return tables
+
+    def _first_covariance(self) -> Matrix | None:
+        try:
+            variances = np.abs(usual_covariance(self.plant).diagonal())
+        except np.linalg.LinAlgError:
+            return None
+        return np.diag(_UNKNOWN_START**2 * variances) if np.isfinite(variances).all() else None
 
     def _first_memory(self) -> _Memory:
         return _Memory([0.0] * len(self.sensors), (False,) * len(self.sensors))
 
-    def _motion(self, duration: float) -> Matrix:
-        return self._flow(duration)
+    def _aged(self, memory: _Memory, duration: float) -> _Memory:
+        return _Memory([age + duration for age in memory.ages], memory.used)
 
-    def _motions(self, durations: Vector) -> Sequence[Matrix]:
-        return list(self._flow.stack(durations))
+    def _remembers_the_instant(self) -> bool:
+        return len(self.sensors) > 1
 
-    def _moved(self, z: Vector, memory: _Memory, motion: Matrix, duration: float) -> tuple[Vector, _Memory]:
-        return motion.dot(z), _Memory([age + duration for age in memory.ages], memory.used)
+    def _placed(self, state: State, outputs: Vector, row: Vector) -> tuple[State, Matrix, Vector]:
+        state = state._replace(memory=_Memory(*state.memory[:2]))
+        if not self._placed_once:
+            return super()._placed(state, outputs, row)
+        z = np.concatenate([self.guess(row), state.z[len(self.estimates) :]])
+        return state._replace(z=z, unheard=0), np.linalg.pinv(self.C[outputs]), outputs
 
-    def _without_past(self, memory: _Memory) -> _Memory:
-        return _Memory(memory.ages, memory.used)
+    def _after_placing(self, state: State, K: Matrix, outputs: Vector, row: Vector) -> State:
+        if state.P is None:
+            return state
+        return state._replace(P=joseph(state.P, K, self.C[outputs], self.noise(row)[outputs][:, outputs]))
 
     def _plan(self, outputs: Vector) -> list[_Share]:
-        plan, inputs = [], len(self.generator) - len(self.estimates)
+        plan = []
         for i in np.unique(self.owners[outputs]).tolist():
-            sensor, own = self.sensors[i], outputs[self.owners[outputs] == i]
-            assert sensor.gains is not None
-            columns, edges = own - np.searchsorted(self.owners, i), [up_to for (_, up_to), _ in sensor.gains]
-            gains = [np.pad(L[:, columns], ((0, inputs), (0, 0))) for _, L in sensor.gains]
-            holdoff = sensor.holdoff * (1 - (_ROUNDING if sensor.holdoff > sensor.gaps[0][0] else _COARSE_STAMPS))
-            plan.append(_Share(i, own, len(own) == len(sensor.C), holdoff, edges, gains, self.predicted[own]))
+            own, table = outputs[self.owners[outputs] == i], self._tables[i]
+            plan.append(
+                _Share(i, own, len(own) == len(self.sensors[i].C), table.gains[:, :, own - table.outputs.start])
+            )
         return plan
 
-    def _corrected(self, z: Vector, memory: _Memory, plan: list[_Share], row: Vector) -> tuple[Vector, _Memory]:
-        (ages, used, earlier, before), new = memory, []
+    def _corrected(self, state: State, plan: list[_Share], row: Vector) -> State:
+        (ages, used, earlier, before), new, n = state.memory, [], len(self.estimates)
         ages = ages.copy()
-        for i, outputs, whole, holdoff, edges, gains, predicted in plan:
-            if used[i] and ages[i] < holdoff:
+        for i, outputs, whole, gains in plan:
+            if used[i] and ages[i] < self._tables[i].holdoff:
                 continue
-            new.append(_Sample(i, gains[bisect.bisect_left(edges, ages[i])], predicted, row[outputs]))
+            new.append(_Sample(i, gains[bisect.bisect_left(self._tables[i].edges, ages[i])], outputs, row))
             if whole:
                 ages[i], used = 0.0, used if used[i] else (*used[:i], True, *used[i + 1 :])
         if not new:
-            return z, memory
-        samples, before = (*earlier, *new), z if before is None else before
+            return state
+        samples, before, z, P = (*earlier, *new), before or state, state.z.copy(), state.P
         if earlier and earlier[-1].sensor > new[0].sensor:
             new = sorted(samples, key=lambda sample: sample.sensor)
-            samples, z = tuple(new), np.concatenate([before[: len(self.estimates)], z[len(self.estimates) :]])
-        for _, L, predicted, y in new:
-            z = z + L.dot(y - predicted.dot(z))
-        return z, _Memory(ages, used, samples, before)
+            samples, z[:n], P = tuple(new), before.z[:n], before.P
+        for _, L, outputs, values in new:
+            z[:n] += L.dot(values[outputs] - self.predicted[outputs].dot(z))
+            P = P if P is None else joseph(P, L, self.C[outputs], self.noise(values)[outputs][:, outputs])
+        memory = _Memory(ages, used, samples, before) if self._remembers_the_instant() else _Memory(ages, used)
+        return State(z, P, memory, *state[3:])
+
+    def _steps(self, state: State, rows: Rows) -> Steps | None:
+        if self._remembers_the_instant() and self._out_of_turn(rows):
+            return None
+        K, clocks = np.zeros((len(rows.F), *self.C.T.shape)), []
+        for i, (outputs, holdoff, edges, gains) in enumerate(self._tables):
+            whole, age, used = (
+                np.asarray(rows.present[:, outputs].all(axis=1)),
+                state.memory.ages[i],
+                state.memory.used[i],
+            )
+            ages = _ages(rows.durations, whole, age, holdoff if used else 0.0, holdoff)
+            heard = used | np.maximum.accumulate(whole)
+            taken = (ages >= holdoff) | ~np.append(used, heard[:-1])
+            L = gains[np.searchsorted(edges, ages)] * (rows.present[:, outputs] & taken[:, None])[:, None]
+            if i:
+                K -= L @ (self.C[outputs] @ K)
+            K[:, :, outputs] += L
+            clocks.append((np.where(whole & taken, 0.0, ages), heard))
+
+        def memory(k: int) -> _Memory:
+            return _Memory([float(ages[k]) for ages, _ in clocks], tuple(bool(heard[k]) for _, heard in clocks))
+
+        return Steps(K, None if state.P is None else self._covariances(state.P, K, rows), memory)
+
+    def _covariances(self, P: Matrix, K: Matrix, rows: Rows) -> Matrix:
+        """Before each row's correction."""
+        assert rows.Q is not None
+        T, N, moved = rows.F.copy(), rows.Q.copy(), rows.F[1:] @ K[:-1]
+        T[1:] -= (moved.reshape(-1, len(self.C)) @ self.C).reshape(T[1:].shape)
+        N[1:] += moved @ rows.R[:-1] @ transposed(moved)
+        return lyapunov(T, N, P)
+
+    def _out_of_turn(self, rows: Rows) -> bool:
+        """Whether a sensor's row follows, at the same instant, that of one that is to act after it."""
+        sampled = rows.present.any(axis=1)
+        present, instants = rows.present[sampled], np.cumsum(rows.durations > 0)[sampled]
+        first, last = self.owners[present.argmax(axis=1)], self.owners[::-1][present[:, ::-1].argmax(axis=1)]
+        return bool(((instants[1:] == instants[:-1]) & (first[1:] < last[:-1])).any())
+
+
+def _ages(durations: Vector, whole: Vector, age: float, least: float, holdoff: float) -> Vector:
+    """At each row, the time since the last used sample. The first sample is used from an age of `least` on."""
+    if whole.all() and durations.min() >= holdoff:
+        return np.append(age + durations[0], durations[1:])
+    ages = []
+    for duration, sampled in zip(durations.tolist(), whole.tolist(), strict=True):
+        ages.append(age := age + duration)
+        if sampled and age >= least:
+            age, least = 0.0, holdoff
+    return np.array(ages)

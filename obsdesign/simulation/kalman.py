@@ -2,64 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..numerics.discretisation import Discretisation
-from ..numerics.linear import Matrix, Vector, block_diagonal
-from .sensors import SensorObserver, State
+from ..numerics.linear import Matrix, Vector
+from ..numerics.recursions import joseph, kalman_gains, riccati
+from .sensors import Rows, SensorObserver, State, Steps
 
 
-class _Whitened(NamedTuple):
-    """`whitening` turns these outputs into some with independent noises of variance 1. Each has its row c and cᵀ."""
-
-    outputs: Vector
-    whitening: Matrix
-    rows: list[tuple[Matrix, Matrix]]
+def masked(C: Matrix, R: Matrix, present: Matrix) -> tuple[Matrix, Matrix]:
+    """C and R for each row. An absent output sees nothing, and has a noise of 1 that is tied to no other."""
+    return C * present[:, :, None], np.where(present[:, :, None] & present[:, None], R, np.eye(len(C)))
 
 
 class KalmanFilter(SensorObserver):
-    """Its memory is the covariance P of z, in which the input has no uncertainty.
+    """It starts from the covariance P0, and updates it in Joseph's form."""
 
-    Outputs are taken one at a time, so that no matrix is inverted, and P is updated in Joseph's form.
-    """
-
-    def __init__(self, *shared: Any, W: Matrix, P0: Matrix) -> None:
+    def __init__(self, *shared: Any, P0: Matrix) -> None:
         super().__init__(*shared)
-        padding = (0, len(self.generator) - len(W))
-        self._discretised, self._P0 = Discretisation(self.generator, np.pad(W, padding)), np.pad(P0, padding)
-        self._R, self._I = block_diagonal(*(sensor.R for sensor in self.sensors)), np.eye(len(self.generator))
+        self.P0 = P0
 
-    @property
-    def footprint(self) -> int:
-        return self._P0.size
+    def _first_covariance(self) -> Matrix | None:
+        return self.P0
 
-    def covariance(self, state: State) -> Matrix:
-        return np.array(state.memory[: len(self.estimates), : len(self.estimates)])
+    def _corrected(self, state: State, outputs: Vector, row: Vector) -> State:
+        z, C, R = state.z.copy(), self.C[outputs], self.noise(row)[outputs][:, outputs]
+        assert state.P is not None
+        K = kalman_gains(state.P, C, R)
+        z[: len(K)] += K.dot(row[outputs] - self.predicted[outputs].dot(z))
+        return State(z, joseph(state.P, K, C, R), *state[2:])
 
-    def _first_memory(self) -> Matrix:
-        return self._P0
-
-    def _motion(self, duration: float) -> tuple[Matrix, Matrix]:
-        return self._discretised.at(duration)
-
-    def _motions(self, durations: Vector) -> Sequence[tuple[Matrix, Matrix]]:
-        return self._discretised.each(durations)
-
-    def _moved(self, z: Vector, P: Matrix, motion: tuple[Matrix, Matrix], duration: float) -> tuple[Vector, Matrix]:
-        F, Q = motion
-        return F.dot(z), F.dot(P).dot(F.T) + Q
-
-    def _plan(self, outputs: Vector) -> _Whitened:
-        whitening = np.linalg.inv(np.linalg.cholesky(self._R[np.ix_(outputs, outputs)]))
-        return _Whitened(outputs, whitening, [(c[None], c[:, None]) for c in whitening @ self.predicted[outputs]])
-
-    def _corrected(self, z: Vector, P: Matrix, plan: _Whitened, row: Vector) -> tuple[Vector, Matrix]:
-        for y, (c, transposed) in zip(plan.whitening.dot(row[plan.outputs]).tolist(), plan.rows, strict=True):
-            K = P.dot(transposed)
-            K /= c.dot(K).item() + 1.0
-            M = self._I - K.dot(c)
-            z, P = z + K.ravel() * (y - c.dot(z).item()), M.dot(P).dot(M.T) + K.dot(K.T)
-        return z, P
+    def _steps(self, state: State, rows: Rows) -> Steps:
+        assert state.P is not None and rows.Q is not None
+        X, K = riccati(rows.F, rows.Q, *masked(self.C, rows.R, rows.present), state.P)
+        return Steps(K, X, lambda _: None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import itertools
 import operator
 from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
@@ -58,7 +59,8 @@ class Replay:
         self.observer, self.window, self.keep = observer, window, keep
         self._times: list[float] = [time]
         self._rows: list[Any] = [None]
-        self._states = [state]
+        self._states: list[tuple[Any, int]] = [([state], 0)]  # each as a position in the states of one sweep
+        self._state = state
 
     @property
     def time(self) -> float:
@@ -66,7 +68,16 @@ class Replay:
 
     @property
     def state(self) -> Any:
-        return self._states[-1]
+        return self._state
+
+    def _at(self, position: int) -> Any:
+        states, k = self._states[position]
+        return self._state if position == len(self._times) - 1 else states[k]
+
+    def state_at(self, time: float) -> Any:
+        """The state that a row stamped `time` would meet."""
+        position = bisect.bisect_right(self._times, time) - 1
+        return self.observer.flow(self._at(position), time - self._times[position])
 
     @property
     def earliest(self) -> float:
@@ -79,23 +90,24 @@ class Replay:
         """Takes in a row stamped `time`, or with None only lets time pass."""
         self.extend([time], [row])
 
-    def _sweep(self, state: Any, durations: list[float], rows: list[Any]) -> list[Any]:
+    def _sweep(self, state: Any, durations: list[float], rows: Any) -> Any:
         return stepped(self.observer, state, durations, rows)
 
-    def extend(self, times: list[float], rows: Sequence[Vector | None]) -> list[Any]:
-        """Takes in rows of which only the first may be late, and returns the present state after each.
+    def extend(self, times: list[float], rows: Any) -> Any:
+        """Takes in rows of which only the first may be late. If the observer fails, nothing has changed.
 
-        If the observer fails, nothing has changed.
+        Returns the state after the first row, after each that is replayed behind it, and after each of the others.
         """
-        count, position = len(times), bisect.bisect_right(self._times, times[0])
-        times, rows = [times[0], *self._times[position:], *times[1:]], [rows[0], *self._rows[position:], *rows[1:]]
+        if (position := bisect.bisect_right(self._times, times[0])) < len(self._times):
+            times, rows = [times[0], *self._times[position:], *times[1:]], [rows[0], *self._rows[position:], *rows[1:]]
         durations = list(map(operator.sub, times, [self._times[position - 1], *times]))
-        states = self._sweep(self._states[position - 1], durations, rows)
-        self._times[position:], self._rows[position:], self._states[position:] = times, rows, states
+        states = self._sweep(self._at(position - 1), durations, rows)
+        self._state, self._states[position:] = states[-1], zip(itertools.repeat(states), range(len(times)))
+        self._times[position:], self._rows[position:] = times, rows
         old = min(bisect.bisect_left(self._times, self.time - self.window), len(self._times) - self.keep) - 1
         if old > self.keep // 8:
             del self._times[:old], self._rows[:old], self._states[:old]
-        return states[-count:]
+        return states
 
     def let_pass(self, time: float) -> None:
         if time > self.time:
@@ -103,4 +115,4 @@ class Replay:
 
     def overwrite(self, state: Any) -> None:
         """Sets the present state and forgets the past, which no longer leads to it."""
-        self._times, self._rows, self._states = [self.time], [None], [state]
+        self._times, self._rows, self._states, self._state = [self.time], [None], [([state], 0)], state

@@ -21,11 +21,13 @@ _NO_BEARING = (
     ("relaxation",),
     ("proof",),
     ("gain_steps",),
+    ("timing", "usual_gap"),
+    ("sensors", "*", "usual_gap"),
     ("transitions", "*", "guard"),
     ("agents", "*", "follower", "initial_state"),
 )
 # Any other gain that is left out is computed, or is an identity: to leave it out is not to write a zero.
-_ZERO_IF_ABSENT = frozenset(("L", "K", "h", "Lc", "Ld", "K_no", "B_d", "B_o", "T0", "lambda", "holdoff"))
+_ZERO_IF_ABSENT = frozenset(("L", "K", "h", "Lc", "Ld", "K_no", "B_d", "B_o", "T0", "lambda", "holdoff", "recovery"))
 _COMPUTED_ALIKE = 1e-6  # computed gains differ in their last digits from one machine to the next
 
 

@@ -88,6 +88,12 @@ CASES = {
         [0.2, 1],
         gains={"by_gap": [{"up_to": 0.5, "L": [[1], [1.2]]}, {"up_to": 1, "L": [[1], [0.6]]}]},
     ),
+    "holdoff and recovery": lambda: judge(
+        kind="sporadic",
+        plant={"A": [[0, 1], [0, 0]], "B": [0, 1]},
+        sensors={"gps": {"C": [1, 0], "interval": [0, 1], "noise": 0.01}},
+        noise={"process": [0, 1]},
+    ),
     "no motion": lambda: sporadic([[0]], [[1]], [0.1, 1], [[0.5]]),
     "stiff": lambda: sporadic([[-1e5, 1e5], [0, -0.1]], [[0, 1]], [0.2, 1], [[0.5], [0.5]]),
     "badly scaled": lambda: sporadic([[0, 1e3], [-1e9, 0]], [[1, 0]], [2e-7, 1e-6], [[1], [600]]),
@@ -148,7 +154,9 @@ languages = pytest.mark.parametrize("run", [pytest.param(in_c, marks=needs_compi
 
 
 @languages
-@pytest.mark.parametrize("name", ["by_gap", "sampled-network", "intermittent-network", "hybrid"])
+@pytest.mark.parametrize(
+    "name", ["by_gap", "holdoff and recovery", "sampled-network", "intermittent-network", "hybrid"]
+)
 def test_matches_the_library_on_a_random_schedule(name, run, tmp_path):
     result, rng = case(name), np.random.default_rng(1)
     kind = kind_named(result.spec.kind)
@@ -157,7 +165,8 @@ def test_matches_the_library_on_a_random_schedule(name, run, tmp_path):
     state, steps, expected = observer.start(start), [], []
     for _ in range(200):
         row = rng.standard_normal(len(observer.channels))
-        row[list(observer.markers)] = rng.integers(2, size=len(observer.markers))
+        markers = list(getattr(observer, "markers", ()))
+        row[markers] = rng.integers(2, size=len(markers))
         for channel, labels in observer.labels.items():
             row[observer.channels.index(channel)] = rng.integers(len(labels))
         row[rng.random(len(row)) < 0.3] = np.nan

@@ -13,8 +13,10 @@ from hypothesis import strategies as st
 from obsdesign import InputError
 from obsdesign.files.cells import BadCell, NumberReader
 from obsdesign.files.dates import DateReader, clock_seconds
-from obsdesign.files.logs import LogFormat, open_log
+from obsdesign.files.headers import Wanted
+from obsdesign.files.logs import LogFormat
 from obsdesign.files.matrix_csv import read_numbers
+from obsdesign.files.merging import open_logs
 
 many = settings(max_examples=100)
 NUMBERS = st.floats(-1e30, 1e30) | st.integers(-9999, 9999).map(float)
@@ -42,7 +44,7 @@ def file(tmp_path_factory):
 
 
 def read(path, channels=("y",), **form):
-    with open_log(path, channels, {}, frozenset(), LogFormat(**form)) as log:
+    with open_logs([path], Wanted({name: name for name in channels}, ()), {}, LogFormat(**form)) as log:
         blocks = list(log)
     return np.concatenate([np.column_stack([block.times.values, block.values]) for block in blocks])
 

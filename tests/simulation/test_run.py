@@ -299,7 +299,8 @@ def test_columns_of_text_are_quoted_and_no_formulas(tmp_path):
 
 
 def test_memory_does_not_grow_with_the_log(log, tmp_path, monkeypatch):
-    monkeypatch.setattr("obsdesign.simulation.estimator.HISTORY", 500)
+    monkeypatch.setattr("obsdesign.simulation.watch._SETTLED_EVERY", 500)
+    monkeypatch.setattr("obsdesign.files.logs._BLOCK_ROWS", 500)
 
     def peak(count):
         path = log("time,y,u", samples(count))
@@ -309,4 +310,4 @@ def test_memory_does_not_grow_with_the_log(log, tmp_path, monkeypatch):
         tracemalloc.stop()
         return size
 
-    assert peak(12_000) < 1.2 * peak(3_000)
+    assert peak(24_000) < 1.2 * peak(6_000)

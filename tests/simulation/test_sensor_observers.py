@@ -135,9 +135,9 @@ def test_first_samples_place_the_estimate_however_far_away_it_is(law):
 
 
 def test_the_noise_of_a_gap_is_exact_for_short_long_and_stiff_ones():
-    gaps = np.array([0, 1e-9, 0.3, 0.3, 7])
-    for gap, found in zip(gaps, Discretisation(A, W).each(gaps), strict=True):
-        np.testing.assert_allclose(found, van_loan(A, W, gap), atol=1e-12)
+    for gaps in (np.array([0, 1e-9, 0.3, 0.3, 7]), np.linspace(0, 3, 200)):
+        for gap, *found in zip(gaps, *Discretisation(A, W).stacks(gaps), strict=True):
+            np.testing.assert_allclose(found, van_loan(A, W, gap), atol=1e-12)
     rates, gap = np.array([1e6, 1e-3]), 1e3
     Q = Discretisation(-np.diag(rates), np.eye(2)).at(gap)[1]
     np.testing.assert_allclose(Q, np.diag(-np.expm1(-2 * rates * gap) / (2 * rates)), rtol=1e-11)
@@ -168,7 +168,7 @@ def test_run_names_the_sensor_that_leaves_the_spec(law, tmp_path):
     assert result.table["x1"][0] == pytest.approx(3)
 
 
-@pytest.mark.parametrize("law", ["kalman", "several", "holdoff"])
+@pytest.mark.parametrize("law", ["kalman", "several"])
 def test_a_law_that_code_would_change_is_exported_only_as_parameters(law, tmp_path):
     for name in ("rig.c", "rig.py"):
         with pytest.raises(InputError, match=f"{law}.* cannot be exported as code.*--to mat"):
@@ -181,14 +181,15 @@ def test_a_law_that_code_would_change_is_exported_only_as_parameters(law, tmp_pa
     assert stored["P0"] == proven(law).gains.P0.item() if law == "kalman" else stored["gains"]["L"]["a"] == 0.5
 
 
-def test_one_named_sensor_is_exported_as_code(tmp_path):
+@pytest.mark.parametrize("law", ["one", "holdoff"])
+def test_one_named_sensor_is_exported_as_code(law, tmp_path):
     for name in ("rig.c", "rig.py"):
-        obsdesign.export(proven("one"), output=tmp_path / name)
+        obsdesign.export(proven(law), output=tmp_path / name)
     assert "max_delay: 0.25" in (tmp_path / "rig.h").read_text()
     exported, online = (
         runpy.run_path(str(tmp_path / "rig.py"))["Observer"](),
-        obsdesign.online(proven("one"), initial=[0]),
+        obsdesign.online(proven(law), initial=[0]),
     )
     online.step(0)
-    for time in (0.7, 1.4):
-        np.testing.assert_allclose(exported.step(0.7, {"a": time}), online.step(time, {"a": time}))
+    for time in (0.5, 1, 1.5, 2):
+        np.testing.assert_allclose(exported.step(0.5, {"a": time}), online.step(time, {"a": time}))

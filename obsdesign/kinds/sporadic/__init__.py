@@ -43,8 +43,12 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
             law += ", where R is noise.measurement"
         if gains.by_gap:
             law += ", with the first L of by_gap whose up_to is not below the gap just ended, else the last"
+        if gains.recovery:
+            law += "; after an outage, L is the last of the sensor's recovery whose above is below the gap just ended"
         if len(sensors) > 1:
             law += f"; samples of the same time are applied one after another, in the order {', '.join(sensors)}"
+        if spec.wraps:
+            law += "; an output in wraps is first moved by whole periods to where it is nearest its prediction"
         if gains.holdoff:
             law += "; a sample less than its sensor's holdoff after that sensor's last used sample is ignored"
         late = "; a late sample is applied at its time stamp, and the estimate is run forward again"

@@ -19,6 +19,8 @@ from ...proof.steps import GapMap, flow_map
 from .gains import ONLY_SENSOR, Certificate, Gains, SporadicGuarantee
 from .spec import Sporadic
 
+_NO_SLIP = "each angle that wraps is within half its period of its prediction"
+
 
 def gap_maps(spec: Sporadic, gains: Gains, gaps: Sequence[Range], arithmetic: Arithmetic = FLOAT) -> list[GapMap]:
     return accuracy.gap_maps(spec.sensed(gains), gaps, arithmetic)
@@ -48,6 +50,8 @@ def check(
         guarantee = SporadicGuarantee.of(
             rate, accuracy.whole_overshoot(plant, certificate.decay or (), rate, arithmetic)
         )
+    if spec.wraps:
+        guarantee = guarantee.model_copy(update={"assumptions": (_NO_SLIP,)})
     if spec.noise is None or not (certificate.std or spec.is_kalman or spec.goal.std):
         return guarantee
     variances = accuracy.all_variances(plant, certificate.std or (), arithmetic)
@@ -103,7 +107,7 @@ def _error_variance(spec: Sporadic, gains: Gains, metric: Metric, rate: float, a
     W, R = map(arithmetic.lift, spec.noise.matrices(spec.plant))
     maps, pieces = (
         gap_maps(spec, gains, spec.all_sensors[ONLY_SENSOR].gaps, arithmetic),
-        overlaps(gains.ranges, spec.all_sensors[ONLY_SENSOR].gaps),
+        overlaps(gains.of(ONLY_SENSOR), spec.all_sensors[ONLY_SENSOR].gaps),
     )
     added = [L @ R @ L.T for _, _, L in pieces]
     factor = max(covariance_factor(m, W, N, metric, rate, arithmetic) for m, N in zip(maps, added, strict=True))

@@ -20,15 +20,38 @@ from .certificate import gap_maps
 from .gains import ONLY_SENSOR, Certificate, Gains
 from .spec import Sporadic
 
+_WORTH_A_WORD = 1.15  # the cost of one gain, from which the result points to a table
+
 
 def _scales(spec: Sporadic) -> Vector:
     return state_scales(spec.plant.A, spec.matrices[1], spec.time_scale)
 
 
 def propose(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+    for found in _proposals(spec, aim, search):
+        if spec.noise is not None and not spec.is_kalman and aim.polish and found.rate >= aim.rate:
+            found = replace(found, gains=design_accuracy.with_recovery(spec, found.gains, search))
+        yield found
+
+
+def _advise_a_table(spec: Sporadic, search: Search) -> None:
+    """A spec in the form with plant.C gets one gain unless it asks for more."""
+    if (costs := design_accuracy.cost_of_one_gain(spec)).max() > _WORTH_A_WORD:
+        state, cost, usual = spec.state_names[costs.argmax()], costs.max(), spec.sensed().sensors[0].usual
+        size = f"about {cost:.2g} times" if cost < 100 else "many times"
+        note = (
+            f"On gaps of {usual:.3g}, one gain for the whole interval leaves `{state}` with {size} the Kalman filter's "
+            "error. `gain_steps: auto` designs a table of gains by gap, to suit timing.usual_gap."
+        )
+        search.troubles.extend([note] * (note not in search.troubles))
+
+
+def _proposals(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+    if spec.noise and aim.polish and not (spec.is_kalman or spec.sensors or spec.gain_steps or aim.fastest):
+        _advise_a_table(spec, search)
     if spec.is_kalman:
         yield design_accuracy.kalman(spec, None, aim, search)
-    elif spec.sensors is not None or spec.goal.std:
+    elif spec.sensors is not None or spec.goal.std or spec.gain_steps == "auto":
         yield design_accuracy.fixed(spec, aim, search)
     else:
         # A sample that sees only part of the state cannot contract over a gap of 0; a holdoff then helps.
@@ -52,7 +75,7 @@ def _with_std(
 
 def _by_gap_map(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
     A, C, timing = spec.plant.A, spec.matrices[1], spec.all_sensors[ONLY_SENSOR]
-    steps = even_steps(timing.interval[0], timing.longest, spec.gain_steps or 1)
+    steps = even_steps(timing.interval[0], timing.longest, int(spec.gain_steps or 1))
     pieces = [
         Piece(flow_map(A, low, high), np.kron(pick, C)) for low, high, pick in overlaps(ranges(steps), timing.gaps)
     ]

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.bounds import Bound
+from ...model.schedule import GainStep, OutageStep
 from ...numerics.linear import Matrix, Vector, rounded
 from ...numerics.observability import quoted
 from ...numerics.search import Aim, GiveUp, Search
-from ...proof.sensing import Sensed
+from ...proof.sensing import Sensed, Sensor
 from ...synthesis.accuracy import Bounds, decay_bound, fixed_gains, holdoff_share, with_plain_noise
+from ...synthesis.tables import cost_on_usual_gap, geometric_steps, outage_gains, tables, with_table_holdoff
 from ..base import Proposal
 from .gains import STD_HEADROOM, Certificate, Gains
 from .spec import Sporadic
 
+WORTH_A_TABLE = 1.05  # the standard deviation under one gain over the Kalman filter's, on the usual gap
 _UNKNOWN_START = 100.0  # the Kalman filter starts this many times as uncertain as it ever is once it has settled
 
 
@@ -101,19 +104,9 @@ def certify(spec: Sporadic, gains: Gains, aim: Aim, search: Search) -> Proposal[
     return _proposal(gains, [_certified(spec, part, aim, search) for part in spec.sensed(gains).parts()], "the user")
 
 
-def _designs(spec: Sporadic, part: Sensed, aim: Aim, search: Search) -> Iterator[Sensed]:
-    if not part.sensors[0].name:  # nothing measures it
-        yield part.with_sensors([part.sensors[0].with_gain(0 * part.sensors[0].C.T)])
-        return
-    holdoff = holdoff_share(spec.sensed().parts())
-    yield from fixed_gains(
-        part if spec.noise else with_plain_noise(part), _goals(spec, part), aim.rate, holdoff, search
-    )
-
-
-def _first_certified(spec: Sporadic, part: Sensed, aim: Aim, search: Search) -> _Certified:
+def _first_certified(spec: Sporadic, part: Sensed, designs: Iterator[Sensed], aim: Aim, search: Search) -> _Certified:
     failures = []
-    for design in search.in_time(_designs(spec, part, aim, search)):
+    for design in search.in_time(designs):
         try:
             return _certified(spec, design, aim, search, tune=True)
         except GiveUp as error:
@@ -125,13 +118,83 @@ def _first_certified(spec: Sporadic, part: Sensed, aim: Aim, search: Search) -> 
     )
 
 
-def fixed(spec: Sporadic, aim: Aim, search: Search) -> Proposal[Gains, Certificate]:
-    whole, found, holdoff = spec.sensed(), [], dict[str, float]()
-    L = {sensor.name: np.zeros(sensor.C.T.shape) for sensor in whole.sensors}
-    for part in whole.parts():
-        found.append(_first_certified(spec, part, aim, search))
-        for sensor in (sensor for sensor in found[-1].part.sensors if sensor.name):
-            L[sensor.name][np.ix_(part.states, sensor.rows)] = sensor.L
-            holdoff |= {sensor.name: sensor.holdoff} if sensor.holdoff else {}
-    gains = Gains(L=L if spec.sensors else next(iter(L.values())), holdoff=holdoff or None)
+def _by_parts(
+    spec: Sporadic, whole: Sensed, designs: Callable[[Sensed], Iterator[Sensed]], aim: Aim, search: Search
+) -> list[_Certified]:
+    def of(part: Sensed) -> Iterator[Sensed]:
+        if not part.sensors[0].name:  # nothing measures it
+            return iter([part.with_sensors([part.sensors[0].with_gain(0 * part.sensors[0].C.T)])])
+        return designs(part if spec.noise else with_plain_noise(part))
+
+    return [_first_certified(spec, part, of(part), aim, search) for part in whole.parts()]
+
+
+def _assembled(sensor: Sensor, found: list[_Certified], step: int = 0) -> Matrix:
+    """The sensor's gain for the whole plant."""
+    L = np.zeros(sensor.C.T.shape)
+    for part in (own.part for own in found):
+        for share in (share for share in part.sensors if share.name == sensor.name and share.gains):
+            L[np.ix_(part.states, share.rows)] = (share.gains or ())[step][1]
+    return L
+
+
+def _holdoffs(found: list[_Certified]) -> dict[str, float] | None:
+    return {sensor.name: sensor.holdoff for own in found for sensor in own.part.sensors if sensor.holdoff} or None
+
+
+def _one_gain_each(spec: Sporadic, aim: Aim, search: Search) -> Proposal[Gains, Certificate]:
+    whole = spec.sensed()
+    holdoff = holdoff_share(whole.parts())
+    found = _by_parts(
+        spec, whole, lambda own: fixed_gains(own, _goals(spec, own), aim.rate, holdoff, search), aim, search
+    )
+    L = {sensor.name: _assembled(sensor, found) for sensor in whole.sensors}
+    gains = Gains(L=L if spec.sensors else next(iter(L.values())), holdoff=_holdoffs(found))
     return _proposal(gains, found, "gains of the Kalman filter on slow timings")
+
+
+def _table(spec: Sporadic, aim: Aim, search: Search) -> Proposal[Gains, Certificate]:
+    whole = spec.sensed()
+    sensor = with_table_holdoff(whole.sensors[0].with_gain(0 * whole.sensors[0].C.T))
+    steps = geometric_steps(sensor, spec.gain_steps if isinstance(spec.gain_steps, int) else None)
+    found = _by_parts(spec, whole.with_sensors([sensor]), lambda own: tables(own, steps, aim.rate, search), aim, search)
+    table = [
+        GainStep(up_to=rounded(high, 6, up=True), L=_assembled(sensor, found, k)) for k, (_, high) in enumerate(steps)
+    ]
+    gains = Gains(by_gap=tuple(table), holdoff=_holdoffs(found))
+    return _proposal(gains, found, f"the Kalman filter's gains for a usual gap of {sensor.usual:.4g}")
+
+
+def cost_of_one_gain(spec: Sporadic, L: Matrix | None = None) -> Vector:
+    """By state, against the Kalman filter on the usual gap. The spec has one sensor, and noise."""
+    try:
+        return cost_on_usual_gap(spec.sensed(), L)
+    except np.linalg.LinAlgError:
+        return np.ones(len(spec.plant.A))
+
+
+def fixed(spec: Sporadic, aim: Aim, search: Search) -> Proposal[Gains, Certificate]:
+    """One gain for each sensor, or a table where the spec admits one and it pays. Each is the other's fallback."""
+    (sensor, *others), steps = spec.all_sensors.values(), spec.gain_steps or (spec.sensors and "auto") or 1
+    routes = [_one_gain_each]
+    if not others and steps != 1 and sensor.interval[0] < sensor.longest:
+        pays = spec.noise is not None and cost_of_one_gain(spec).max() > WORTH_A_TABLE
+        routes = [_table] if steps != "auto" else [_table, _one_gain_each] if pays else [_one_gain_each, _table]
+    failures = list[Exception]()
+    for route in search.in_time(routes):
+        try:
+            return route(spec, aim, search)
+        except (GiveUp, np.linalg.LinAlgError) as error:
+            failures.append(error)
+    raise failures[0]
+
+
+def with_recovery(spec: Sporadic, gains: Gains, search: Search) -> Gains:
+    """The gains with those for outages. No certificate changes, as these are for gaps beyond the spec."""
+    plant = spec.sensed(gains)
+    try:
+        found = {sensor.name: outage_gains(plant, sensor, search) for sensor in plant.sensors}
+    except np.linalg.LinAlgError:
+        return gains
+    steps = {name: [OutageStep(above=above, L=L) for above, L in own] for name, own in found.items() if own}
+    return Gains.parse(dict(gains) | {"recovery": steps or None})

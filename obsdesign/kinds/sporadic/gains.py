@@ -10,7 +10,7 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_vali
 
 from ...model.bounds import Bound
 from ...model.outcome import Guarantee
-from ...model.schedule import GainStep, Range, ranges
+from ...model.schedule import GainStep, OutageStep, Range, ranges, with_outages
 from ...model.section import (
     FrozenDict,
     Invalid,
@@ -56,22 +56,25 @@ Gain = Annotated[
 class Gains(Section):
     """`L` is one matrix, or one for each sensor. A sample within `holdoff` of the last one used is ignored.
 
-    The Kalman filter has only `P0`, the covariance that it starts from.
+    `recovery` holds each sensor's gains for gaps beyond the spec. The Kalman filter has only `P0`,
+    the covariance that it starts from.
     """
 
     L: Gain = None
     by_gap: tuple[GainStep, ...] | None = None
     holdoff: Named[Time] | None = None
+    recovery: Named[tuple[OutageStep, ...]] | None = None
     P0: Covariance | None = None
 
     @property
     def ranges(self) -> list[tuple[Range, Matrix]]:
         return self.of(ONLY_SENSOR)
 
-    def of(self, sensor: str) -> list[tuple[Range, Matrix]]:
-        """A sensor's gains, each with the gaps after which it is used."""
+    def of(self, sensor: str, longest: float = math.inf) -> list[tuple[Range, Matrix]]:
+        """A sensor's gains, each with the gaps after which it is used. They are right for gaps up to `longest`."""
         L = self.L[sensor] if isinstance(self.L, Mapping) else self.L
-        return ranges(self.by_gap or ()) if L is None else [((-math.inf, math.inf), L)]
+        own = ranges(self.by_gap or ()) if L is None else [((-math.inf, math.inf), L)]
+        return with_outages(own, [step for step in (self.recovery or {}).get(sensor, ()) if step.above <= longest])
 
 
 class Certificate(Section):

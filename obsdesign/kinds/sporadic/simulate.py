@@ -13,7 +13,6 @@ from ...numerics.exponential import Flow, accumulated_noise
 from ...numerics.linear import EPS, Matrix, Vector, square_root, with_held_input
 from ...simulation.arc import Arc, Recorder, Stop
 from ...simulation.clocks import Clock, ClockModel
-from ...simulation.linear import State
 from ...simulation.online import Replay
 from ...simulation.schedules import Trial
 from .gains import Gains
@@ -154,9 +153,6 @@ class _Run:
         observer: Any = self.observer
         state, generator = self.replay.state, with_held_input(self.plant.A, self.B) * np.sign(age)
         back, forth = Flow(-generator)(abs(age)), Flow(generator)(abs(age))
-        if isinstance(state, State):
-            updated = observer.update(State(back @ state.z, state.since - age), row)
-            self.replay.overwrite(State(forth @ updated.z, age))
-        else:  # the covariance, or the time since the last sample, is taken as it is now
-            updated = observer.update(state._replace(z=back @ state.z), row)
-            self.replay.overwrite(updated._replace(z=forth @ updated.z))
+        # The covariance is taken as it is now.
+        updated = observer.update(observer.shifted(state._replace(z=back @ state.z), -age), row)
+        self.replay.overwrite(observer.shifted(updated._replace(z=forth @ updated.z), age))

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -10,7 +13,7 @@ from pydantic import model_validator
 
 from ... import limits
 from ...errors import InputError, KeyPath
-from ...model.schedule import check_steps
+from ...model.schedule import StepsOrAuto, check_steps
 from ...model.section import (
     Invalid,
     Named,
@@ -24,11 +27,11 @@ from ...model.section import (
 from ...model.spec import Axis, Formulas, Goal, Relaxation, Scenario, Spec, StatePlant, Timing, or_zeros, signal
 from ...model.values import (
     Columns,
-    Count,
     Covariance,
     Keyword,
     Names,
     Positive,
+    PositiveTime,
     Rows,
     Time,
 )
@@ -37,6 +40,8 @@ from ...proof import sensing
 from ...simulation.clocks import ClockModel
 from .gains import MISSING, ONLY_SENSOR, Gains
 
+_SENSOR_KEYS = ("C", "D", "outputs", "wraps")  # of the plant, unless the spec has `sensors`
+_REACH = 1e-3  # by this share a rounded time stamp may take an allowed gap beyond its interval
 _LEAST_CORRELATION = 1e-7  # a correlation matrix with a smaller eigenvalue counts as singular
 
 
@@ -46,6 +51,7 @@ class Plant(StatePlant):
     D: Rows | None = None
     outputs: Names | None = None
     inputs: Names | None = None
+    wraps: Named[Positive] | None = None
 
     @model_validator(mode="after")
     def _shapes(self) -> Self:
@@ -75,16 +81,33 @@ class Plant(StatePlant):
 
 
 class DelayedTiming(Timing):
+    """`usual_gap` guides a design, and has no bearing on what is proven."""
+
     max_delay: Time = 0.0
+    usual_gap: PositiveTime | None = None
+
+    @model_validator(mode="after")
+    def _usual_is_allowed(self) -> Self:
+        if self.usual_gap is not None and not self.interval[0] <= self.usual_gap <= self.longest:
+            raise Invalid("usual_gap", f"is {self.usual_gap:g}, outside the interval. Correct one of the two")
+        return self
+
+    def up_to(self, longest: float) -> Self:
+        usual = self.usual_gap and min(self.usual_gap, longest)
+        return self.parse(dict(self) | {"interval": (self.interval[0], longest), "usual_gap": usual})
 
 
 class Sensor(DelayedTiming):
-    """What one sensor measures, how well, and when. `outputs` are its columns in a log."""
+    """What one sensor measures, how well, and when. `outputs` are its columns in a log.
+
+    `wraps` gives the period of each output that is an angle.
+    """
 
     C: Rows
     D: Rows | None = None
     outputs: Names | None = None
     noise: Covariance | None = None
+    wraps: Named[Positive] | None = None
 
 
 def sized(M: Matrix | None, size: int) -> Matrix:
@@ -130,7 +153,7 @@ class Sporadic(Spec):
     goal: SporadicGoal = SporadicGoal()
     noise: NoiseLevels | None = None
     relaxation: Relaxation = "adaptive"
-    gain_steps: Count | None = None
+    gain_steps: StepsOrAuto | None = None
     gains: Gains | None = None
     simulation: SporadicScenario | None = None
 
@@ -139,7 +162,7 @@ class Sporadic(Spec):
         """`sensors`, or the one that plant.C and timing describe."""
         if self.sensors is not None:
             return self.sensors
-        keys = {key: getattr(self.plant, key) for key in ("C", "D", "outputs")} | dict(self.timing or {})
+        keys = {key: getattr(self.plant, key) for key in _SENSOR_KEYS} | dict(self.timing or {})
         return {ONLY_SENSOR: Sensor.model_construct(**keys, noise=self.noise and self.noise.measurement)}
 
     @property
@@ -166,6 +189,11 @@ class Sporadic(Spec):
         }
 
     @property
+    def wraps(self) -> dict[str, float]:
+        """The outputs that are angles, with their periods."""
+        return {name: period for own in self.all_sensors.values() for name, period in (own.wraps or {}).items()}
+
+    @property
     def matrices(self) -> tuple[Matrix, Matrix, Matrix]:
         """B, and C and D of all sensors together."""
         sensors, m = self.all_sensors.values(), self.input_count
@@ -173,26 +201,30 @@ class Sporadic(Spec):
         return or_zeros(self.plant.B, len(self.plant.A), m), C, D
 
     @property
+    def noise_input(self) -> Matrix:
+        """How the process noise enters."""
+        return np.eye(len(self.plant.A))
+
+    @property
+    def noise_names(self) -> tuple[str, ...]:
+        return self.state_names
+
+    @property
     def _process_noise(self) -> Matrix:
         return sized(self.noise.process if self.noise else None, len(self.plant.A))
 
-    def sensed(self, gains: Gains | None = None) -> sensing.Sensed:
-        """The plant as the proofs see it: with these fixed gains, or else under the Kalman filter."""
-        fixed, n = None if self.is_kalman else gains, len(self.plant.A)
-        holdoffs = (fixed and fixed.holdoff) or {}
-        sensors = [
-            sensing.Sensor(
-                key,
-                own.C,
-                sized(own.noise, len(own.C)),
-                own.gaps,
-                own.max_delay,
-                None if fixed is None else fixed.of(key),
-                holdoffs.get(key, 0.0),
-            )
-            for key, own in self.all_sensors.items()
-        ]
-        return sensing.Sensed(self.plant.A, self._process_noise, sensors, tuple(range(n)))
+    def sensed(self, gains: Gains | None = None, *, outages: bool = False) -> sensing.Sensed:
+        """The plant as the proofs see it: with these fixed gains, or else under the Kalman filter.
+
+        Gains for gaps that no allowed timing reaches are left out, unless `outages` asks for them.
+        """
+        fixed, sensors = None if self.is_kalman else gains, []
+        for key, own in self.all_sensors.items():
+            R, holdoff = sized(own.noise, len(own.C)), ((fixed and fixed.holdoff) or {}).get(key, 0.0)
+            sensor = sensing.Sensor(key, own.C, R, own.gaps, own.max_delay, holdoff=holdoff, usual_gap=own.usual_gap)
+            reach = math.inf if outages else sensor.oldest * (1 + _REACH)
+            sensors.append(sensor if fixed is None else replace(sensor, gains=fixed.of(key, reach)))
+        return sensing.Sensed(self.plant.A, self._process_noise, sensors, tuple(range(len(self.plant.A))))
 
     def has_plain_form(self, gains: Gains) -> bool:
         """Whether one gap map describes the observer, so that certificate.P proves the rate."""
@@ -227,9 +259,9 @@ class Sporadic(Spec):
 
     def at_limit(self, value: float, sensor: str | None = None) -> Self:
         if self.sensors is None:
-            return super().at_limit(value)
-        own = self.sensors[sensor := sensor or next(iter(self.sensors))]
-        return self.replace(sensors={**self.sensors, sensor: {**dict(own), "interval": (own.interval[0], value)}})
+            return self.replace(timing=self.timing and self.timing.up_to(value))
+        sensor = sensor or next(iter(self.sensors))
+        return self.replace(sensors={**self.sensors, sensor: self.sensors[sensor].up_to(value)})
 
     @model_validator(mode="after")
     def _fits_the_plant(self) -> Self:
@@ -245,7 +277,7 @@ class Sporadic(Spec):
         return self
 
     def _check_form(self) -> None:
-        own = {f"plant.{key}": getattr(self.plant, key) for key in ("C", "D", "outputs")}
+        own = {f"plant.{key}": getattr(self.plant, key) for key in _SENSOR_KEYS}
         own |= {"timing": self.timing, "noise.measurement": self.noise and self.noise.measurement}
         if self.sensors is None:
             for key in ("plant.C", "timing", *["noise.measurement"] * (self.noise is not None)):
@@ -278,6 +310,8 @@ class Sporadic(Spec):
             if shared := taken & set(self.output_names[key]):
                 raise Invalid(self._place(key, "outputs"), f"has `{min(shared)}`, as another sensor does. Rename one")
             taken |= set(self.output_names[key])
+            for output in sensor.wraps or ():
+                expect_known((*self._place(key, "wraps"), output), output, self.output_names[key], "output")
             if sensor.noise is None and self.noise is not None:
                 raise Invalid(("sensors", key), "has no noise, though noise.process is given. Add its variance")
             if sensor.noise is not None and self.noise is None:
@@ -300,24 +334,17 @@ class Sporadic(Spec):
             raise Invalid(
                 "goal.decay_rate", "is given, but the Kalman filter owes no rate. Drop it, or use `method: fixed`"
             )
-        if self.gain_steps is not None and not 1 <= self.gain_steps <= 64:
-            raise Invalid("gain_steps", f"is {self.gain_steps}, but must be from 1 to 64")
-        if (
-            other := "`sensors`"
-            if self.sensors
-            else "`method: kalman`"
-            if self.is_kalman
-            else self.goal.std and "goal.std"
-        ):
-            given = {
-                "goal.decay_rate": self.goal.decay_rate == "fastest",
-                "gain_steps": self.gain_steps,
-                "relaxation": self.relaxation != "adaptive",
-            }
-            for key in (key for key, value in given.items() if value):
-                raise Invalid(
-                    key, f"has a value that does not go with {other}, which seeks the least error. Leave it out"
-                )
+        if self.gain_steps is not None and (self.is_kalman or len(self.all_sensors) > 1):
+            raise Invalid("gain_steps", "is for the fixed gains of one sensor. Leave it out")
+        reasons = {
+            "`sensors`": self.sensors,
+            "`method: kalman`": self.is_kalman,
+            "goal.std": self.goal.std,
+            "`gain_steps: auto`": self.gain_steps == "auto",
+        }
+        given = {"goal.decay_rate": self.goal.decay_rate == "fastest", "relaxation": self.relaxation != "adaptive"}
+        for other, key in itertools.product(filter(reasons.get, reasons), filter(given.get, given)):
+            raise Invalid(key, f"has a value that does not go with {other}, which seeks the least error. Leave it out")
 
     def _check_gains(self, gains: Gains) -> None:
         states, sensors = (len(self.plant.A), "state"), self.all_sensors
@@ -333,11 +360,13 @@ class Sporadic(Spec):
             return
         if (gains.L is None) == (gains.by_gap is None):
             raise Invalid("gains", "needs either L or by_gap. Give one of them")
-        for key, named in (("L", gains.L if isinstance(gains.L, Mapping) else ()), ("holdoff", gains.holdoff or ())):
-            for sensor in named:
+        for key, named in gains:
+            for sensor in named if isinstance(named, Mapping) else ():
                 expect_known(("gains", key, sensor), sensor, sensors, "sensor")
         for key, sensor in sensors.items():
             outputs = (len(sensor.C), "output")
+            if gains.recovery and key in gains.recovery:
+                check_steps(("gains", "recovery", key), gains.recovery[key], states, outputs)
             if isinstance(gains.L, Mapping) and key in gains.L:
                 expect_shape(("gains", "L", key), gains.L[key], states, outputs)
             elif isinstance(gains.L, Mapping) or len(sensors) > 1:
