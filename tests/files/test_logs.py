@@ -197,7 +197,7 @@ def test_names_that_differ_only_in_case(file):
         ("", None, "is empty"),
         (b"PK\x03\x04", None, "workbook"),
         ("time,y\n", 1, "no rows"),
-        ("0,1\n1,2", 1, "no column is named `y`"),
+        ("0,1\n1,2", 1, "no header"),
         ("Title\n\ntime,yy\n0,1", 3, "--column y=yy"),
         ("clock,y\n0,1", 1, "--time"),
         ("time,y,y\n0,1,2", 1, "columns 2 and 3"),

@@ -101,7 +101,7 @@ def test_edited_gains_that_diverge_are_named_but_do_not_refute_the_file(cli):
 
 
 GROWING = {
-    "sporadic": {"plant": {"A": 1, "C": 0.3}, "timing": {"interval": [0.1, 0.2]}},
+    "sporadic": {"plant": {"A": [[1, 2], [-2, 1]], "C": [0.3, 0.7]}, "timing": {"interval": [0.1, 0.2]}},
     "sampled-network": PAIR | {"plant": {"A": 1}, "timing": {"interval": [0.1, 0.2]}},
     "intermittent-network": PAIR | {"plant": {"A": 1}, "timing": {"interval": [0.05, 0.1]}},
     "hybrid": {"plant": {"F": 1, "J": 1, "Hd": 0.3}, "timing": {"interval": [0.1, 0.2]}},
