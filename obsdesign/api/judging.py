@@ -11,11 +11,16 @@ from ..files.documents import GainFile
 from ..files.outputs import protect
 from ..files.text import write_text
 from ..judge.judge import NUMERICAL, judge_gain_file, refuted, start_search, witness
+from ..judge.judgement import Judgement
 from ..judge.searching import judge_designs, judge_limit, judge_own_gains
 from ..kinds import kind_named
 from ..numerics.search import Search
 from .loading import Source, quiet_numerics, resolve, spec_and_gains
 from .result import Result
+
+
+def _remarked(judgement: Judgement) -> Result:
+    return Result.of(judgement).noting(*kind_named(judgement.problem.kind).remarks(judgement.problem))
 
 
 @quiet_numerics()
@@ -30,7 +35,7 @@ def design(
 
     With no rate in the spec, the aim is 0.1 / (longest gap), lowered in steps if that is out of reach.
     """
-    return Result.of(judge_designs(*spec_and_gains(spec), start_search(solver, time_limit, progress)))
+    return _remarked(judge_designs(*spec_and_gains(spec), start_search(solver, time_limit, progress)))
 
 
 @quiet_numerics()
@@ -55,7 +60,7 @@ def verify(
         message = "the spec has no gains to verify. Add `gains:`, or run `obsdesign design` on it."
         raise InputError(message, file=file, line=1 if file else None, key=("gains",))
     found = judge_own_gains(item, search)
-    return Result.of(judge_gain_file(found.gain_file(), True, search) if rigorous and not found.exit_code else found)
+    return _remarked(judge_gain_file(found.gain_file(), True, search) if rigorous and not found.exit_code else found)
 
 
 def judged(source: Source, progress: Callable[[str], None] | None, *outputs: Path | str | None) -> Result:
@@ -77,7 +82,7 @@ def limit(
 
     With several sensors, `sensor` names the one whose longest gap varies.
     """
-    return Result.of(judge_limit(*spec_and_gains(source), sensor, start_search(solver, time_limit, progress)))
+    return _remarked(judge_limit(*spec_and_gains(source), sensor, start_search(solver, time_limit, progress)))
 
 
 @quiet_numerics()
@@ -101,4 +106,4 @@ def diagnose(source: Source, *, graphviz: Path | str | None = None) -> Result:
         write_text(graphviz, drawing.as_graphviz())
     obstruction = witness(lambda: kind.obstruction(spec, spec.required_rate, Search()))
     found = refuted(spec, None, obstruction) if obstruction else Result(None, "nothing found rules out a design.", spec)
-    return Result.of(found).noting(*diagnosis.lines, diagnosis=diagnosis.facts)
+    return _remarked(found).noting(*diagnosis.lines, diagnosis=diagnosis.facts)

@@ -136,6 +136,7 @@ def as_text(result: Result) -> str:
         lines += [f"  {line}" for line in table.lines()] if (table := accuracy_table(result)) else []
         lines += [f"  assuming that {assumption}" for assumption in result.guarantee.assumptions]
         lines += _entries({**figures, **_gains(result)})
+        lines += _entries({"predictor form, A L": result.details.get("predictor_form", {}).get("L")})
         lines += _entries({"proposed by": result.provenance.get("proposed_by")})
     published = result.details.get("published") or (result.limit and result.limit.published)
     if published:

@@ -70,7 +70,7 @@ def _enums(subject: Subject, prefix: str) -> str:
     return text
 
 
-def _tables(observer: LinearObserver, time_scale: float) -> dict[str, Any]:
+def _tables(observer: LinearObserver, time_scale: float, period: float) -> dict[str, Any]:
     reals, indices = _Pool(float), _Pool(int)
 
     def trigger(item: Trigger) -> tuple[int, ...]:
@@ -79,12 +79,12 @@ def _tables(observer: LinearObserver, time_scale: float) -> dict[str, Any]:
     parts, first_block, longest, widest = list[tuple[Any, ...]](), [0], _REACH * time_scale * _REPEATS, 1
     for generator in observer.generators:
         for block in blocks(generator):
-            tick, size = block.tick(time_scale), len(block.G)
-            rungs = block.ladder(tick, _REACH * time_scale)
+            tick, size = 1.0 if period else block.tick(time_scale), len(block.G)
+            rungs = block.ladder(tick, _REACH * time_scale / (period or 1.0), stepped=bool(period))
             top = math.ldexp(tick, len(rungs) - 1)
             where = indices.add(block.positions), reals.add(block.G[: block.moving]), reals.add(rungs)
             parts.append((size, block.moving, len(rungs), *where, top))
-            longest, widest = min(longest, top * _REPEATS), max(widest, size)
+            longest, widest = min(longest, top * (period or 1.0) * _REPEATS), max(widest, size)
         first_block.append(len(parts))
     corrections = [
         (
@@ -121,7 +121,7 @@ def _tables(observer: LinearObserver, time_scale: float) -> dict[str, Any]:
 def generate(subject: Subject, name: str, header_file: str) -> tuple[str, str]:
     """The header and the source. `name` starts every public identifier."""
     observer, spec = subject.observer, subject.file.spec
-    parts = _tables(observer, spec.time_scale) | {
+    parts = _tables(observer, spec.time_scale, subject.period) | {
         "name": name,
         "NAME": name.upper(),
         "header_file": header_file,
@@ -133,6 +133,7 @@ def generate(subject: Subject, name: str, header_file: str) -> tuple[str, str]:
         "size": len(observer.generators[0]),
         "timer_count": len(observer.triggers),
         "terms": TERMS,
+        "period": _literal(float(subject.period)),
         "holdoff": _literal(float(subject.holdoff)),
         "slack": GAP_SLACK,
     }

@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..numerics.exponential import Flow
 from ..numerics.linear import Matrix, Vector
+from ..numerics.steps import Powers
 
 TERMS = 12  # for ‖G‖·tick ≤ 1/4, the next term is below 3e-18
 
@@ -32,9 +33,12 @@ class Block:
         speed = np.linalg.norm(scipy.linalg.matrix_balance(self.G, permute=False)[0], 1)
         return math.ldexp(0.5, math.frexp(min(0.25 / speed, longest))[1])
 
-    def ladder(self, tick: float, reach: float) -> list[Matrix]:
-        """The moving rows of exp(G · tick · 2^k), until a rung spans `reach` or the next would overflow."""
-        flow = Flow(self.G)
+    def ladder(self, tick: float, reach: float, *, stepped: bool = False) -> list[Matrix]:
+        """The moving rows of exp(G · tick · 2^k), until a rung spans `reach` or the next would overflow.
+
+        If `stepped`, G is the change in one step, and times count steps.
+        """
+        flow = Powers(np.eye(len(self.G)) + self.G, 1.0) if stepped else Flow(self.G)
         rungs = [flow(tick)]
         while tick < reach and np.isfinite(rung := flow(tick := 2 * tick)).all():
             rungs.append(rung)

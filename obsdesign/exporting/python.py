@@ -37,6 +37,7 @@ def generate(subject: Subject) -> str:
         "estimates": tuple(observer.estimates),
         "labels": observer.labels[observer.channels[locations.channel]] if locations else (),
         "locations": locations.names if locations else (),
+        "period": float(subject.period),
         "holdoff": float(subject.holdoff),
         "size": len(observer.generators[0]),
         "held": {int(channel): int(position) for channel, position in observer.held.items()},

@@ -46,6 +46,11 @@ class Subject:
         return self.kind.observer(self.file.spec, self.file.gains)
 
     @property
+    def period(self) -> float:
+        """The length of a discrete plant's step, or 0."""
+        return (self._law.plant.dt if isinstance(self._law, SensorObserver) else None) or 0.0
+
+    @property
     def holdoff(self) -> float:
         """An event that follows the last one used by less is ignored."""
         return shortest_used_gap(self._law.sensors[0]) if isinstance(self._law, FixedGains) else 0.0
@@ -72,6 +77,7 @@ class Subject:
         figures = {key: x for key, x in guarantee.figures().items() if key not in ("decay_rate", "overshoot")}
         timers = {name: " or ".join(f"[{a!r}, {b!r}]" for a, b in gaps) for name, gaps in self.observer.timers.items()}
         noise = "  Each std is for the spec's noise, once the start has died away."
+        peak = "  Each peak is for any disturbances and model error within the spec's bounds, after the start."
         held = (
             "  It is also for held channels known at all times. Where the true signal moves between rows, holding it "
             "adds an error that shrinks with the time between them."
@@ -86,6 +92,7 @@ class Subject:
             f"  {self.claim}",
             "  e is the error of all estimates together. The bound is for the exact model, with no noise or rounding.",
             *[noise] * any(key.startswith("std.") for key in figures),
+            *[peak] * any(key.startswith("peak.") for key in figures),
             *[held] * bool(self.observer.held),
             *(f"  Assuming that {assumption}." for assumption in guarantee.assumptions),
             *(f"  {key}: {value!r}" for key, value in figures.items()),
@@ -93,6 +100,9 @@ class Subject:
             "Timing covered, in the plant's time unit",
             *(f"  gaps of `{name}`: {gaps}" for name, gaps in timers.items()),
             *(f"  {key}: {value}" for key, value in timing.items() if value and key != "interval"),
+            *["  The code checks each gap, but not how many samples were lost lately."] * ("losses" in timing),
+            *[f"  The plant moves in steps of {self.period!r}. Each dt must be whole steps, to a quarter of one."]
+            * bool(self.period),
         ]
 
     def _timing(self) -> dict[str, Any]:
@@ -101,7 +111,9 @@ class Subject:
         if spec.timing is not None:
             return dict(spec.timing.as_dict())
         (sensor,) = spec.sensors.values()
-        return {key: value for key, value in sensor.as_dict().items() if key not in ("C", "D", "outputs", "noise")}
+        return {
+            key: value for key, value in sensor.as_dict().items() if key not in ("C", "D", "outputs", "noise", "bound")
+        }
 
     def role(self, channel: int) -> str:
         """How the observer takes a channel."""
@@ -114,7 +126,7 @@ class Subject:
 
 
 def _as_tables(observer: SensorObserver) -> LinearObserver:
-    """Fixed gains for one sensor, but for their holdoff."""
+    """Fixed gains for one sensor, but for their holdoff. A discrete plant's generator is its change in one step."""
     (sensor,), (p, n), size = observer.sensors, observer.C.shape, len(observer.generator)
     corrections = [
         correction(
@@ -130,7 +142,7 @@ def _as_tables(observer: SensorObserver) -> LinearObserver:
     return LinearObserver(
         channels=observer.channels,
         estimates=observer.estimates,
-        generators=(observer.generator,),
+        generators=(observer.generator - np.eye(size) * bool(observer.plant.dt),),
         corrections=tuple(corrections),
         timers=observer.timers,
         triggers={sensor.name: Trigger(tuple(range(p)))},

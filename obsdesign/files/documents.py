@@ -25,6 +25,7 @@ FORMAT = "obsdesign-gains/1"
 FORMATS = (FORMAT, "obsdesign-gains/2")  # the second only adds keys, so one reader serves both
 _SECOND_FORMAT = (
     *("spec.sensors", "spec.plant.wraps", "spec.timing.usual_gap"),
+    *("spec.plant.dt", "spec.plant.G", "spec.bounds", "spec.gain_pattern", "spec.timing.losses"),
     *("gains.holdoff", "gains.recovery", "certificate.decay", "certificate.std"),
 )
 
@@ -51,6 +52,7 @@ class GainFile:
             "spec": {key: value for key, value in self.spec.as_dict().items() if key != "gains" and value != {}},
             "update_law": kind_named(self.spec.kind).update_law(self.spec, self.gains),
             "gains": self.gains.as_dict(),
+            **kind_named(self.spec.kind).derived(self.spec, self.gains),
             "certificate": self.certificate.as_dict(),
             "guarantee": self.guarantee.as_dict(),
             "provenance": provenance,
@@ -92,6 +94,7 @@ class _Envelope(Section):
     spec: dict[str, Any]
     update_law: str = ""
     gains: dict[str, Any]
+    predictor_form: Any = None  # for a reader, like the update law; a result states it anew
     certificate: dict[str, Any]
     guarantee: dict[str, Any]
     provenance: dict[str, Any] = {}  # noqa: RUF012

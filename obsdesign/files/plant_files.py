@@ -18,14 +18,12 @@ import numpy as np
 from ..errors import InputError, KeyPath, dotted
 from ..model import fields
 from ..model.section import Section, canonical_key, suggestion
-from ..model.spec import DISCRETE
+from .clocks import SAMPLE_TIMES, TIME_UNITS, Clock, nonzero
 from .forms import SENSOR_KEYS, form_of, matrix_keys, takes_sensors
 from .matrix_csv import Numbered
 from .variables import READERS, Unusable, read_variables
 
 _FILE_NAME = re.compile(rf"[^\n]*\.({'|'.join(suffix[1:] for suffix in READERS)}|xlsx?|ods|h5|pkl|m)", re.IGNORECASE)
-_SAMPLE_TIMES = ("ts", "dt", "tsam", "sample_time", "sampletime", "sampling_time")
-_DELAYS = ("inputdelay", "outputdelay", "internaldelay", "iodelay")
 _OTHER_NAMES = {
     key: (f"{key[:-1]}name", f"{key[:-1]}_names", f"{key[:-1]}_labels", octave)
     for key, octave in (("states", "stname"), ("outputs", "outname"), ("inputs", "inname"))
@@ -42,6 +40,8 @@ class PlantFiles:
         self.origins: dict[KeyPath, Path] = {}
         self.contents: dict[Path, Any] = {}
         self._has_sensors: bool | None = None  # None for a kind that has no such key
+        self._clocks: dict[KeyPath, Clock] = {}
+        self._data: Any = None
         self._headed: Collection[Path] = ()
 
     def parsed(self, section: type[T], data: Any) -> T:
@@ -87,6 +87,8 @@ class PlantFiles:
         reference, rest = _reference(data, key) if key and matrix_keys(section) else (None, data)
         if not isinstance(rest, Mapping):
             return data
+        if not key:
+            self._clocks, self._data = {}, rest
         if not key and takes_sensors(section):
             self._has_sensors = any(canonical_key(given) == "sensors" and value for given, value in rest.items())
         own = dict(rest)
@@ -94,20 +96,32 @@ class PlantFiles:
             if name := spelt.get(canonical_key(given)):
                 own[given] = self.inline(types[name], value, (*key, name))
         if reference is None:
-            return own
+            return self._timed(own, key)
         path, content = self._open(reference, key)
-        written = {spelt.get(canonical_key(given)) for given in own}
+        written = {spelt.get(canonical_key(given)) for given in own} | {*section.NOT_FROM_FILES, "dt"}
         required = fields.required_keys(section)
         if key == ("plant",) and self._has_sensors:  # the sensors say what is measured, and the file does not
             written |= set(SENSOR_KEYS)
         elif key == ("plant",) and self._has_sensors is not None:
             required.append("C")
         try:
-            found = _keys_from(content, section, [name for name in types if name not in written], required, key)
+            wanted = [name for name in types if name not in written]
+            found = _keys_from(content, section, wanted, required, key, self._clock(key))
         except ValueError as error:
             raise _fault(key, path, error) from None
         self.origins |= {(*key, name): path for name in found}
-        return found | own
+        return self._timed(found | own, key)
+
+    def _clock(self, key: KeyPath) -> Clock:
+        """That of the section in which the matrices at `key` stand."""
+        stepped = self._has_sensors is not None and key[:1] == ("plant",)
+        return self._clocks.setdefault(key, Clock(stepped))
+
+    def _timed(self, keys: dict[str, Any], key: KeyPath) -> dict[str, Any]:
+        try:
+            return self._clocks[key].applied(keys, self._data) if key in self._clocks else keys
+        except ValueError as error:
+            raise InputError(f"{dotted(key)} {error}.", key=key) from None
 
     def _matrix(self, data: Any, key: KeyPath) -> Any:
         reference, rest = _reference(data, key)
@@ -122,7 +136,7 @@ class PlantFiles:
             if isinstance(content, dict):
                 content = _holder(content, [name])
                 if _is_dynamics(key):
-                    _check_continuous(content)
+                    self._clock(key[:-1]).read(content, name)
                 content = _variable(content, name)
             self.origins[key] = path
             return _usable(content, name)
@@ -146,7 +160,7 @@ class PlantFiles:
                 if isinstance(content, dict):
                     content = _with_sample_time(content, holder)
                 elif _is_dynamics(key):
-                    _check_continuous(holder)
+                    self._clock(key[:-1]).read(holder, str(key[-1]))
         except InputError as error:
             raise InputError(f"{dotted(key)}: {error}", key=key) from None
         except ValueError as error:
@@ -175,7 +189,7 @@ def _reference(data: Any, key: KeyPath) -> tuple[tuple[str, str | None] | None, 
 
 
 def _is_dynamics(key: KeyPath) -> bool:
-    return key[0] != "gains" and key[-1] in ("A", "B", "F")
+    return key[0] != "gains" and "tolerance" not in key and key[-1] in ("A", "B", "F")
 
 
 def _structs(content: Variables, name: str = "") -> Iterator[tuple[str, Variables]]:
@@ -197,10 +211,11 @@ def _holder(content: Variables, wanted: list[str]) -> Variables:
 
 
 def _with_sample_time(struct: Variables, outer: Variables) -> Variables:
-    """A struct with no sample time of its own has the one beside it."""
-    if any(name.lower() in _SAMPLE_TIMES for name in struct):
-        return struct
-    return struct | {name: value for name, value in outer.items() if name.lower() in _SAMPLE_TIMES}
+    """A struct with no sample time or time unit of its own has the one beside it."""
+    for names in (SAMPLE_TIMES, TIME_UNITS):
+        if not any(name.lower() in names for name in struct):
+            struct = struct | {name: value for name, value in outer.items() if name.lower() in names}
+    return struct
 
 
 def _variable(content: Variables, name: str) -> Any:
@@ -222,34 +237,9 @@ def _usable(value: Any, name: str) -> Any:
     return value
 
 
-def _nonzero(value: Any) -> bool:
-    try:
-        return value is not None and bool(np.asarray(value, dtype=complex).any())
-    except (TypeError, ValueError):
-        return True
-
-
-def _check_continuous(variables: Variables) -> None:
-    """Refuses what x' = A x + B u would silently misread."""
-    for name, value in variables.items():
-        if name.lower() in _SAMPLE_TIMES and _nonzero(value):
-            if isinstance(value, Unusable):
-                _usable(value, name)
-            raise ValueError(f"has {name} other than 0, so it {DISCRETE}. If it is continuous, set {name} to 0")
-        if name.lower() in _DELAYS and _nonzero(value):
-            raise ValueError(f"has the delay {name}. Remove it, and state a sensor's delay as timing.max_delay")
-    A, E = (variables.get(name if "A" in variables else name.lower()) for name in "AE")
-    if E is None:
-        return
-    try:
-        A, E = np.asarray(A, dtype=complex), np.asarray(E, dtype=complex)
-    except (TypeError, ValueError):
-        return
-    if E.ndim == 2 and E.shape == A.shape and not np.array_equal(E, np.eye(len(E))):
-        raise ValueError(r"has a matrix E, as in E x' = A x + B u. Save E\A and E\B as A and B, without E")
-
-
-def _keys_from(content: Any, section: type[Section], wanted: list[str], required: list[str], key: KeyPath) -> Variables:
+def _keys_from(
+    content: Any, section: type[Section], wanted: list[str], required: list[str], key: KeyPath, clock: Clock
+) -> Variables:
     """The `wanted` keys of a section that the file has. Its other variables are left alone."""
     matrices, types = matrix_keys(section), fields.keys_of(section)
     required = [name for name in required if name in matrices]
@@ -258,7 +248,7 @@ def _keys_from(content: Any, section: type[Section], wanted: list[str], required
     leading = [name for name in required if name in wanted] or required or matrices
     variables = _holder(content, leading)
     if any(_is_dynamics((*key, name)) for name in required):
-        _check_continuous(variables)
+        clock.read(variables, *(name for name in wanted if _is_dynamics((*key, name))))
     # a, b, c and d count only where there is no A: beside A, a `b` is more likely a damping constant
     lower = not any(name in variables for name in matrices)
     folded = {name.lower(): name for name in variables}
@@ -275,7 +265,7 @@ def _keys_from(content: Any, section: type[Section], wanted: list[str], required
             _variable({other: value for other, value in variables.items() if other.lower() != name.lower()}, name)
     if not found:
         raise ValueError(f"has none of {', '.join(wanted)}; it holds {', '.join(list(variables)[:20]) or 'nothing'}")
-    if not _nonzero(variables.get("d" if lower else "D")):
+    if not nonzero(variables.get("d" if lower else "D")):
         found.pop("D", None)  # `D = 0` stands for zeros of any size
     elif {"B", "C"} <= types.keys() and "D" not in types:
         raise ValueError("has a direct feedthrough D. Subtract D u from the output first")

@@ -17,6 +17,7 @@ from ..files.documents import GainFile
 from ..kinds import kind_named
 from ..kinds.base import Kind, Proposal, Refutation
 from ..model.outcome import Guarantee, Verdict
+from ..model.section import plainly
 from ..model.spec import Spec
 from ..numerics.linear import rounded
 from ..numerics.search import Aim, Expired, GiveUp, Search
@@ -73,7 +74,7 @@ def resimulate(kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, sear
             trial = Trial(duration, schedule, cycle, seed, True, state, rng.standard_normal(n * copies), points=32)
             arc = kind.simulate(spec, gains, trial)[0]
         except NUMERICAL as error:
-            raise Unproven(f"the certificate passed, but the simulation broke down ({error})") from None
+            raise Unproven(f"the certificate passed, but the simulation broke down ({plainly(error)})") from None
         if (left := arc.breaks(guarantee)) is not None:
             raise Unproven(
                 f"the certificate passed, but a run on a {schedule} schedule left its envelope at t = {left:.5g}"
@@ -95,7 +96,11 @@ def _claim(guarantee: Guarantee) -> str:
         claims.append(f"|e(t)| <= {overshoot:g} exp(-{rate:g} t) |e(0)|{floor}")
     if any(key.startswith("std.") for key in figures):
         claims.append("each state's standard deviation is within guarantee.std, once the start has died away,")
-    return " without noise; with it, ".join(claims)
+    claim = " without noise; with it, ".join(claims)
+    if any(key.startswith("peak.") for key in figures):
+        claim += " and" if len(claims) > 1 else " for the exact model without disturbances;"
+        claim += " under `bounds` each state's error is within guarantee.peak, once the start has died away,"
+    return claim
 
 
 def accepted(
@@ -183,7 +188,7 @@ class Judge:
         except GiveUp as error:
             self.objection = str(error) or self.objection
         except NUMERICAL as error:
-            self.objection = f"the search left the range of floating point ({error})"
+            self.objection = f"the search left the range of floating point ({plainly(error)})"
         return best
 
     def _judge(self, proposal: Proposal[Any, Any], aim: Aim, to_beat: float) -> Judgement | None:

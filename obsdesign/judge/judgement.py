@@ -27,6 +27,8 @@ class Details(TypedDict, total=False):
     precision_bits: int | None
     method: str
     accuracy: Mapping[str, Any]
+    predictor_form: Mapping[str, Any]
+    likely_gains: Mapping[str, Any]
     published: Mapping[str, Any] | None
     diagnosis: Mapping[str, Any]
     simulation: Mapping[str, Any]

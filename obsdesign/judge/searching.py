@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -10,13 +12,14 @@ from typing import Any
 from ..files.documents import fingerprint
 from ..kinds import kind_named
 from ..kinds.base import Proposal, Refutation, proposers
-from ..model.outcome import Limit, Verdict
+from ..model.outcome import BY_STATE, Limit, Verdict
 from ..model.section import Section
 from ..model.spec import Spec
 from ..numerics.linear import rounded
-from ..numerics.search import Aim, Search
+from ..numerics.search import Aim, Expired, Search
+from ..numerics.steps import whole_steps
 from ..proof.bracket import bracket
-from .judge import Judge, refutation, refuted, witness
+from .judge import NUMERICAL, Judge, refutation, refuted, witness
 from .judgement import Judgement
 
 
@@ -49,6 +52,27 @@ def judge_designs(problem: Spec, given: Section | None, search: Search) -> Judge
 
 
 def judge_own_gains(spec: Spec, search: Search) -> Judgement:
+    """Where they fail, the result says what was likely meant, if that is not refuted as well."""
+    kind, result = kind_named(spec.kind), _own_gains(spec, search)
+    if not result.exit_code or result.counterexample is None or result.counterexample.states:
+        return result
+    hints = []
+    with contextlib.suppress(Expired, *NUMERICAL):
+        for words, gains in search.in_time(kind.likely_meant(spec, spec.gains)):
+            other = spec.with_gains(gains)
+            if not (worst := kind.worst_timing(other, other.gains, search)) or worst.decay_rate > spec.required_rate:
+                hints.append((worst.decay_rate if worst else 0.0, words, other))
+    fastest = max((rate for rate, _, _ in hints), default=0.0)
+    for _, words, other in [hint for hint in hints if hint[0] >= fastest / 2][:1]:  # the simplest come first
+        verdict, keys = _own_gains(other, replace(search, troubles=[])).verdict, other.gains.as_dict()
+        if verdict is not Verdict.REFUTED:
+            shown = re.sub(r"-?\d+\.\d+(e[-+]\d+)?", lambda x: f"{float(x[0]):.6g}", str(keys["L"]).replace("'", ""))
+            note = f"{words}. Try L: {shown if len(shown) < 400 else '(see --json)'}, which is {verdict}."
+            return result.noting(note, likely_gains=keys | {"verdict": str(verdict)})
+    return result
+
+
+def _own_gains(spec: Spec, search: Search) -> Judgement:
     kind, gains, rate = kind_named(spec.kind), spec.gains, spec.required_rate
     if found := refutation(kind, spec, gains, rate, search):
         return refuted(spec, gains, found)
@@ -74,19 +98,23 @@ def judge_limit(spec: Spec, gains: Section | None, sensor: str | None, search: S
         found = None if gains is None else witness(lambda: kind.refute(varied, gains, aim.rate, search))
         return found or witness(lambda: kind.obstruction(varied, aim.rate, search))
 
+    @functools.cache
     def proven(value: float) -> bool:
         varied = spec.at_limit(value, sensor)
         proposals = functools.partial(proposed, varied, gains, aim, search)
         result = None if broken(value) else Judge(kind, varied, search).first_valid(proposals, aim)
         return result is not None and result.verdict is Verdict.PROVEN
 
-    good, bad = bracket(axis, proven, lambda value: broken(value) is not None, search)
+    whole = functools.partial(whole_steps, dt=axis.step)
+    ends = bracket(axis, lambda x: proven(whole(x)), lambda x: broken(whole(x)) is not None, search)
+    good, bad = (end and whole(end) for end in ends)
     found = None if bad is None else broken(bad)
     parts = ["nothing is proven" if good is None else f"{good:.6g} is proven"]
     parts.append("nothing is refuted" if bad is None else f"{bad:.6g} is refuted")
     scope = "for the Kalman filter" if not spec.owes_rate else "over all gains" if gains is None else own
     goals = [f"at a rate of {aim.rate:g}"] if spec.owes_rate else []
-    goals += [f"with `{state}` within {std:g}" for state, std in (getattr(spec.goal, "std", None) or {}).items()]
+    for key in BY_STATE:
+        goals += [f"with `{state}` within {x:g}" for state, x in (getattr(spec.goal, key, None) or {}).items()]
     cut_short = " The time limit ended the search." if search.expired else ""
     return Judgement(
         Verdict.PROVEN if good is not None else Verdict.UNDECIDED if bad is None else Verdict.REFUTED,

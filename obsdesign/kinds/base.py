@@ -124,6 +124,18 @@ class Kind(abc.ABC, Generic[S, G, C]):
         """Further keys for an accepted result. Raises `Unproven` if a search finds the guarantee broken."""
         return {}
 
+    def derived(self, spec: S, gains: G) -> dict[str, Any]:
+        """The gains in other forms, for a reader of the gain file."""
+        return {}
+
+    def remarks(self, spec: S) -> Iterator[str]:
+        """What looks like a mistake in a spec, whatever the verdict."""
+        return iter(())
+
+    def likely_meant(self, spec: S, gains: G) -> Iterator[tuple[str, G]]:
+        """For gains that fail: a mix-up that they may come from, and the gains without it."""
+        return iter(())
+
     @abc.abstractmethod
     def diagnose(self, spec: S) -> Diagnosis: ...
 

@@ -21,6 +21,7 @@ class Bound(Section):
 
     One for a decay holds its `decay_rate`. One for the variances may assume `extra_noise` on each state, and that
     the Kalman filter ignores samples within a `holdoff`; either only makes the error larger.
+    For a sensor with `losses`, `by_debt` holds a P for each node of the graph for this `window`, in place of P.
     """
 
     states: tuple[Count, ...]
@@ -29,3 +30,25 @@ class Bound(Section):
     extra_noise: Numbers | None = None
     holdoff: Time | None = None
     timers: Named[StoredTimer] | None = None
+    window: Count | None = None
+    by_debt: tuple[Square, ...] | None = None
+
+
+class PeakTerm(Section):
+    """The peak that some of the disturbances cause. `bound` is one on the variances of a plant made from the rest.
+
+    The error's level set shrinks at `rate` and, at a sensor's sample, by its `share`. What is gained so is divided
+    among the disturbances of the state, or of that sensor's outputs, by `process` and `measurement`.
+    """
+
+    rate: NotNegative = 0.0
+    process: Numbers | None = None
+    share: Named[NotNegative] | None = None
+    measurement: Named[Numbers] | None = None
+    bound: Bound
+
+
+class PeakBound(Section):
+    """The sum of the terms bounds the peaks, if each disturbance has a weight in one of them."""
+
+    terms: tuple[PeakTerm, ...]

@@ -10,6 +10,7 @@ from .assumptions import implied
 from .section import Named, Section
 from .values import NotNegative, Positive
 
+BY_STATE = ("std", "peak")  # the keys of a guarantee, and of a goal, that hold a figure for each state
 _HEADROOM = 1.02  # another machine's bound may differ by the tolerance of its few peak searches
 
 
@@ -79,6 +80,7 @@ class Counterexample(Section):
     one period; the hidden `states`, their `eigenvalue` and `direction`; two `runs` that look alike.
     One that misses goal.std holds the `std` that it takes the state to, and 0 for a decay rate. That is reached at
     `time` after a period begins, with every sample as late as it may be. If `repeats` is false, the events run once.
+    One that misses goal.peak holds that `peak` likewise. Under a rule for losses, `lost` counts those within each gap.
     """
 
     gaps: tuple[float, ...]
@@ -95,6 +97,8 @@ class Counterexample(Section):
     std: float | None = None
     time: float | None = None
     repeats: bool | None = None
+    peak: float | None = None
+    lost: tuple[int, ...] | None = None
 
 
 class Limit(Section):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Generator, Iterable, Mapping
-from typing import Annotated, Any, NoReturn, Self, TypeVar
+from typing import Annotated, Any, ClassVar, NoReturn, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 
@@ -50,6 +50,7 @@ class Section(BaseModel):
     """Keys may come in any letter case; an unknown one is an error; an empty one counts as absent."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+    NOT_FROM_FILES: ClassVar[tuple[str, ...]] = ()  # keys whose namesakes in a data file likely mean something else
 
     @model_validator(mode="before")
     @classmethod
@@ -117,6 +118,11 @@ def explain(error: ValidationError, at: KeyPath = ()) -> InputError:
     return located(ValueError(text), key)
 
 
+def plainly(error: Exception) -> str:
+    """The text of any error, without a validation library's own."""
+    return explain(error).message.partition(". ")[0].rstrip(".") if isinstance(error, ValidationError) else str(error)
+
+
 def located(error: Exception, at: KeyPath = ()) -> InputError:
     key = (*at, *getattr(error, "key", ()))
     text, name = str(error), dotted(key) or "the spec"
@@ -131,9 +137,9 @@ def expect_shape(
     """Each side is a count and what it counts."""
     for axis, wanted, word in ((1, columns, "column"), (0, rows, "row")):
         if M is not None and wanted and M.shape[axis] != wanted[0]:
-            raise Invalid(
-                key, f"has {plural(M.shape[axis], word)} for {plural(*wanted)}. It needs one {word} per {wanted[1]}"
-            )
+            turned = rows and columns and M.shape == (columns[0], rows[0])
+            text = f"has {plural(M.shape[axis], word)} for {plural(*wanted)}. It needs one {word} per {wanted[1]}"
+            raise Invalid(key, text + "; it looks transposed" * bool(turned))
 
 
 def expect_length(key: KeyPath | str, items: Any, count: int, noun: str) -> None:

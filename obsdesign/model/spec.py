@@ -145,19 +145,21 @@ def signal(key: KeyPath, texts: Sequence[str], names: Sequence[str]) -> Callable
     return evaluate
 
 
-DISCRETE = (
-    "is a discrete-time system. Gaps of any length need the motion between samples: give the continuous-time model"
-)
+DISCRETE = "is a discrete-time system, which only the kind `sporadic` takes. Give the continuous-time model"
+NO_STEP = "is a discrete-time system with no length for its step. Give it one, or write its matrices with plant.dt"
 
 
-def system_matrices(system: Any) -> dict[str, Any] | None:
-    """A python-control or SciPy system, or a tuple (A, C) or (A, B, C, D), as the keys of a plant."""
+def system_matrices(system: Any, *, stepped: bool = False) -> dict[str, Any] | None:
+    """A python-control or SciPy system, or a tuple (A, C) or (A, B, C, D), as the keys of a plant.
+
+    With `stepped`, it may be discrete.
+    """
     if isinstance(system, tuple) and len(system) in (2, 4):
         return dict(zip("AC" if len(system) == 2 else "ABCD", system, strict=True))
     if isinstance(system, Mapping | Section) or not hasattr(system, "dt"):
         return None
-    if system.dt not in (None, 0):
-        raise ValueError(DISCRETE)
+    if (dt := system.dt) and (dt is True or not stepped):
+        raise ValueError(NO_STEP if stepped else DISCRETE)
     if not hasattr(system, "A") and hasattr(system, "to_ss"):
         try:
             system = system.to_ss()
@@ -171,7 +173,7 @@ def system_matrices(system: Any) -> dict[str, Any] | None:
     for key, labels in (("states", "state_labels"), ("outputs", "output_labels"), ("inputs", "input_labels")):
         if getattr(system, labels, None):
             plant[key] = list(getattr(system, labels))
-    return plant
+    return plant | ({"dt": dt} if dt else {})
 
 
 class StatePlant(Section):
@@ -189,7 +191,7 @@ class StatePlant(Section):
                 "must hold keys such as A. A MAT, NPZ or JSON file can stand for them in a spec file, "
                 "or in a spec given as a dict"
             )
-        matrices = system_matrices(data)
+        matrices = system_matrices(data, stepped="dt" in cls.model_fields)
         return data if matrices is None else {key: matrices[key] for key in matrices if key in cls.model_fields}
 
     @model_validator(mode="after")
@@ -215,13 +217,16 @@ class Axis:
     easiest: float
     rising: bool = True
     hardest: float | None = None  # a value beyond which there is nothing to find
+    step: float | None = None  # only its multiples count
 
 
 class Spec(Section):
     """A design problem. In Python, the keys of `timing` and `goal` may also be given directly."""
 
     SHORTCUTS: ClassVar[dict[str, str]] = {
-        **dict.fromkeys(("interval", "max_delay", "max_dropouts", "min_dwell", "clock_skew", "timer_error"), "timing"),
+        **dict.fromkeys(
+            ("interval", "max_delay", "max_dropouts", "losses", "min_dwell", "clock_skew", "timer_error"), "timing"
+        ),
         "decay_rate": "goal",
     }
 

@@ -44,6 +44,10 @@ def number(value: Any, *, infinite: bool = False) -> float:
     return result
 
 
+def has_unit(text: str) -> bool:
+    return len(text) < 200 and any(map(_WITH_UNIT.fullmatch, re.split(r"\s*[][,;]\s*", plain(text))))
+
+
 def duration(value: Any, *, infinite: bool = False) -> float:
     """A time; one with a unit is converted to seconds."""
     if isinstance(value, str) and len(value) < 200 and (match := _WITH_UNIT.fullmatch(plain(value))):
@@ -213,6 +217,12 @@ def _positive(value: float) -> float:
     return value
 
 
+def _sizes(M: Matrix) -> Matrix:
+    if (M < 0).any():
+        raise ValueError(f"holds {M.min():g}, but bounds a size. Leave the sign out")
+    return M
+
+
 def _schema(*types: str) -> WithJsonSchema:
     return WithJsonSchema({"type": list(types)})
 
@@ -242,6 +252,9 @@ Columns = Annotated[Matrix, PlainValidator(lambda x: matrix(x, flat_is_column=Tr
 Square = Annotated[Matrix, PlainValidator(_square), _AS_LIST, _ARRAY]
 Covariance = Annotated[Matrix, PlainValidator(_covariance), _AS_LIST, _ARRAY]
 Numbers = Annotated[Matrix, PlainValidator(lambda x: frozen(matrix(entries(x))[0])), _AS_LIST, _ARRAY]
+Limits = Annotated[Numbers, AfterValidator(_sizes)]
+Sizes = Annotated[Rows, AfterValidator(_sizes)]
+SizesByColumn = Annotated[Columns, AfterValidator(_sizes)]
 Name = Annotated[str, PlainValidator(name), _schema("string", "integer", "boolean")]
 Names = Annotated[tuple[str, ...], PlainValidator(_names), PlainSerializer(list), _schema("array", "string")]
 Keyword = BeforeValidator(lambda x: x.strip().lower().replace("_", "-") if isinstance(x, str) else x)

@@ -11,6 +11,7 @@ import numpy as np
 from .exponential import Flow
 from .linear import Matrix, Vector
 from .recursions import transposed
+from .steps import Powers
 
 _TERMS = 19  # for a norm up to 1, the next term is below 1e-17
 _REMEMBERED, _TICKS = 64, 256  # gaps
@@ -57,3 +58,21 @@ class Discretisation:
             F = self._flow.stack(np.ldexp(steps[going], done))
             Q[going] += F @ Q[going] @ F.swapaxes(1, 2)
         return Q
+
+
+class _Stepped:
+    def __init__(self, A: Matrix, W: Matrix, dt: float) -> None:
+        self._powers, self.at = Powers(A, dt, W), functools.lru_cache(_REMEMBERED)(self._at)
+
+    def _at(self, gap: float) -> tuple[Matrix, Matrix]:
+        F, Q = self._powers.stacks(np.array([gap]))
+        return F[0], Q[0]
+
+    def stacks(self, gaps: Vector, *, noise: bool = True) -> tuple[Matrix, Any]:
+        F, Q = self._powers.stacks(gaps)
+        return F, Q if noise else None
+
+
+def discretised(A: Matrix, W: Matrix, dt: float | None) -> Discretisation | _Stepped:
+    """With `dt`, A is the matrix of one step, and W the covariance that a step adds."""
+    return Discretisation(A, W) if dt is None else _Stepped(A, W, dt)

@@ -67,9 +67,9 @@ def block_diagonal(*blocks: Matrix) -> Matrix:
     return result
 
 
-def with_held_input(A: Matrix, B: Matrix) -> Matrix:
-    """The generator of (x, u) for x' = A x + B u and a constant u."""
-    return np.block([[A, B], [np.zeros((B.shape[1], A.shape[0] + B.shape[1]))]])
+def with_held_input(A: Matrix, B: Matrix, dt: float | None = None) -> Matrix:
+    """The generator of (x, u) for x' = A x + B u and a constant u; with `dt`, its step for x⁺ = A x + B u."""
+    return np.block([[A, B], [np.zeros(B.T.shape), np.eye(B.shape[1]) * (dt is not None)]])
 
 
 def rounded(value: float, digits: int, *, up: bool) -> float:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -13,9 +14,11 @@ from .graphs import components
 from .linear import EPS, Matrix, Vector
 from .scaling import rescaled, state_scales, unit_rows
 from .search import Search
+from .steps import steps_within
 
 # A witness must be exact for a plant whose every entry is within this relative distance of the user's.
 _TOLERANCE = 1e-11
+_MOST_COUNTS = 2000  # of steps in one range of gaps, that are tested for blindness
 MARGINAL = 1e-12  # a mode that changes by less in the longest gap, and by no more than rounding, does not decay
 
 
@@ -170,3 +173,44 @@ class ModeTest:
     def _is_eigenvector(self, z: complex, x: Vector) -> bool:
         size = np.abs(self._A) @ np.abs(x) + abs(z) * np.abs(x)
         return bool((np.abs(self._A @ x - z * x) <= _TOLERANCE * size).all())
+
+
+class SteppedModeTest:
+    """The same tests for x⁺ = A x. What samples k steps apart miss is what the outputs never see of Aᵏ."""
+
+    def __init__(self, A: Matrix, C: Matrix, dt: float, rate: float = math.inf) -> None:
+        self._A, self._C, self._dt, self._rate = A, C, dt, rate
+
+    def _hidden(self, count: int) -> list[HiddenMode]:
+        if not np.isfinite(power := np.linalg.matrix_power(self._A, count)).all():
+            return []
+        values, found = np.linalg.eigvals(self._A), []
+        for mode in ModeTest(power - np.eye(len(power)), self._C, 1.0).unobservable():
+            value = complex(values[np.abs(values**count - 1 - mode.eigenvalue).argmin()])
+            value = mode.eigenvalue + 1 if count == 1 else value
+            pole = cmath.log(value or 1e-300) / self._dt
+            if pole.real >= -self._rate - MARGINAL / self._dt and (count == 1 or abs(value) ** count > 1e-3):
+                found.append(replace(mode, eigenvalue=pole, gap=None if count == 1 else count * self._dt))
+        return sorted(found, key=lambda mode: mode.decay_rate)
+
+    def unobservable(self) -> list[HiddenMode]:
+        return self._hidden(1)
+
+    def blind_gaps(self, intervals: list[tuple[float, float]], search: Search, most: int = 20) -> list[HiddenMode]:
+        """Only where two distinct eigenvalues have the same power."""
+        values, found = np.linalg.eigvals(self._A).astype(complex), list[HiddenMode]()
+        ratios = np.divide.outer(values[values != 0], values[values != 0]).ravel()
+        turns = np.angle(ratios[(np.abs(np.abs(ratios) - 1) < _TOLERANCE) & (np.abs(ratios - 1) > 1e-4)]) / (
+            2 * math.pi
+        )
+        counts = (k for low, high in intervals for k in steps_within(low, high, self._dt)[:_MOST_COUNTS] if k > 1)
+        for k in search.in_time(counts if len(turns) and not self.unobservable() else ()):
+            if len(found) < most and (np.abs(k * turns - np.rint(k * turns)) < _TOLERANCE * k).any():
+                found += self._hidden(k)[:1]
+        return found
+
+
+def mode_test(
+    A: Matrix, C: Matrix, dt: float | None, time: float, rate: float = math.inf
+) -> ModeTest | SteppedModeTest:
+    return ModeTest(A, C, time, rate) if dt is None else SteppedModeTest(A, C, dt, rate)

@@ -9,12 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.bounds import Bound, StoredTimer
-from ..model.schedule import overlaps
 from ..numerics.linear import Matrix, Vector
 from . import one_sensor, timers
-from .arithmetic import Arithmetic, Unproven
-from .graph import Graph, Prover
-from .sensing import Sensed
+from .arithmetic import Arithmetic, Metric, Unproven
+from .graph import Edge, Graph, Prover
+from .sensing import Link, Sensed
 from .steps import GapMap, flow_map
 
 
@@ -33,10 +32,13 @@ def _timers(plant: Sensed, bound: Bound) -> list[timers.Timer]:
     return [timers.Timer(**dict(timer)) for timer in bound.timers.values()]
 
 
-def _P(bound: Bound) -> Matrix:
-    if bound.P is None:
-        raise Unproven("a bound for states that one sensor sees needs P", rounding=False)
-    return bound.P
+def _metrics(plant: Sensed, bound: Bound, name: str, arithmetic: Arithmetic) -> tuple[list[Metric], int]:
+    """One for each node, and the window of their graph; 0 for one node."""
+    window, (sensor,) = bound.window or 0, plant.sensors
+    matrices = (bound.by_debt or ()) if window else [] if bound.P is None else [bound.P]
+    if len(matrices) != 1 + max(link.source for link in sensor.links(window)):
+        raise Unproven("a bound for states that one sensor sees needs P, or one for each debt", rounding=False)
+    return [arithmetic.metric(P, name, len(plant.A)) for P in matrices], window
 
 
 def variances(plant: Sensed, bound: Bound, arithmetic: Arithmetic) -> Vector:
@@ -45,24 +47,41 @@ def variances(plant: Sensed, bound: Bound, arithmetic: Arithmetic) -> Vector:
     if plant.is_kalman and bound.holdoff:
         plant = plant.with_sensors([replace(plant.sensors[0], holdoff=bound.holdoff)])
     extra = np.zeros(len(plant.A)) if bound.extra_noise is None else bound.extra_noise
-    return one_sensor.variances(plant, _P(bound), extra, arithmetic)
+    return one_sensor.variances(plant, *_metrics(plant, bound, "P of the variances", arithmetic), extra, arithmetic)
+
+
+def gap_map(plant: Sensed, low: float, high: float, L: Matrix | None, arithmetic: Arithmetic) -> GapMap:
+    """For one sensor: a gap and its sample, or with no gain the gap alone."""
+    kept = None if L is None else plant.sensors[0].kept(L, arithmetic)
+    return flow_map(plant.generator(arithmetic), low, high, kept, plant.dt)
 
 
 def gap_maps(plant: Sensed, gaps: Sequence[tuple[float, float]], arithmetic: Arithmetic) -> list[GapMap]:
     """For one sensor and fixed gains."""
-    (sensor,), A = plant.sensors, arithmetic.lift(plant.A)
-    pieces = overlaps(sensor.gains or (), gaps)
-    return [flow_map(A, low, high, arithmetic.minus_product(np.eye(len(A)), L, sensor.C)) for low, high, L in pieces]
+    return [gap_map(plant, *piece, arithmetic) for piece in plant.sensors[0].pieces_of(gaps)]
+
+
+def timing_graph(plant: Sensed, window: int, arithmetic: Arithmetic) -> Graph:
+    """For one sensor and fixed gains."""
+    (sensor,), made = plant.sensors, dict[tuple[float, float, int], GapMap]()
+
+    def edge(link: Link) -> Edge:
+        if (key := (link.low, link.high, id(link.L))) not in made:
+            made[key] = gap_map(plant, link.low, link.high, link.L, arithmetic)
+        return Edge(made[key], link.source, link.target)
+
+    links = sensor.links(window)
+    waits = [Link(node, node, 0.0, age, None) for node, age in one_sensor.oldest_ages(sensor, links).items()]
+    return Graph([*map(edge, links)], [*map(edge, sensor.links(window, first=True))], [*map(edge, waits)])
 
 
 def overshoot(plant: Sensed, bound: Bound, arithmetic: Arithmetic) -> float:
     """κ with |e(t)| ≤ κ exp(−decay_rate·t) |e(0)|."""
     if len(plant.sensors) > 1:
         return timers.overshoot(plant, _timers(plant, bound), bound.decay_rate or 0.0, arithmetic)
-    prover = Prover(arithmetic.metric(_P(bound), "P of a decay", len(plant.A)), bound.decay_rate or 0.0, arithmetic)
-    oldest = plant.sensors[0].oldest
-    maps, first = (gap_maps(plant, gaps, arithmetic) for gaps in (plant.sensors[0].used_gaps, [(0.0, oldest)]))
-    prover.prove(timing := Graph.loops(maps, first, [flow_map(arithmetic.lift(plant.A), 0.0, oldest)]))
+    metrics, window = _metrics(plant, bound, "P of a decay", arithmetic)
+    prover = Prover(dict(enumerate(metrics)), bound.decay_rate or 0.0, arithmetic)
+    prover.prove(timing := timing_graph(plant, window, arithmetic))
     return prover.overshoot(timing)
 
 

@@ -3,28 +3,25 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
-from ..numerics.discretisation import Discretisation
 from ..numerics.linear import Matrix, spectral_radius, symmetric
 from ..numerics.search import Search
+from ..numerics.steps import nearest_step
 from .arithmetic import FLOAT, Arithmetic, Unproven
 from .precision import decide
 from .refutation import TIE
-from .sensing import Sensed, Sensor
+from .schedules import Event, Schedule, gain_number, is_literal, schedules
+from .sensing import Sensed
 
-Event = tuple[float, int]  # when, and which sensor
 _DOUBLINGS = 24  # the schedule is repeated up to 2 to this power times
-_MOST_EVENTS = 5000
 _WORK = 12_000  # events that the search may follow, for a small plant
-_FITS = 1e-12  # how far rounding may move a gap out of its interval
 
 
 class Stretch(NamedTuple):
@@ -49,23 +46,6 @@ class Stretch(NamedTuple):
         return self.H + self.A.dot(X).dot(self.A.T)
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """Each sensor's sampling times in (0, period], to be repeated for ever; or, unless it `repeats`, run once."""
-
-    times: tuple[tuple[float, ...], ...]
-    period: float
-    repeats: bool = True
-
-    def events(self, until: Sequence[float] | None = None) -> list[Event]:
-        """One period's; or, for each sensor, all those before its entry of `until`."""
-        if until is None:
-            return sorted((time, i) for i, own in enumerate(self.times) for time in own)
-        rounds = range(math.ceil(max(until) / self.period) + 1 if self.repeats else 1)
-        later = ((time + k * self.period, i) for k in rounds for time, i in self.events())
-        return [(time, i) for time, i in later if time < until[i] * (1 - _FITS)]
-
-
 class Peak(NamedTuple):
     """The variance at `time`, when the schedule has settled and then `events` have arrived."""
 
@@ -75,24 +55,18 @@ class Peak(NamedTuple):
     time: float
 
 
-def _step(sensor: Sensor, gap: float) -> int:
-    """Which of the sensor's gains follows the allowed gap that is nearest to this one."""
-    if sensor.gains is None or len(sensor.gains) == 1:
-        return 0
-    allowed = min((min(max(gap, low), high) for low, high in _ranges(sensor)), key=lambda other: abs(other - gap))
-    return sum(above < allowed for (above, _), _ in sensor.gains) - 1
-
-
 class _Recursion:
     def __init__(self, plant: Sensed, arithmetic: Arithmetic) -> None:
         self.plant, self.arithmetic, self.identity = plant, arithmetic, arithmetic.lift(np.eye(len(plant.A)))
-        self.zero, self._in_floats = self.identity * 0.0, Discretisation(plant.A, plant.W)
+        self.zero, self._in_floats = self.identity * 0.0, plant.discretised()
         self.flow, self._sample = functools.lru_cache(2000)(self._flowing), functools.cache(self._sampling)
 
     def _flowing(self, duration: float) -> Stretch:
-        A, W, lift = self.plant.A, self.plant.W, self.arithmetic.lift
-        exact = self.arithmetic is not FLOAT
-        E, Q = self.arithmetic.flow_and_noise(lift(A), lift(W), duration) if exact else self._in_floats.at(duration)
+        plant, arithmetic = self.plant, self.arithmetic
+        if arithmetic is FLOAT:
+            E, Q = self._in_floats.at(duration)
+        else:
+            E, Q = plant.motion(plant.generator(arithmetic), arithmetic.lift(plant.W), duration, arithmetic)
         return Stretch(E, None, Q)
 
     def _sampling(self, i: int, step: int) -> Stretch:
@@ -100,13 +74,13 @@ class _Recursion:
         if sensor.gains is None:
             return Stretch(self.identity, sensor.C.T @ self.arithmetic.inverse(R) @ sensor.C, self.zero)
         L = sensor.gains[step][1]
-        return Stretch(self.arithmetic.minus_product(self.identity, L, sensor.C), None, L @ R @ L.T)
+        return Stretch(sensor.kept(L, self.arithmetic), None, L @ R @ L.T)
 
     def stretches(self, schedule: Schedule, events: Sequence[Event], end: float) -> list[Stretch]:
         """A flow, then a sample and a flow for each event."""
         last, now, found = [own[-1] - schedule.period if own else 0.0 for own in schedule.times], 0.0, []
         for time, i in events:
-            step = _step(self.plant.sensors[i], time - last[i])
+            step = gain_number(self.plant.sensors[i], time - last[i])
             found += [self._between(now, time), self._sample(i, step)]
             now = last[i] = time
         return [*found, self._between(now, end)]
@@ -142,7 +116,7 @@ class Attained:
         self.plant, self._recursion, n = plant, _Recursion(plant, FLOAT), len(plant.A)
         self.peaks: list[Peak | None] = [None] * n
         self.variances, self.covariance = np.zeros(n), np.zeros((n, n))
-        self._turning = float(np.abs(np.linalg.eigvals(plant.A).imag).max())
+        self._turning = float(np.abs(plant.poles.imag).max())
         work = effort * _WORK / (1 + (n / 25) ** 3)
         for count, schedule in enumerate(schedules(plant.sensors)):
             if count and (work < 0 or search.expired):
@@ -151,18 +125,16 @@ class Attained:
             self.follow(schedule)
 
     def follow(self, schedule: Schedule) -> None:
-        recursion, delays = self._recursion, [sensor.delay for sensor in self.plant.sensors]
-        start, views = recursion.settled(schedule).H, [(schedule.events(), schedule.period)]
-        for time in sorted({schedule.period + delay for delay in delays if delay and schedule.repeats}):
-            views.append((schedule.events([time - delay for delay in delays]), time))
-        for events, end in views:
+        recursion, dt = self._recursion, self.plant.dt
+        start = recursion.settled(schedule).H
+        for events, end in schedule.views(self.plant.sensors):
             state, times = start, [0.0, *(time for time, _ in events), end]
             for k, stretch in enumerate(recursion.stretches(schedule, events, end)):
                 if k % 2 == 0 and (turn := (span := times[k // 2 + 1] - times[k // 2]) * self._turning) > 0.3:
-                    inner, count = state, min(40, math.ceil(turn / 0.3))
-                    for j in range(1, count):  # an oscillating state can peak between two samples
-                        inner = recursion.flow(span / count).applied(inner)
-                        self._note(inner, schedule, events, k // 2, times[k // 2] + j * span / count)
+                    inner, part = state, max(nearest_step(span / min(40, math.ceil(turn / 0.3)), dt), dt or 0.0)
+                    for j in range(1, round(span / part)):  # an oscillating state can peak between two samples
+                        inner = recursion.flow(part).applied(inner)
+                        self._note(inner, schedule, events, k // 2, times[k // 2] + j * part)
                 state = stretch.applied(state)
                 self._note(state, schedule, events, (k + 1) // 2, times[k // 2 + 1])
 
@@ -214,8 +186,9 @@ def slowest_schedule(plant: Sensed, search: Search, effort: float = 1.0) -> tupl
 
 def covariances_before_samples(plant: Sensed, position: float) -> list[Matrix]:
     """For each sensor, the mean covariance that its samples meet, when gaps are this far along their intervals."""
-    spans = ((sensor, sensor.shortest, sensor.gaps[-1][1]) for sensor in plant.sensors)
-    sensors = [replace(sensor, gaps=[(low, low + position * (high - low))]) for sensor, low, high in spans]
+    spans = ((sensor, sensor.shortest, sensor.sure_gaps[-1][1]) for sensor in plant.sensors)
+    ends = ((sensor, low, nearest_step(low + position * (high - low), plant.dt)) for sensor, low, high in spans)
+    sensors = [replace(sensor, gaps=[(low, max(high, plant.dt or 0.0))], lossy=None) for sensor, low, high in ends]
     recursion, schedule = _Recursion(plant, FLOAT), next(schedules(sensors))
     state, events, met = recursion.settled(schedule).H, schedule.events(), [list[Matrix]() for _ in sensors]
     for k, stretch in enumerate(recursion.stretches(schedule, events, schedule.period)):
@@ -223,73 +196,3 @@ def covariances_before_samples(plant: Sensed, position: float) -> list[Matrix]:
             met[events[k // 2][1]].append(state)
         state = stretch.applied(state)
     return [np.mean(own if schedule.repeats else own[len(own) // 2 :], axis=0) for own in met]
-
-
-def _ranges(sensor: Sensor) -> list[tuple[float, float]]:
-    """Gaps after which the sample is surely used, and not so short that a schedule has no end of events."""
-    least = max(sensor.holdoff * (1 + 1e-9), sensor.gaps[0][1] / 50 if sensor.gaps[0][0] == 0 else 0.0)
-    thinned = sensor.gaps[-1][1] * (math.floor(sensor.holdoff / sensor.gaps[-1][1]) + 1)
-    return [(max(low, least), high) for low, high in sensor.gaps if high >= least] or [(thinned, thinned)]
-
-
-def is_literal(plant: Sensed) -> bool:
-    """Whether schedules list all samples. Where a holdoff outlasts every gap they list only those used."""
-    return all(_ranges(sensor)[-1][1] <= sensor.gaps[-1][1] for sensor in plant.sensors)
-
-
-def _filling(sensor: Sensor, period: float, density: float, rng: np.random.Generator | None) -> list[float] | None:
-    """Gaps that add up to the period: few or, by `density`, many; the longest last, unless they are shuffled."""
-    for low, high in _ranges(sensor)[:: 1 if density else -1]:
-        fewest, most = math.ceil(period / high * (1 - _FITS)), math.floor(period / low * (1 + _FITS))
-        if fewest <= most and fewest <= _MOST_EVENTS:
-            count = fewest + round(density * (min(most, max(fewest, _MOST_EVENTS // 10)) - fewest))
-            extra = np.clip(period - count * low - (high - low) * np.arange(count), 0, high - low)[::-1]
-            return (low + (extra if rng is None else rng.permutation(extra))).tolist()
-    return None
-
-
-def schedules(sensors: Sequence[Sensor]) -> Iterator[Schedule]:
-    """First all gaps at their longest and ending together; then bursts, other gaps and phases, at random."""
-    rng, slowest, made = np.random.default_rng(0), max(sensors, key=lambda sensor: sensor.longest), set[Schedule]()
-    for attempt in range(150):
-        leader = slowest if attempt < 6 or rng.random() < 0.7 else sensors[int(rng.integers(len(sensors)))]
-        (low, _), (_, high) = _ranges(leader)[0], _ranges(leader)[-1]
-        free = rng.uniform(*_ranges(leader)[rng.integers(len(_ranges(leader)))])
-        shorts, longs = (int(2 ** rng.uniform(0, top)) for top in (4, 2))
-        patterns = [
-            [high],
-            [low, high],
-            [low],
-            [low] * 8 + [high],
-            [low] * shorts + [high] * longs,
-            [free],
-            [free, high],
-        ]
-        pattern = patterns[attempt] if attempt < 4 else patterns[rng.integers(4, 7) if attempt % 4 else 0]
-        densities = rng.choice([0, 0, 0.1, 0.5, 1], len(sensors)) * (attempt >= 4)
-        for rounds in range(1, 41):
-            period, shuffled = rounds * sum(pattern), rng if attempt % 3 == 2 else None
-            gaps = [
-                pattern * rounds if s is leader else _filling(s, period, x, shuffled)
-                for s, x in zip(sensors, densities, strict=True)
-            ]
-            if None not in gaps:
-                shifts = rng.random(len(sensors)) * (attempt >= 4 and rng.random() < 0.5)
-                times = (
-                    period - np.cumsum([x * own[0], *own[:0:-1]])
-                    for own, x in zip(filter(None, gaps), shifts, strict=True)
-                )
-                if (schedule := Schedule(tuple(tuple(own[::-1].tolist()) for own in times), period)) not in made:
-                    made.add(schedule)
-                    yield schedule
-                break
-        else:
-            yield from [_all_longest(sensors)] if attempt == 0 else ()
-
-
-def _all_longest(sensors: Sequence[Sensor]) -> Schedule:
-    """For sensors whose gaps fit no common period."""
-    longest = [_ranges(sensor)[-1][1] for sensor in sensors]
-    end = _MOST_EVENTS / sum(1 / gap for gap in longest)
-    times = (itertools.takewhile(lambda t: t > 0, (end - k * gap for k in itertools.count())) for gap in longest)
-    return Schedule(tuple(tuple(sorted(own)) for own in times), end, repeats=False)

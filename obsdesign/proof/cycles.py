@@ -116,12 +116,12 @@ class _Search:
     def bounds(self, index: int) -> tuple[float, float]:
         step = self.edges[index].step
         high = step.high if math.isfinite(step.high) else step.low + 3 * self.time
-        return step.low or high * self.share, high
+        return step.low or (step.period if isinstance(step, Power) else high * self.share), high
 
     def moves(self, edges: Sequence[int], gaps: Iterable[float]) -> tuple[Move, ...]:
         """With each gap moved to the nearest one that its step allows."""
         steps = (self.edges[i].step for i in edges)
-        allowed = (s.count(gap) * s.period if isinstance(s, Power) else gap for s, gap in zip(steps, gaps, strict=True))
+        allowed = (s.allowed(gap) if isinstance(s, GapMap) else gap for s, gap in zip(steps, gaps, strict=True))
         return tuple(map(Move, edges, map(float, allowed)))
 
     def rate(self, moves: Sequence[Move]) -> float:

@@ -9,7 +9,7 @@ import functools
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from flint import arb
@@ -80,11 +80,15 @@ class Prover:
                 raise Unproven(f"a part of the gap map is only known to be below {remainder:.3g}, not below 1")
             if step.main is not None:
                 self._contracts(step.main, source, target, lower(1 - arb(remainder)))
-        elif isinstance(step, GapMap) and math.isfinite(step.high):
+        elif isinstance(step, Power):
+            if not (factor := self.bound(step, target.R, source.inverse, source)) < ceiling:
+                gaps = f"gaps from {step.low:.6g} to {step.high:.6g}"
+                raise Unproven(f"on {gaps} the certificate gives a factor of {factor:.6g}, not below 1")
+        elif math.isfinite(step.high):
             whitened = step.shifted(self.rate, self.arithmetic).inside(source).between(target.R, source.inverse)
             through_one = step.from_identity and step.low == 0 and source is target and ceiling == 1
             prove_below(whitened, ceiling, self.arithmetic, source.distortion + target.distortion, through_one)
-        elif isinstance(step, GapMap) and step.from_identity and source is target:
+        elif step.from_identity and source is target:
             self._require_decay(step, source)
         elif not (factor := self.bound(step, target.R, source.inverse, source)) < ceiling:
             raise Unproven(f"at the shortest gaps the certificate gives a factor of {factor:.6g}, not below 1")
@@ -103,9 +107,8 @@ class Prover:
             main = 0.0 if step.main is None else self.bound(step.main, before, after, metric)
             return upper(arb(main) + step.remainder(left, right, self.rate))
         if isinstance(step, Power):
-            growth = {k: upper((arb(self.rate) * step.period * k).exp()) for k in step.counts}
-            values = {k: arithmetic.norm(left @ step(k * step.period, arithmetic) @ right) for k in step.counts}
-            return max(times(growth[k], values[k]) for k in step.counts)
+            stepped = cast(Power, step.shifted(self.rate, arithmetic).inside(metric).between(before, after))
+            return max((float(arithmetic.norms(stack).max()) for stack in stepped.stacks(arithmetic)), default=0.0)
         if math.isinf(step.high):  # the flow shrinks the metric's norm, so the shortest gap is the worst
             assert np.array_equal(step.right, np.eye(len(metric.P)))
             self._require_decay(step, metric)

@@ -2,26 +2,30 @@
 
 A time v later the covariance is below X(v) = E P⁻¹ Eᵀ + Q(v), and X'' is carried along by E. So if −X'' ⪯ β X at the
 start of a cell of width h, it is so throughout, and xᵀ X x is at most its larger end value over 1 − β h² / 8.
+A plant that moves in steps has finitely many X. Under a rule for losses, each node of their graph has its own P.
 """
 
 from __future__ import annotations
 
 import functools
-import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from flint import arb
 
-from ..model.schedule import overlaps
 from ..numerics.linear import Matrix, Vector
+from ..numerics.steps import steps_within
 from .arithmetic import Arithmetic, Metric, Unproven
 from .scalars import times, upper
-from .sensing import Sensed, inverse_factors
+from .sensing import Link, Sensed, Sensor, inverse_factors
+from .steps import batch
 
 _TOLERANCE = 2e-3  # by which a variance may exceed the largest value seen
 _DEEPEST = 60
+
+_Sample = tuple[Matrix | None, Metric]  # a gain, or none for the Kalman filter's, and the node that it leads to
 
 
 @dataclass(frozen=True)
@@ -38,11 +42,12 @@ class _Cells:
 
 
 class _Walk:
-    """Follows X from one sample to the oldest age, in the metric's frame, where X(0) = I."""
+    """Follows X from a sample at one node to the oldest age, in the frame of the node's metric, where X(0) = I."""
 
     def __init__(self, plant: Sensed, metric: Metric, W: Matrix, arithmetic: Arithmetic) -> None:
         (self.T, self.back), (self.sensor,), self.arithmetic = metric.frame, plant.sensors, arithmetic
-        self.A, self.W, self.C = self.T @ plant.A @ self.back, self.T @ W @ self.T.T, self.sensor.C @ self.back
+        self.plant, self.metric, self.A = plant, metric, self.T @ plant.generator(arithmetic) @ self.back
+        self.W, self.C = self.T @ W @ self.T.T, self.sensor.C @ self.back
         self.R, self.identity = arithmetic.lift(self.sensor.R), np.eye(len(plant.A))
         self.seen, self.bound = np.zeros(len(plant.A)), np.zeros(len(plant.A))
         self.budget = max(600, min(50_000, int(2e9 / len(plant.A) ** 3)))
@@ -53,16 +58,19 @@ class _Walk:
         E, Q = self.arithmetic.flow_and_noise(self.A, self.W, age)
         return (E @ E.T + Q)[None], (E @ (self.A @ slope + slope @ self.A.T) @ E.T)[None]
 
-    def after_sample(self, cells: _Cells, L: Matrix | None) -> Vector:
+    def after_sample(self, cells: _Cells, L: Matrix | None, target: Metric) -> Vector:
         """The larger norm after a sample at either end. The Kalman filter is no worse than with any one gain."""
-        arithmetic = self.arithmetic
+        arithmetic, T = self.arithmetic, target.frame[0]
         if L is None:
             X, C, R = arithmetic.middle(cells.first + cells.last) / 2, arithmetic.middle(self.C), self.sensor.R
             gain = np.linalg.solve(C @ X @ C.T + R, C @ X).swapaxes(1, 2)
             kept, kept_T = self.identity - gain @ self.C, self.identity - self.C.T @ gain.swapaxes(1, 2)
             added = gain @ self.R @ gain.swapaxes(1, 2)
+            if target is not self.metric:
+                onward = T @ self.back
+                kept, kept_T, added = onward @ kept, kept_T @ onward.T, onward @ added @ onward.T
         else:
-            kept, gain = self.T @ arithmetic.minus_product(self.identity, L, self.sensor.C) @ self.back, self.T @ L
+            kept, gain = T @ self.sensor.kept(L, arithmetic) @ self.back, T @ L
             kept_T, added = kept.T, gain @ self.R @ gain.T
         return np.maximum(*(arithmetic.norms(kept @ X @ kept_T + added) for X in (cells.first, cells.last)))
 
@@ -75,8 +83,10 @@ class _Walk:
         shares = times(self.arithmetic.norms(B.swapaxes(1, 2) @ cells.bend @ B), factors, width, width, 1 / 8)
         return np.array([upper(1 / (1 - arb(share))) if share < 0.5 else math.inf for share in shares])
 
-    def cover(self, low: float, high: float, gains: list[Matrix | None]) -> None:
-        """Bounds the variances at these ages, and proves that a sample with each of the gains leads back below I."""
+    def cover(self, low: float, high: float, samples: list[_Sample]) -> None:
+        """Bounds the variances at these ages, and proves that each of the samples leads back below its bound."""
+        if self.plant.dt is not None:
+            return self._cover_steps(steps_within(low, high, self.plant.dt), self.plant.dt, samples)
         width, (first, bend) = arb(high) - low, self.at(low)
         flows = functools.cache(lambda level: self.arithmetic.flow_and_noise(self.A, self.W, width / 2**level))
         pending = [_Cells(0, first, self.at(high)[0], bend)]
@@ -86,10 +96,10 @@ class _Walk:
             ends = np.maximum(self.variances(cells.first), self.variances(cells.last))
             self.seen, bounds = np.maximum(self.seen, ends.max(axis=0)), times(ends, excess[:, None])
             done = (bounds <= self.seen * (1 + _TOLERANCE)).all(axis=1) | ((self.budget < 0) & np.isfinite(excess))
-            for L in gains:
-                sizes = self.after_sample(cells, L)
+            for sample in samples:
+                sizes = self.after_sample(cells, *sample)
                 points = (_Cells(0, X, X, X) for X in (cells.first, cells.last))  # each with its own Kalman gain
-                if not sizes.max() < 1 and not all(self.after_sample(point, L).max() < 1 for point in points):
+                if not sizes.max() < 1 and not all(self.after_sample(point, *sample).max() < 1 for point in points):
                     raise Unproven(f"after a gap from {low:.6g} to {high:.6g} the covariance can exceed its bound")
                 done &= times(sizes, excess) < 1
             self.bound = np.maximum(self.bound, bounds[done].max(axis=0, initial=0.0))
@@ -103,22 +113,46 @@ class _Walk:
                 halves, batch = _Cells(level, *map(np.concatenate, pairs)), max(4, 200_000 // E.size)
                 pending.extend(halves[i : i + batch] for i in range(0, len(halves.first), batch))
 
+    def _cover_steps(self, counts: range, dt: float, samples: list[_Sample]) -> None:
+        size = batch(len(self.identity))
+        for own in (counts[first : first + size] for first in range(0, len(counts), size)):
+            (E, Q), step, added = self.plant.motion(self.A, self.W, own.start * dt, self.arithmetic), self.A, self.W
+            X = (E @ E.T + Q)[None]
+            while len(X) < len(own):
+                X = self.arithmetic.lift(np.concatenate([X, step @ X[: len(own) - len(X)] @ step.T + added]))
+                step, added = step @ step, added + step @ added @ step.T
+            self.bound = np.maximum(self.bound, self.variances(X).max(axis=0))
+            if not all(self.after_sample(_Cells(0, X, X, X), *sample).max() < 1 for sample in samples):
+                raise Unproven(f"after {own[0]} to {own[-1]} steps the covariance can exceed its bound")
 
-def variances(plant: Sensed, P: Matrix, extra_noise: Vector, arithmetic: Arithmetic) -> Vector:
-    """Bounds on each state's error variance. They are proven for a process noise with `extra_noise` on its diagonal."""
-    if extra_noise.shape != (len(plant.A),) or (extra_noise < 0).any():
+
+def oldest_ages(sensor: Sensor, links: Sequence[Link]) -> dict[int, float]:
+    """For each node, how long its sample can stay the newest that has been used."""
+    ages: dict[int, float] = {}
+    for link in links:
+        ages[link.source] = min(max(ages.get(link.source, 0.0), upper(arb(link.high) + sensor.delay)), sensor.oldest)
+    return ages if len(ages) > 1 else {0: sensor.oldest}
+
+
+def variances(plant: Sensed, metrics: Sequence[Metric], window: int, extra: Vector, arithmetic: Arithmetic) -> Vector:
+    """Bounds on each state's error variance. They are proven for a process noise with `extra` on its diagonal."""
+    if extra.shape != (len(plant.A),) or (extra < 0).any():
         raise Unproven("extra_noise needs one number for each state, and none below 0", rounding=False)
-    metric, (sensor,) = arithmetic.metric(P, "P of the standard deviations", len(plant.A)), plant.sensors
-    walk, pieces = _Walk(plant, metric, arithmetic.lift(plant.W) + np.diag(extra_noise), arithmetic), sensor.pieces
-    for low, high, L in pieces[::-1]:
-        walk.cover(low, high, [L])
+    (sensor,), W = plant.sensors, arithmetic.lift(plant.W) + np.diag(extra)
+    walks, links = [_Walk(plant, metric, W, arithmetic) for metric in metrics], sensor.links(window)
+    for node, oldest in oldest_ages(sensor, links).items():
+        walk, own = walks[node], [link for link in links if link.source == node]
+        walk.seen = np.max([other.seen for other in walks], axis=0)
+        for link in own[::-1]:
+            walk.cover(link.low, link.high, [(link.L, metrics[link.target])])
+        covered = 0.0
+        for low, high in [*sorted((link.low, link.high) for link in own), (oldest, oldest)]:
+            if covered < low:
+                walk.cover(covered, low, [])
+            covered = max(covered, high)
     # The first sample may come at any age, with only the noise since the start behind it. That rises with the age.
-    for _, age, L in overlaps(sensor.gains, [(0.0, sensor.oldest)]) if sensor.gains and len(sensor.gains) > 1 else ():
-        noise = arithmetic.flow_and_noise(walk.A, walk.W, age)[1][None]
-        if not walk.after_sample(_Cells(0, noise, noise, noise), L)[0] < 1:
-            raise Unproven(f"an early first sample, up to {age:.6g} after the start, can exceed the bound")
-    ends = [(0.0, 0.0), *sorted((low, high) for low, high, _ in pieces), (sensor.oldest, sensor.oldest)]
-    for (_, low), (high, _) in itertools.pairwise(ends):
-        if low < high:
-            walk.cover(low, high, [])
-    return walk.bound
+    for link in sensor.links(window, first=True) if sensor.gains and len(sensor.gains) > 1 else ():
+        noise = plant.motion(walks[0].A, walks[0].W, link.high, arithmetic)[1][None]
+        if not walks[0].after_sample(_Cells(0, noise, noise, noise), link.L, metrics[link.target])[0] < 1:
+            raise Unproven(f"an early first sample, up to {link.high:.6g} after the start, can exceed the bound")
+    return np.max([walk.bound for walk in walks], axis=0)

@@ -11,6 +11,7 @@ import numpy as np
 from flint import ctx
 
 from ..errors import InputError
+from ..model.section import plainly
 from ..numerics.enclosure import rounds_as_assumed
 from .arithmetic import Arithmetic, Unproven
 from .balls import Balls
@@ -46,7 +47,7 @@ def decide(check: Callable[[Arithmetic], T], deadline: float = math.inf, *, rigo
         except Unproven as error:
             failure = error
         except NUMERICAL as error:
-            failure = Unproven(f"the check left the range of floating point ({error})")
+            failure = Unproven(f"the check left the range of floating point ({plainly(error)})")
         if not (arithmetic.doubtful if failure.rounding is None else failure.rounding):
             break
     raise failure

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -104,8 +105,11 @@ def is_marginal(found: Eigenvalue, time: float) -> bool:
     return bool(abs(found.value.real) <= min(found.noise, MARGINAL / time))
 
 
-def surely_slow_mode(A: Matrix, estimate: complex, rate: float, time: float) -> bool:
-    """Whether the eigenvalue of A near `estimate` shows a mode that misses `rate`, or does not decay at all."""
-    if (found := exact_eigenvalue(A, estimate)) is None:
+def surely_slow_mode(A: Matrix, estimate: complex, rate: float, time: float, dt: float | None = None) -> bool:
+    """Whether the mode of A whose pole is near `estimate` misses `rate`, or does not decay at all."""
+    if (found := exact_eigenvalue(A, estimate if dt is None else cmath.exp(estimate * dt))) is None:
         return False
+    if dt is not None:
+        with precision(128):
+            found = Eigenvalue(acb(abs(found.value).log() / dt), found.noise / dt)
     return bool(found.value.real > -rate * (1 - TIE)) or is_marginal(found, time)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from flint import arb
 
 from ..numerics.exponential import Flow
 from ..numerics.linear import Matrix, block_diagonal
+from ..numerics.steps import Powers, steps_within
 from .arithmetic import FLOAT, Arithmetic, Metric
 
 
@@ -38,6 +41,10 @@ class GapMap:
         flow = self.flow(gap) if arithmetic is FLOAT else arithmetic.flow(arithmetic.lift(self.generator), gap)
         return self.left @ flow @ self.right
 
+    def allowed(self, gap: float) -> float:
+        """The nearest gap to one within the interval that can occur."""
+        return gap
+
     def on(self, low: float, high: float) -> GapMap:
         return replace(self, low=low, high=high)
 
@@ -63,31 +70,54 @@ class GapMap:
 
 
 @dataclass(frozen=True, eq=False)
-class Power:
-    """M = left · matrixᵏ for a gap of k periods, k in `counts`."""
+class Power(GapMap):
+    """M = left · generatorᵏ · right, for the gaps from `low` to `high` that are k whole periods."""
 
-    left: Matrix
-    matrix: Matrix
-    period: float
-    counts: range
+    period: float = 1.0
 
-    @property
-    def low(self) -> float:
-        return self.counts[0] * self.period
+    @cached_property
+    def flow(self) -> Any:
+        return Powers(self.generator, self.period)
 
     @property
-    def high(self) -> float:
-        return self.counts[-1] * self.period
+    def counts(self) -> range:
+        return steps_within(self.low, self.high, self.period)
 
-    def count(self, gap: float) -> int:
-        return min(max(round(gap / self.period), self.counts[0]), self.counts[-1])
+    def allowed(self, gap: float) -> float:
+        return min(max(round(gap / self.period), self.counts[0]), self.counts[-1]) * self.period
 
     def __call__(self, gap: float, arithmetic: Arithmetic = FLOAT) -> Matrix:
-        result, square, count = arithmetic.lift(self.left), arithmetic.lift(self.matrix), self.count(gap)
-        while count:
-            result = result @ square if count % 2 else result
-            square, count = square @ square if count > 1 else square, count // 2
-        return result
+        count = round(gap / self.period)
+        return arithmetic.lift(self.left) @ powers(self.generator, range(count, count + 1), arithmetic)[0] @ self.right
+
+    def shifted(self, rate: float, arithmetic: Arithmetic) -> GapMap:
+        factor = arithmetic.lift((arb(rate) * self.period).exp())
+        return replace(self, generator=arithmetic.lift(self.generator) * factor) if rate else self
+
+    def stacks(self, arithmetic: Arithmetic) -> Iterator[Matrix]:
+        """M for all its gaps, a few at a time."""
+        T, back = self.frame or (np.eye(len(self.generator)),) * 2
+        left, A, size = self.left @ arithmetic.lift(back), T @ arithmetic.lift(self.generator) @ back, batch(len(T))
+        for first in range(0, len(self.counts), size):
+            yield left @ powers(A, self.counts[first : first + size], arithmetic) @ (arithmetic.lift(T) @ self.right)
+
+
+def batch(n: int) -> int:
+    """How many matrices of this size to hold at once."""
+    return max(1, 200_000 // n**2)
+
+
+def powers(A: Matrix, counts: range, arithmetic: Arithmetic) -> Matrix:
+    """Aᵏ for consecutive k. Doubling keeps the chains of products short."""
+    square = A = arithmetic.lift(A)
+    result, count = arithmetic.lift(np.eye(len(A))), counts.start
+    while count:
+        result = result @ square if count % 2 else result
+        square, count = square @ square if count > 1 else square, count // 2
+    stack = result[None]
+    while len(stack) < len(counts):
+        stack, A = arithmetic.lift(np.concatenate([stack, stack[: len(counts) - len(stack)] @ A])), A @ A
+    return stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +138,14 @@ class ClosedForm:
         return self.value(gap)
 
 
-Step = GapMap | Power | ClosedForm
+Step = GapMap | ClosedForm
 
 
-def flow_map(A: Matrix, low: float, high: float, left: Matrix | None = None) -> GapMap:
-    """left · exp(A v)."""
+def flow_map(A: Matrix, low: float, high: float, left: Matrix | None = None, dt: float | None = None) -> GapMap:
+    """left · exp(A v); with `dt`, left · Aᵏ for a gap of k steps."""
     identity = np.eye(len(A))
-    return GapMap(identity if left is None else left, A, identity, low, high, copies=1)
+    left = identity if left is None else left
+    if dt is None:
+        return GapMap(left, A, identity, low, high, copies=1)
+    counts = steps_within(low, high, dt)
+    return Power(left, A, identity, counts.start * dt, (counts.stop - 1) * dt, copies=1, period=dt)

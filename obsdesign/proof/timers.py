@@ -17,6 +17,7 @@ import numpy as np
 from flint import arb
 
 from ..numerics.linear import Matrix, Vector
+from ..numerics.steps import nearest_step
 from .arithmetic import Arithmetic, Unproven
 from .scalars import times, upper
 from .sensing import Sensed, Sensor, inverse_factors, noise_factor
@@ -51,6 +52,15 @@ class Timer:
                 steps = [(Y[j + 1] - Y[j]) * weight for j, weight in ((k - 1, k), (k, d - k)) if weight]
                 yield Y[k], sum(steps[1:], steps[0]) * unit
 
+    def with_steps(self, dt: float, number: Callable[[arb], Any]) -> Iterator[tuple[Any, Any]]:
+        """For a Y that is linear on each piece: its value after the piece's last and first step, and its slope."""
+        for piece, (start, end) in enumerate(itertools.pairwise(self.knots)):
+            count, change = round(end / dt) - round(start / dt), self.Y[piece + 1] - self.Y[piece]
+            slope = change * number(1 / (arb(dt) * count))
+            yield self.Y[piece + 1], slope
+            if count > 1:
+                yield self.Y[piece] + slope * (1 / number(1 / arb(dt))), slope
+
     def covering(self, gaps: Sequence[tuple[float, float]]) -> list[int]:
         """The coefficients in whose convex hull Y lies at these ages."""
         d, found = self.degree, set[int]()
@@ -64,12 +74,14 @@ class Timer:
 class Matrices(NamedTuple):
     """What the inequalities need: A, G with G Gᵀ ⪰ W, and each sensor's jump.
 
-    That is Cᵀ R⁻¹ C for the Kalman filter, and [I − L C, L R^½] for a fixed gain.
+    That is Cᵀ R⁻¹ C for the Kalman filter, and [I − L C, L R^½] for a fixed gain. For a plant that moves in
+    steps of length h, A and G stand for (A − I) / h and G / √h.
     """
 
     A: Any
     G: Any
     jumps: Sequence[Any]
+    h: Any = None
 
     @classmethod
     def of(cls, plant: Sensed, rate: float, arithmetic: Arithmetic) -> Matrices:
@@ -78,13 +90,18 @@ class Matrices(NamedTuple):
         def jump(sensor: Sensor) -> Matrix:
             root = lift(noise_factor(sensor.R, arithmetic))
             if sensor.gains is not None:
-                return np.hstack([arithmetic.minus_product(identity, sensor.L, sensor.C), sensor.L @ root])
+                return np.hstack([sensor.kept(sensor.L, arithmetic), sensor.L @ root])
             whitened = arithmetic.inverse(root) @ sensor.C
             return whitened.T @ whitened
 
-        return cls(
-            arithmetic.shifted(plant.A, rate), lift(noise_factor(plant.W, arithmetic)), [*map(jump, plant.sensors)]
+        A, G, jumps = (
+            plant.generator(arithmetic, rate),
+            lift(noise_factor(plant.W, arithmetic)),
+            [*map(jump, plant.sensors)],
         )
+        if plant.dt is None:
+            return cls(A, G, jumps)
+        return cls((A - identity) * lift(1 / arb(plant.dt)), G * lift(1 / arb(plant.dt).sqrt()), jumps, lift(plant.dt))
 
 
 def inequalities(
@@ -93,6 +110,7 @@ def inequalities(
     """Matrices whose symmetric parts must be positive definite, each with what it stands for.
 
     flow           [[Y' + Y A + AᵀY, Y G], [GᵀY, −I]] ≺ 0
+    step           the same with Y after the step, plus h [A, G]ᵀ Y [A, G]
     Kalman jump    Yᵢ(0) ≺ Yᵢ(τ) + Cᵀ R⁻¹ C
     fixed gain     Tᵀ Y⁺ T ≺ diag(Y, I), with T = [I − L C, L R^½]
     """
@@ -106,8 +124,10 @@ def inequalities(
     else:
         yield "the sum of the flow's shares", rest - shares[0]
     for sensor, timer, share in zip(plant.sensors, timers, shares, strict=True):
-        for Y, slope in timer.with_slopes(number):
-            yield f"the flow in the age of `{sensor.name}`", share - state.T @ (slope @ state + Y @ motion * 2)
+        for Y, slope in timer.with_slopes(number) if plant.dt is None else timer.with_steps(plant.dt, number):
+            room = share - state.T @ (slope @ state + Y @ motion * 2)
+            room = room if plant.dt is None else room - motion.T @ Y @ motion * matrices.h
+            yield f"the flow in the age of `{sensor.name}`", room
         for Y in timer.Y if timer.floor is not None else ():
             yield f"the floor of `{sensor.name}`", Y - timer.floor
     for sensor, timer, T in zip(plant.sensors, timers, matrices.jumps, strict=True):
@@ -148,6 +168,8 @@ def _lifted(plant: Sensed, matrices: Matrices, timers: Sequence[Timer], arithmet
             raise Unproven(f"{what} needs knots that rise from 0 to {sensor.oldest:g}", rounding=False)
         if len(timer.Y) < len(knots) or (len(timer.Y) - 1) % (len(knots) - 1):
             raise Unproven(f"{what} needs as many coefficients for each piece", rounding=False)
+        if plant.dt is not None and (len(timer.Y) > len(knots) or any(x != nearest_step(x, plant.dt) for x in knots)):
+            raise Unproven(f"{what} needs knots at whole steps, and one coefficient for each", rounding=False)
         sizes = {s.name: T.shape[1] for s, T in zip(plant.sensors, matrices.jumps, strict=True) if s.gains is not None}
         return Timer(
             knots,

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..numerics.discretisation import Discretisation
 from ..numerics.linear import Matrix, symmetric
-from ..numerics.scaling import row_sizes, state_scales
+from ..numerics.scaling import row_sizes
 from .arithmetic import FLOAT
 from .attained import Stretch
 from .sensing import Sensed, Sensor
@@ -20,9 +19,9 @@ _EXACT = 1e-10  # and one that stands in for a noise of 0
 
 def _level(plant: Sensed) -> tuple[Matrix, float]:
     """Balanced variances of the states, and the factor on them that is about as large as the noise."""
-    scales = state_scales(plant.A, np.vstack([sensor.C for sensor in plant.sensors]), plant.time)
+    scales = plant.scales
     levels = [(own.R.diagonal() / row_sizes(own.C * scales) ** 2).max() for own in plant.sensors]
-    return np.diag(scales**2), float(max(levels) or (plant.W.diagonal() * plant.time / scales**2).max() or 1.0)
+    return np.diag(scales**2), float(max(levels) or (plant.W.diagonal() / plant.per_gap / scales**2).max() or 1.0)
 
 
 def invertible_noise(plant: Sensed, sensor: Sensor) -> Matrix:
@@ -35,18 +34,23 @@ class Listening:
     """What time does to the covariance while these sensors deliver what they usually do, spread evenly."""
 
     def __init__(self, plant: Sensed, sensors: Sequence[Sensor]) -> None:
-        self._flow, self._step = Discretisation(plant.A, plant.W), min((own.usual for own in sensors), default=math.inf)
+        self._flow, self._step = plant.discretised(), min((own.usual for own in sensors), default=math.inf)
+        self._dt = plant.dt
         rates = [own.C.T @ np.linalg.solve(invertible_noise(plant, own), own.C) / own.usual for own in sensors]
         self._information = np.sum(rates, axis=0) if rates else None
 
     def __call__(self, duration: float) -> Stretch:
-        doublings = math.ceil(math.log2(max(duration / self._step, 1.0)))
-        E, Q = self._flow.at(step := duration / 2**doublings)
-        total = Stretch(E, None, Q)
-        if self._information is not None:
-            total = total.then(Stretch(np.eye(len(E)), self._information * step, 0 * E), FLOAT)
-        for _ in range(doublings):
-            total = total.then(total, FLOAT)
+        if self._information is None:
+            E, Q = self._flow.at(duration)
+            return Stretch(E, None, Q)
+        single = duration <= self._step * (1 + 1e-9)
+        count = 1 if single else round(duration / self._dt) if self._dt else math.ceil(duration / self._step)
+        (E, Q), identity = self._flow.at(duration / count), np.eye(len(self._information))
+        total = Stretch(identity, None, 0 * E)
+        part = Stretch(E, None, Q).then(Stretch(identity, self._information * duration / count, 0 * E), FLOAT)
+        while count:
+            total = total.then(part, FLOAT) if count % 2 else total
+            part, count = part.then(part, FLOAT) if count > 1 else part, count // 2
         return total
 
 

@@ -1,4 +1,4 @@
-"""The standard deviations by state, as the terminal, the report and the notebook all show them."""
+"""The standard deviations and peaks by state, as the terminal, the report and the notebook all show them."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..judge.judgement import Judgement
+from ..model.outcome import BY_STATE
 from .markup import Markup, joined, tag, visible
-
-_STD = "std."
 
 
 @dataclass(frozen=True)
@@ -40,11 +39,12 @@ def goal_std(result: Judgement) -> Mapping[str, float]:
 
 def other_figures(figures: Mapping[str, float]) -> dict[str, float]:
     """Those that the table does not hold."""
-    return {key: value for key, value in figures.items() if not key.startswith(_STD)}
+    return {key: value for key, value in figures.items() if key.partition(".")[0] not in BY_STATE}
 
 
 def accuracy_table(result: Judgement) -> AccuracyTable | None:
-    if not (proven := proven_std(result)):
+    proven, peaks = proven_std(result), getattr(result.guarantee, "peak", None) or {}
+    if not (proven or peaks):
         return None
     found = result.details.get("accuracy", {})
     columns = {  # a bound keeps all its digits, as rounding could lower it
@@ -52,9 +52,12 @@ def accuracy_table(result: Judgement) -> AccuracyTable | None:
         "worst found": {state: f"{x:.4g}" for state, x in found.get("worst_found", {}).items()},
         "goal": {state: f"{x:g}" for state, x in goal_std(result).items()},
         "Kalman filter's worst": {state: f"{x:.4g}" for state, x in found.get("kalman_worst_found", {}).items()},
+        "proven peak": {state: repr(float(x)).removesuffix(".0") for state, x in peaks.items()},
+        "peak found": {state: f"{x:.4g}" for state, x in found.get("peak_found", {}).items()},
+        "peak goal": {state: f"{x:g}" for state, x in (getattr(result.problem.goal, "peak", None) or {}).items()},
     }
     columns = {heading: column for heading, column in columns.items() if column}
-    rows = [(state, *(column.get(state, "") for column in columns.values())) for state in proven]
+    rows = [(state, *(column.get(state, "") for column in columns.values())) for state in proven or peaks]
     cost = [_cost(found)] if "cost_of_fixed_gains" in found else []
     return AccuracyTable(("state", *columns), rows, [*cost, _start(result)])
 

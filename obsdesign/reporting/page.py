@@ -98,7 +98,9 @@ def runs_section(runs: Runs, guarantee: Guarantee | None, found: Counterexample 
 def scenario_section(result: Judgement, arcs: Sequence[Arc], timing: str) -> Markup:
     guarantee, goals = result.guarantee, goals_to_draw(result)
     words = f"Plant and {'observer' if result.gains is not None else 'Kalman filter'} {timing}."
-    if banded_states(arcs[0], guarantee, goals):
+    if arcs[0].disturbed:
+        words += " Each disturbance jumps between its bounds at random, and the model is at a corner of its tolerance."
+    elif banded_states(arcs[0], guarantee, goals):
         words += " The noise is drawn from the spec's covariances. "
         words += (
             "A Gaussian error is within ±1 proven std at least 68% of the time, and within ±3 at least 99.7%. "

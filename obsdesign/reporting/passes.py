@@ -103,6 +103,8 @@ def _findings(report: dict[str, Any], max_delay: float) -> Iterator[str]:
     def gap(place: dict[str, Any]) -> str:
         allowed = " or ".join(f"[{low:g}, {high:g}]" for low, high in gaps["proven"][place["timer"]][:3])
         timer = f"`{place['timer']}`: " if len(gaps["proven"]) > 1 else ""
+        if "losses" in place:
+            return f" ({timer}{place['gap']:.6g}, after more losses than the rule allows)"
         return f" ({timer}{'over ' * ('unfinished' in place)}{place['gap']:.6g}, not in {allowed})"
 
     def owner(place: dict[str, Any]) -> str:
@@ -128,6 +130,7 @@ def _findings(report: dict[str, Any], max_delay: float) -> Iterator[str]:
         "beyond_max_delay": f"later than {limit}; used, but beyond the guarantee",
         "early": "with an arrival before the sample time, so the two clocks may differ",
         "incomplete": "with only part of a sample; used, but beyond the guarantee",
+        "between_steps": "between two steps of the plant; moved to the nearest, but beyond the guarantee",
         "noisier": "with a stated standard deviation above the spec's; used, but beyond guarantee.std",
         "rejected": "with a sample that the gate rejected, which counts as lost",
     }

@@ -15,6 +15,7 @@ from ..judge.judge import NUMERICAL, J, withdrawn
 from ..judge.judgement import Judgement
 from ..kinds import kind_named
 from ..model.outcome import Counterexample, Verdict
+from ..model.section import plainly
 from ..numerics.search import Search
 from ..simulation.arc import Arc, Stop
 from ..simulation.plot import banded_states, plot_arcs
@@ -80,7 +81,9 @@ def breaking(result: Judgement) -> Counterexample | None:
 def about_rate(result: Judgement) -> bool:
     """Whether runs without noise, and the margin, have something to say about the result."""
     found = breaking(result)
-    return result.gains is not None and result.problem.owes_rate and (found is None or found.std is None)
+    return (
+        result.gains is not None and result.problem.owes_rate and (found is None or (found.std or found.peak) is None)
+    )
 
 
 def goals_to_draw(result: Judgement) -> Mapping[str, float]:
@@ -102,7 +105,7 @@ def to_simulate(result: Judgement) -> Any:
 def noisy_duration(result: Judgement) -> float | None:
     """None for a run that is about a rate."""
     found, duration = breaking(result), kind_named(result.problem.kind).noisy_duration(result.problem)
-    if duration is None or (found and found.std is None):
+    if duration is None or (found and (found.std or found.peak) is None):
         return None
     return max(duration, found.period or 0.0) if found else duration
 
@@ -124,7 +127,7 @@ def simulated(result: J, count: int, seed: int) -> tuple[J, Runs | None, list[Ar
         nominal = nominal_runs(result, count, seed) if about_rate(result) else None
         scenario = _scenario(result, seed, nominal)
     except NUMERICAL as error:
-        notes.append(f"Not all runs are shown, as a simulation failed: {error}")
+        notes.append(f"Not all runs are shown, as a simulation failed: {plainly(error)}")
     arcs = (*scenario, *(nominal.arcs if nominal else ()))
     notes += rounding_notes(scenario, claim)
     if claim is not None and (outside := sum(arc.breaks(claim) is not None for arc in arcs)):
@@ -158,7 +161,15 @@ def summarised(result: J, arcs: Sequence[Arc]) -> J:
         notes = [f"{label}: the error ended at {final:.3g}." for label, final in summary["final_error_of"].items()]
     elif len(arcs) > 1:
         notes = [f"Worst of {len(arcs)} runs: {notes[0].lower()} The median run ended at {np.median(finals):.3g}."]
-    if shows_std := bool(banded_states(arcs[0], result.guarantee, goals_to_draw(result))):
+    if (shows_std := bool(banded_states(arcs[0], result.guarantee, goals_to_draw(result)))) and arcs[0].disturbed:
+        summary["largest_error"] = largest = _late_peaks(arcs)
+        proven = getattr(result.guarantee, "peak", {})
+        state = max(proven, key=lambda state: largest[state] / (proven[state] or np.inf))
+        text = f"the error is nearest its proven peak in `{state}`: {largest[state]:.3g} against {proven[state]:g}."
+        notes = [f"Under random disturbances, over the second half of the time, {text}", *scenario_notes(result)]
+        if any((np.abs(arc.state) > _state_bounds(result)).any() for arc in arcs):
+            notes.append("The state left bounds.state, which the guarantee assumes. Set simulation.initial_state.")
+    elif shows_std:
         summary["rms_error"] = _late_rms(arcs)
         notes = [*notes * bool(arcs[0].label), *_rms_in_words(result, summary["rms_error"]), *scenario_notes(result)]
     notes += rounding_notes(arcs, result.guarantee)
@@ -172,6 +183,16 @@ def summarised(result: J, arcs: Sequence[Arc]) -> J:
         if outside:
             result = withdrawn(result, outside, len(arcs))
     return replace(result, arcs=tuple(arcs)).noting(*notes, simulation=summary)
+
+
+def _state_bounds(result: Judgement) -> Any:
+    bounds = getattr(getattr(result.spec, "bounds", None), "state", None)
+    return np.inf if bounds is None else bounds * (1 + 1e-9)
+
+
+def _late_peaks(arcs: Sequence[Arc]) -> dict[str, float]:
+    peaks = np.max([np.abs(arc.error[arc.t >= arc.t[-1] / 2]).max(axis=0) for arc in arcs], axis=0)
+    return dict(zip(arcs[0].states, peaks.tolist(), strict=True))
 
 
 def _late_rms(arcs: Sequence[Arc]) -> dict[str, float]:

@@ -19,7 +19,7 @@ from .markup import Markup, bullets, facts, folded, joined, section, tag
 _LARGEST_SHOWN = 900  # entries of a matrix
 _OPEN_UP_TO = 12  # entries of a mapping
 _LONGEST_OPEN = 40  # entries of a list
-_TIMER_BOUNDS = ("decay", "std")  # keys of a certificate that hold many matrices
+_TIMER_BOUNDS = ("decay", "std", "peak")  # keys of a certificate that hold many matrices
 _OPENINGS: dict[Verdict | None, str] = {
     Verdict.PROVEN: "For every timing that the spec allows, the estimation error stays",
     Verdict.CHECKED: "This is no proof. On the runs that were sampled, the estimation error stayed",
@@ -95,6 +95,10 @@ def counterexample_in_words(found: Counterexample, *, by_sensor: bool = False) -
         effect = (
             f"Along this timing the standard deviation of `{', '.join(found.states or ())}` reaches {found.std:.5g}."
         )
+    elif found.peak is not None:
+        effect = (
+            f"Along this timing, disturbances take the error in `{', '.join(found.states or ())}` to {found.peak:.5g}."
+        )
     elif found.runs:
         effect = "No observer can tell these runs apart."
     elif rate < 0:
@@ -104,7 +108,7 @@ def counterexample_in_words(found: Counterexample, *, by_sensor: bool = False) -
     else:
         effect = f"Along this timing the error takes {math.log(2) / rate:.3g} time units to halve, which is too slow."
     keys, labels = found.as_dict(), dict(_WITNESS_KEYS)
-    if found.std is not None:
+    if found.std is not None or found.peak is not None:
         del keys["decay_rate"]
         labels["states"] = "state"
     if by_sensor and found.events:

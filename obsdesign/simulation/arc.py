@@ -29,6 +29,7 @@ class Arc:
     In a network, `estimate` holds the agents side by side. `signals` are further named columns.
     `known_from` is the row from which the guarantee applies, or None if it applies to no part of the run.
     In a `noisy` run, noise was drawn, so that the standard deviations apply and the envelope does not.
+    In a `disturbed` one, bounded disturbances were, and the peaks apply.
     """
 
     t: Vector
@@ -43,6 +44,7 @@ class Arc:
     label: str = ""
     known_from: int | None = 0
     noisy: bool = False
+    disturbed: bool = False
 
     @property
     def error(self) -> Matrix:

@@ -12,7 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.losses import Recent
 from ..numerics.linear import EPS, Vector
+from ..numerics.steps import nearest_step
+from ..proof.sensing import Sensor
 
 LISTED = 20
 
@@ -58,8 +61,9 @@ class _Extent(NamedTuple):
 class GapWatch:
     """Measures the gaps of each timer in true order. An event is judged once no late one can come before it."""
 
-    def __init__(self, timers: Mapping[str, Sequence[tuple[float, float]]]) -> None:
-        self._timers = timers
+    def __init__(self, timers: Mapping[str, Sequence[tuple[float, float]]], sensors: Sequence[Sensor] = ()) -> None:
+        self._timers, self._dt = timers, sensors[0].dt if sensors else None
+        self._rules = {own.name: (own.lossy, Recent(own.lossy.losses)) for own in sensors if own.lossy}
         self._waiting: dict[str, list[tuple[float, int]]] = {name: [] for name in timers}
         self._last: dict[str, float] = {}
         self._outside, self._extents = Tally(), dict.fromkeys(timers, _Extent())
@@ -77,12 +81,18 @@ class GapWatch:
                 self._wait(timer, start, *events[0])
             times = np.array([time for time, _ in events[:done]])
             gaps = np.diff(times, prepend=self._last.get(timer, math.nan))
+            gaps = gaps if self._dt is None else np.rint(gaps / self._dt) * self._dt
             margin, inside = slack(times, gaps), np.isnan(gaps)
             measured = gaps[~inside]
             for low, high in self._timers[timer]:
                 inside |= (gaps >= low - margin) & (gaps <= high + margin)
             for k in np.flatnonzero(~inside).tolist():
                 self._outside.add(timer=timer, line=events[k][1], gap=float(gaps[k]))
+            for k in np.flatnonzero(~np.isnan(gaps)).tolist() if timer in self._rules else ():
+                lossy, recent = self._rules[timer]
+                if not recent.allows(lost := lossy.fewest(gaps[k] - margin[k])) and inside[k]:
+                    self._outside.add(timer=timer, line=events[k][1], gap=float(gaps[k]), losses=True)
+                recent.add(lost)
             if len(measured):
                 logs = np.log(measured[measured > 0])
                 new = _Extent(len(measured), float(measured.min()), float(measured.max()), len(logs), float(logs.sum()))
@@ -92,7 +102,9 @@ class GapWatch:
 
     def _wait(self, timer: str, since: float, time: float, line: int) -> None:
         """The wait for the first event, or after the last, is only part of a gap: it cannot be too short."""
-        if time - since > self._timers[timer][-1][1] + slack(np.array(time), np.array(time - since)):
+        if nearest_step(time - since, self._dt) > self._timers[timer][-1][1] + slack(
+            np.array(time), np.array(time - since)
+        ):
             self._outside.add(timer=timer, line=line, gap=float(time - since), unfinished=True)
 
     def ended(self, start: float, end: float, line: int) -> GapWatch:
@@ -104,6 +116,7 @@ class GapWatch:
             dict(self._extents),
             copy.deepcopy(self._outside),
         )
+        final._rules = copy.deepcopy(self._rules)
         final.settle(start, math.inf)
         for timer in self._timers if start <= end else ():
             final._wait(timer, final._last.get(timer, start), end, line)

@@ -25,8 +25,11 @@ def literal(text: str) -> str:
 
 
 def banded_states(arc: Arc, guarantee: Guarantee | None, goals: Mapping[str, float]) -> list[str]:
-    """The states whose errors get a panel each, those with a goal first; none unless the run shows a std."""
-    if not (arc.noisy and (goals or getattr(guarantee, "std", None))):
+    """The states whose errors get a panel each, those with a goal first; none unless the run shows a bound."""
+    if not (
+        (arc.noisy and (goals or getattr(guarantee, "std", None)))
+        or (arc.disturbed and getattr(guarantee, "peak", None))
+    ):
         return []
     return sorted(arc.states, key=lambda state: state not in goals)[:_MOST_PANELS]
 
@@ -62,7 +65,7 @@ def plot_arcs(
     )
     _states(axes["states"], first, label)
     for state in banded:
-        proven = (getattr(guarantee, "std", None) or {}).get(state)
+        proven = (getattr(guarantee, "peak" if first.disturbed else "std", None) or {}).get(state)
         _band(axes[f"error in {state}"], arcs, first.states.index(state), proven, goals.get(state))
         axes[f"error in {state}"].set_ylabel(f"error in\n{literal(label(state))}", fontsize="small")
     if not banded:
@@ -90,7 +93,9 @@ def _band(axis: Any, arcs: Sequence[Arc], state: int, proven: float | None, goal
         style = {"color": "C0", "alpha": max(0.2, len(arcs) ** -0.5)} if alike else {}
         label = f"{len(arcs)} runs" if alike and not k else literal(arc.label) or None
         axis.plot(arc.t, arc.error[:, state], linewidth=0.8, label=label, **style)
-    if proven is not None:
+    if proven is not None and arcs[0].disturbed:
+        axis.axhspan(-proven, proven, color="C2", alpha=0.2, linewidth=0, label=f"proven peak ({proven:g})")
+    elif proven is not None:
         axis.axhspan(-proven, proven, color="C2", alpha=0.3, linewidth=0, label=f"±1 proven std ({proven:g})")
         axis.axhspan(-3 * proven, 3 * proven, color="C2", alpha=0.12, linewidth=0, label="±3 proven std")
     for sign in (1, -1) if goal else ():
@@ -98,7 +103,7 @@ def _band(axis: Any, arcs: Sequence[Arc], state: int, proven: float | None, goal
         axis.axhline(sign * (goal or 0.0), color="C3", linestyle="--", linewidth=1, label=label)
     share = 0.0 if proven is None else 0.25
     late = max(np.abs(arc.error[arc.t >= share * arc.t[-1], state]).max() for arc in arcs)
-    if (size := max(4 * (proven or 0.0), 1.2 * (goal or 0.0), 1.1 * late)) > 0:
+    if (size := max((1.2 if arcs[0].disturbed else 4) * (proven or 0.0), 1.2 * (goal or 0.0), 1.1 * late)) > 0:
         axis.set_ylim(-size, size)
 
 

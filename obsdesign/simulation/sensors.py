@@ -10,10 +10,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..numerics.discretisation import Discretisation
+from ..numerics.discretisation import discretised
 from ..numerics.exponential import Flow
 from ..numerics.linear import Matrix, Vector, block_diagonal, with_held_input
 from ..numerics.recursions import affine, joseph
+from ..numerics.steps import Powers, flow_of, nearest_step
 from ..proof.sensing import Sensed
 from .linear import least_squares_state, packed
 from .online import stepped
@@ -66,9 +67,10 @@ class Steps(NamedTuple):
 
 
 class SensorObserver(abc.ABC):
-    """x̂' = A x̂ + B u between rows. A row holds the outputs of any sensors, and then the inputs.
+    """x̂' = A x̂ + B u between rows, or the nearest whole number of steps.
 
-    After those it may hold each output's standard deviation. A law supplies its `memory` and its correction.
+    A row holds the outputs of any sensors, then the inputs, and perhaps each output's standard deviation.
+    A law supplies its `memory` and its correction.
     """
 
     def __init__(
@@ -84,7 +86,7 @@ class SensorObserver(abc.ABC):
         self.timers = {sensor.name: list(sensor.gaps) for sensor in self.sensors}
         self.labels: dict[str, tuple[str, ...]] = {}
         self.optional: frozenset[str] = frozenset()
-        self.generator, self.C = with_held_input(plant.A, B), np.vstack([sensor.C for sensor in self.sensors])
+        self.generator, self.C = with_held_input(plant.A, B, plant.dt), np.vstack([sensor.C for sensor in self.sensors])
         self.predicted, self.R = np.hstack([self.C, D]), block_diagonal(*(sensor.R for sensor in self.sensors))
         self.owners = np.repeat(np.arange(len(self.sensors)), [len(own.C) for own in self.sensors])  # of the outputs
         self.periods = np.array([wraps.get(name, 0.0) for name in channels[: len(self.C)]])
@@ -104,12 +106,13 @@ class SensorObserver(abc.ABC):
         return other
 
     @cached_property
-    def _discretised(self) -> Discretisation:
-        return Discretisation(self.generator, np.pad(self.plant.W, (0, len(self.generator) - len(self.plant.W))))
+    def _discretised(self) -> Any:
+        W = np.pad(self.plant.W, (0, len(self.generator) - len(self.plant.W)))
+        return discretised(self.generator, W, self.plant.dt)
 
     @cached_property
-    def _flow(self) -> Flow:
-        return Flow(self.generator)
+    def _flow(self) -> Flow | Powers:
+        return flow_of(self.generator, self.plant.dt)
 
     @abc.abstractmethod
     def _first_covariance(self) -> Matrix | None: ...
@@ -165,7 +168,7 @@ class SensorObserver(abc.ABC):
         return correlations * sizes[..., None] * sizes[..., None, :]
 
     def flow(self, state: State, duration: float) -> State:
-        if not duration:
+        if not (duration := nearest_step(duration, self.plant.dt)):
             return state
         z, P, memory = state[:3]
         if P is None:
@@ -213,6 +216,7 @@ class SensorObserver(abc.ABC):
 
     def sweep(self, state: State, durations: Vector, rows: Matrix) -> States:
         """The state after each flow and row: at once, but for the start's instant and rows that place the estimate."""
+        durations = durations if (dt := self.plant.dt) is None else np.rint(durations / dt) * dt
         first = int(np.append(durations > 0, True).argmax())
         if state.unheard:
             new = ~np.isnan(rows[:, : len(self.C)]) & self._unheard(state)

@@ -14,6 +14,8 @@ from .linear import LinearObserver
 from .online import Observer
 from .sensors import SensorObserver
 
+STEP_SLACK = 0.25  # of a step: how far a row of a discrete plant may be from a whole number of them
+_HARMLESS = ("out_of_order", "early")
 _SETTLED_EVERY = _REMEMBERED = 10_000  # rows, and patterns of rows
 
 
@@ -34,8 +36,11 @@ class TimingWatch:
         self._observer, self._max_delay, self._starts = observer, max_delay, starts
         self._linear = observer if isinstance(observer, LinearObserver | SensorObserver) else None
         self._several = observer if isinstance(observer, SensorObserver) and len(observer.sensors) > 1 else None
-        self._gaps, self._start, self.rows, self._last_line = GapWatch(observer.timers), math.inf, 0, 0
+        sensors = observer.sensors if isinstance(observer, SensorObserver) else ()
+        self._gaps, self._start, self.rows, self._last_line = GapWatch(observer.timers, sensors), math.inf, 0, 0
+        self._dt = sensors[0].dt if sensors else None
         self._tallies = {key: Tally() for key in ("out_of_order", "beyond_max_delay", "early", "incomplete")}
+        self._tallies |= {"between_steps": Tally()} if self._dt else {}
         self._meanings: dict[bytes, _Meaning] = {}
 
     def add(
@@ -69,7 +74,7 @@ class TimingWatch:
         """As if the data ended at `end`; and each timer's typical gap."""
         final = self._gaps.ended(self._start, end, self._last_line)
         gaps, tallies = final.summary(each=bool(self._several)), {k: own.as_dict() for k, own in self._tallies.items()}
-        faults = gaps["outside"]["count"] + sum(tallies[key]["count"] for key in ("beyond_max_delay", "incomplete"))
+        faults = gaps["outside"]["count"] + sum(own["count"] for key, own in tallies.items() if key not in _HARMLESS)
         started = self._start < math.inf
         report = {"rows": self.rows, "started": started, "covered": started and not faults, "gaps": gaps, **tallies}
         return report, final.typical()
@@ -87,6 +92,10 @@ class TimingWatch:
         delays = behind if arrivals is None else np.fmax(behind, arrivals - times)
         margin, allowed = slack(times, np.maximum(delays, 0)), np.array([own.max_delay for own in meanings])[which]
         found = {"out_of_order": (behind > 0, behind), "beyond_max_delay": (delays > allowed + margin, delays)}
+        if self._dt:
+            steps = np.nan_to_num(behind, neginf=0.0) / self._dt
+            for k in np.flatnonzero(np.abs(steps - np.rint(steps)) > STEP_SLACK).tolist():
+                self._tallies["between_steps"].add(line=lines[k])
         if arrivals is not None:
             found["early"] = (arrivals < times - margin, arrivals - times)
         for key, (where, sizes) in found.items():

@@ -20,7 +20,7 @@ from ..judge.judgement import jsonable
 from ..kinds import kind_named
 from ..kinds.base import Refutation
 from ..model.assumptions import implied
-from ..model.outcome import Guarantee, Verdict
+from ..model.outcome import BY_STATE, Guarantee, Verdict
 from ..numerics.search import Search
 from ..reporting.markup import visible
 from .changes import Change, changes, only_leaves_out, own_gains
@@ -203,8 +203,9 @@ class _Examiner:
 
 def _in_brief(claim: Guarantee) -> str:
     parts = [f"rate {claim.decay_rate:g}, overshoot {claim.overshoot:g}"] if "decay_rate" in claim.figures() else []
-    if std := getattr(claim, "std", None):
-        parts.append(f"std {_some([f'{state} {x:g}' for state, x in std.items()], ', ')}")
+    for key in BY_STATE:
+        if figures := getattr(claim, key, None):
+            parts.append(f"{key} {_some([f'{state} {x:g}' for state, x in figures.items()], ', ')}")
     return f"{', '.join(parts)}."
 
 

@@ -22,6 +22,7 @@ from ..files.tables import write_table
 from ..files.text import replacing
 from ..judge.judge import start_search
 from ..kinds import kind_named
+from ..model.outcome import BY_STATE
 from ..model.section import FrozenDict, suggestion
 from ..model.spec import Spec
 from . import workers
@@ -181,7 +182,9 @@ def _figures(spec: Any, task: str, keys: Iterable[KeyPath]) -> list[str]:
     if task == "limit":
         return ["limit_proven", "limit_refuted"]
     fields = kind_named(spec.kind).guarantee_type.model_fields
-    stated = [name for name in fields if name not in ("assumptions", "std")] if spec.owes_rate else []
+    stated = [name for name in fields if name not in ("assumptions", *BY_STATE)] if spec.owes_rate else []
+    if getattr(spec, "is_bounded", False):
+        stated = [*(f"peak.{state}" for state in spec.state_names), *stated]
     if "std" not in fields or spec.noise is None:
         return [*stated, "counterexample_rate"]
     goals = [*(spec.goal.std or ()), *(key[2] for key in keys if key[:2] == ("goal", "std"))]

@@ -11,16 +11,19 @@ import numpy as np
 
 from ..model.bounds import Bound
 from ..numerics.linear import Matrix, Vector, rounded
-from ..numerics.scaling import row_sizes, state_scales
+from ..numerics.scaling import row_sizes
 from ..numerics.search import Aim, GiveUp, Search
 from ..proof import accuracy
 from ..proof.arithmetic import FLOAT, Unproven
 from ..proof.attained import Attained, covariances_before_samples, slowest_schedule
 from ..proof.precision import decide
-from ..proof.sensing import Sensed, Sensor
+from ..proof.sensing import ANY_SIZE, Sensed, Sensor
+from ..proof.usual import invertible_noise
 from . import one_sensor, timers
 from .one_sensor import PROGRAM_STATES, kalman_gain
-from .routes import find_certificate
+from .problem import FASTEST, Piece
+from .routes import find_certificate, find_gain
+from .tuning import tuned
 
 _TIMER_HOLDOFF = 0.15  # timers lose more to very short gaps than to a longest gap that grows by this share
 _HOLDOFF = 0.01  # of the longest gap: where gaps may be 0, samples that follow one another sooner are ignored
@@ -44,15 +47,11 @@ def with_holdoff(sensor: Sensor, share: float = _HOLDOFF) -> Sensor:
     return replace(sensor, holdoff=rounded(share * sensor.gaps[0][1], 2, up=False)) if short else sensor
 
 
-def scales_of(plant: Sensed) -> Vector:
-    return state_scales(plant.A, np.vstack([sensor.C for sensor in plant.sensors]), plant.time)
-
-
-def with_plain_noise(plant: Sensed) -> Sensed:
+def with_plain_noise(plant: Sensed, measurement: float = 0.1) -> Sensed:
     """For a spec without noise: of one size on every balanced state."""
-    scales = scales_of(plant)
-    sensors = [replace(sensor, R=0.1 * np.diag(row_sizes(sensor.C * scales) ** 2)) for sensor in plant.sensors]
-    return replace(plant, W=np.diag(scales**2) / plant.time, sensors=sensors)
+    scales = plant.scales
+    sensors = [replace(sensor, R=measurement * np.diag(row_sizes(sensor.C * scales) ** 2)) for sensor in plant.sensors]
+    return replace(plant, W=np.diag(scales**2) * plant.per_gap, sensors=sensors)
 
 
 def _stirred(plant: Sensed, search: Search) -> tuple[Sensed, Attained]:
@@ -61,10 +60,10 @@ def _stirred(plant: Sensed, search: Search) -> tuple[Sensed, Attained]:
     sizes = np.sqrt(found.covariance.diagonal())
     if sizes.all() and np.linalg.eigvalsh(found.covariance / np.outer(sizes, sizes))[0] > 1e-9:
         return plant, found
-    scales = scales_of(plant)
+    scales = plant.scales
     levels = np.concatenate([sensor.R.diagonal() / row_sizes(sensor.C * scales) ** 2 for sensor in plant.sensors])
     level = levels[levels > 0].min() if levels.any() else np.max(sizes / scales) ** 2 or 1.0
-    plant = replace(plant, W=plant.W + _QUIET * level * np.diag(scales**2) / plant.time)
+    plant = replace(plant, W=plant.W + _QUIET * level * np.diag(scales**2) * plant.per_gap)
     return plant, Attained(plant, search, _EFFORT)
 
 
@@ -83,25 +82,49 @@ def _weighed(goals: Vector, attained: Vector) -> tuple[Vector, Vector]:
     return np.where(wanted, goals, attained), wanted.astype(float)
 
 
-def fixed_gains(plant: Sensed, goals: Vector, rate: float, holdoff: float, search: Search) -> Iterator[Sensed]:
-    """The plant with gains, best first: the Kalman filter's, averaged over a few timings, and hastened for a rate."""
-    plant = plant.with_sensors([with_holdoff(sensor, holdoff) for sensor in plant.sensors])
-    stirred, best = _stirred(plant, search)
-    targets, candidates = np.minimum(goals, 1.3 * best.variances) if np.isfinite(goals).any() else best.variances, []
-    for shift in [0.0, 1.1 * rate, 1.5 * rate, 2.5 * rate] if rate else [0.0]:
-        hastened = replace(stirred, A=FLOAT.shifted(plant.A, shift))
-        hastened = _stirred(hastened, search)[0] if shift else hastened
-        for position in (1.0, 0.75, 0.4):
+def kalman_candidates(
+    plant: Sensed, rate: float, search: Search, positions: Sequence[float] = (1.0, 0.75, 0.4)
+) -> list[Sequence[Sensor]]:
+    """The Kalman filter's gains, averaged over timings this far along the intervals, and hastened for a rate."""
+    plant = plant.with_sensors([replace(own, R=invertible_noise(plant, own), gains=None) for own in plant.sensors])
+    stirred, candidates = _stirred(plant, search)[0], list[Sequence[Sensor]]()
+    special = any(sensor.lossy or sensor.free is not None for sensor in plant.sensors)
+    for shift in search.in_time(
+        [0.0, 1.1 * rate, 1.5 * rate, 2.5 * rate] if rate else [0.0, *[0.05 / plant.time] * special]
+    ):
+        hastened = _stirred(replace(stirred, shift=shift), search)[0] if shift else stirred
+        for position in positions:
             before = covariances_before_samples(hastened, position)
-            gains = (kalman_gain(X, sensor.C, sensor.R) for X, sensor in zip(before, plant.sensors, strict=True))
+            gains = (kalman_gain(X, own.C, own.R, own.free) for X, own in zip(before, plant.sensors, strict=True))
             candidates.append([sensor.with_gain(L) for sensor, L in zip(plant.sensors, gains, strict=True)])
-    candidates.append([sensor.with_gain(kalman_gain(best.covariance, sensor.C, sensor.R)) for sensor in plant.sensors])
-    if len(plant.sensors) == 1 and len(plant.A) <= PROGRAM_STATES:
-        program = one_sensor.Program(
-            stirred.with_sensors(candidates[-1]), _after_sample(stirred, best), search, 1.05 * rate
-        )
+        if special and (better := tuned(hastened.with_sensors(candidates[-1]), before[0].diagonal(), search)):
+            candidates.append(better.sensors)
+    return candidates
+
+
+def fixed_gains(plant: Sensed, goals: Vector, rate: float, holdoff: float, search: Search) -> Iterator[Sensed]:
+    """The plant with gains, best first."""
+    plant = plant.with_sensors([with_holdoff(sensor, holdoff) for sensor in plant.sensors])
+    (stirred, best), (first, *others) = _stirred(plant, search), plant.sensors
+    targets = np.minimum(goals, 1.3 * best.variances) if np.isfinite(goals).any() else best.variances
+    candidates: list[Sequence[Sensor]] = [
+        [sensor.with_gain(other.L) for sensor, other in zip(plant.sensors, own, strict=True)]
+        for own in kalman_candidates(plant, rate, search)
+    ]
+    candidates.append([own.with_gain(kalman_gain(best.covariance, own.C, own.R, own.free)) for own in plant.sensors])
+    convex = not others and first.free is None and len(plant.A) <= PROGRAM_STATES
+    if (
+        convex
+        and first.shortest == first.longest
+        and slowest_schedule(plant.with_sensors(candidates[0]), search)[0] > rate
+    ):
+        yield plant.with_sensors(candidates[0])  # the steady-state Kalman filter
+    if convex:
+        sensors = [replace(candidates[-1][0], lossy=None)]
+        program = one_sensor.Program(stirred.with_sensors(sensors), _after_sample(stirred, best), search, 1.05 * rate)
         if found := program.least_variances(targets, np.ones(len(targets)), gain=True):
-            yield plant.with_sensors([plant.sensors[0].with_gain(found[1])])
+            candidates.append([first.with_gain(found.L)])
+            yield from () if first.lossy else [plant.with_sensors(candidates.pop())]
 
     def cost(sensors: Sequence[Sensor]) -> float:
         trial = stirred.with_sensors(sensors)
@@ -110,14 +133,32 @@ def fixed_gains(plant: Sensed, goals: Vector, rate: float, holdoff: float, searc
         return float(np.max(Attained(trial, search, _EFFORT / 2).variances / targets))
 
     costs = [cost(sensors) for sensors in search.in_time(candidates)]
-    yield from (plant.with_sensors(candidates[k]) for k in np.argsort(costs)[:3] if costs[k] < 1e12)
+    yield from (
+        plant.with_sensors(candidates[k]) for k in np.argsort(costs)[: 5 if first.lossy else 3] if costs[k] < 1e12
+    )
+    if not others and first.free is not None:
+        pieces = [Piece(accuracy.gap_map(plant, low, high, None, FLOAT), first.C) for low, high, _ in first.pieces]
+        points = itertools.islice(find_gain(pieces, plant.scales, Aim(rate), search, free=first.free), 2)
+        yield from (plant.with_sensors([first.with_gain(point.L)]) for point in points)
 
 
 class Bounds:
-    """Certificates for the variances of a part, and the least that they prove together. `goals` are variances too."""
+    """Certificates for the variances of a part, and the least that they prove together. `goals` are variances too.
 
-    def __init__(self, plant: Sensed, goals: Vector, polish: bool, search: Search, P: Matrix | None = None) -> None:
+    `wanted` marks the states that matter, where not all do.
+    """
+
+    def __init__(
+        self,
+        plant: Sensed,
+        goals: Vector,
+        polish: bool,
+        search: Search,
+        P: Matrix | None = None,
+        wanted: Vector | None = None,
+    ) -> None:
         self.plant, self.goals, self.polish, self.search = plant, goals, polish, search
+        self.weights = np.ones(len(goals)) if wanted is None else wanted.astype(float)
         self.found: list[Bound] = []
         self.program: timers.Program | None = None
         self.attained = np.full(len(goals), math.inf)
@@ -138,7 +179,8 @@ class Bounds:
         def ratio(bounds: Bounds) -> float:
             return math.sqrt(np.max(bounds.variances / (self.attained if self.met and bounds.met else targets)))
 
-        for reach in _REACHES if self.polish and self.found and len(self.goals) <= _TUNED_STATES else ():
+        tunable = len(self.goals) <= _TUNED_STATES and all(sensor.free is None for sensor in self.plant.sensors)
+        for reach in _REACHES if self.polish and self.found and tunable else ():
             if best.program is None or (best.met and ratio(best) < _TOLERABLE_FIXED) or self.search.expired:
                 break
             if (plant := best.program.better_gains(reach)) is not None:
@@ -162,7 +204,7 @@ class Bounds:
     def _aims(self, attained: Vector) -> Iterator[tuple[Vector, Vector]]:
         """All states alike, and then the goals if that has missed them."""
         if self.polish or not np.isfinite(self.goals).any():
-            yield attained, np.ones(len(attained))
+            yield attained, self.weights
         if np.isfinite(self.goals).any() and not self.met:
             yield _weighed(self.goals, attained)
 
@@ -173,7 +215,7 @@ class Bounds:
         plant, found = _stirred(self.plant.with_sensors([sensor]), self.search)
         after = _after_sample(plant, found)
         # A little noise on every state keeps one that has died out from needing very short cells.
-        extra = (plant.W - self.plant.W).diagonal() + 1e-7 * after.diagonal() / plant.time
+        extra = (plant.W - self.plant.W).diagonal() + 1e-7 * after.diagonal() * plant.per_gap
         program = one_sensor.Program(replace(plant, W=self.plant.W + np.diag(extra)), after, self.search)
         keys = {
             "states": plant.states,
@@ -182,8 +224,8 @@ class Bounds:
         }
         for targets, weights in self._aims(found.variances) if n <= PROGRAM_STATES else ():
             if solution := program.least_variances(targets, weights):
-                self._offer(Bound(P=solution[0], **keys))
-        if not self.found and (P := program.repaired(contracting)) is not None:
+                self._offer(Bound(**program.keys(solution.P), **keys))
+        if not self.found and not program.window and (P := program.repaired(contracting)) is not None:
             self._offer(Bound(P=P, **keys))
 
     def _for_several(self) -> None:
@@ -224,9 +266,11 @@ def _affordable(program: timers.Program) -> list[tuple[timers.Layout, int]]:
 
 def decay_bound(plant: Sensed, aim: Aim, search: Search) -> Bound | None:
     """A certificate that fixed gains make the error decay: at a good rate, and at least at the aim's."""
+    if len(plant.sensors) == 1 and (bound := _decay_under_losses(plant, aim, search)):
+        return bound
     if len(plant.sensors) == 1:
         maps, goal = accuracy.gap_maps(plant, plant.sensors[0].used_gaps, FLOAT), Aim(aim.rate, fastest=aim.polish)
-        for point in itertools.islice(find_certificate(maps, scales_of(plant), goal, search), 6):
+        for point in itertools.islice(find_certificate(maps, plant.scales, goal, search), 6):
             bound = Bound(
                 states=plant.states, P=point.P, decay_rate=max(rounded(0.97 * point.rate, 4, up=False), aim.rate, 0.0)
             )
@@ -243,6 +287,24 @@ def decay_bound(plant: Sensed, aim: Aim, search: Search) -> Bound | None:
             if (found := program.decaying(layout, rate)) and _proves_decay(
                 plant, bound := accuracy.stored(plant, found, rate), search
             ):
+                return bound
+    return None
+
+
+def _decay_under_losses(plant: Sensed, aim: Aim, search: Search) -> Bound | None:
+    """A bound on the covariance of the error times exp(rate · t), under any noise, proves that rate."""
+    if not plant.sensors[0].window(ANY_SIZE) or not (slowest := slowest_schedule(plant, search, _EFFORT)[0]) > aim.rate:
+        return None
+    slowest, noisy = min(slowest, FASTEST / plant.time), with_plain_noise(plant)
+    shares = (0.9, 0.7, 0.4, 0.1, 0.01) if aim.polish else (0.01,)
+    for rate in search.in_time(dict.fromkeys(max(rounded(x * slowest, 3, up=False), aim.rate) for x in shares)):
+        search.report(f"graph of recent losses for a rate of {rate:.4g}")
+        found = Attained(replace(noisy, shift=rate), search, _EFFORT / 2)
+        if not (program := one_sensor.Program(noisy, _after_sample(noisy, found), search, rate)).window:
+            return None
+        if solution := program.least_variances(found.variances, np.ones(len(plant.A))):
+            bound = Bound(states=plant.states, decay_rate=rate, **program.keys(solution.P))
+            if _proves_decay(plant, bound, search):
                 return bound
     return None
 

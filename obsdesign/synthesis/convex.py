@@ -10,7 +10,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..numerics.exponential import accumulated_noise
 from ..numerics.linear import Matrix, square_root, symmetric
 from ..numerics.search import Aim, Search
 from ..numerics.solver import Solution, at_least, proposer, solve
@@ -143,8 +142,12 @@ class Convex:
                 history.append(point)
         return history
 
-    def least_covariance(self, start: Point, rate: float, noise: Noise) -> Point | None:
-        """The least trace of P⁻¹, in the user's units, such that P⁻¹ bounds the covariance after each sample."""
+    def least_covariance(self, start: Point, rate: float, noise: Noise, *, exact: bool = False) -> Point | None:
+        """The least trace of P⁻¹, in the user's units, such that P⁻¹ bounds the covariance after each sample.
+
+        That is the covariance of the error times exp(rate · t), which implies the rate. With `exact` it is the error's
+        own, and the rate is asked for beside it.
+        """
         problem, point = self.problem, self._at_noise_level(start, noise)
         for _ in range(12):
             self.search.report("convex program: least error covariance")
@@ -155,7 +158,9 @@ class Convex:
             for sample, (X, V) in zip(samples, frame.maps, strict=True):
                 direct, measured = self._noise_columns(point, sample.step, noise)
                 noise_columns = frame.times_P(direct, frame.S @ measured)
-                constraints.append(covariance_lmi(P, frame.times_P(X, V), noise_columns))
+                after = frame.times_P(X, V)
+                constraints += [contraction_lmi(P, after, 0.0)] * exact
+                constraints.append(covariance_lmi(P, after * math.exp(-rate * sample.step[1] * exact), noise_columns))
             user = problem.scales[:, None] * frame.inverse
             weight = user.T @ user / np.sum(user * user) + 1e-3 / problem.n * np.eye(problem.n)
             solution = solve(cp.Minimize(cp.trace(weight @ bound)), constraints, self.search)
@@ -170,7 +175,7 @@ class Convex:
     def _noise_columns(self, point: Point, step: tuple[int, float], noise: Noise) -> tuple[Matrix, Matrix]:
         """N = direct − ΔL·measured, in the point's coordinates, is what the noise adds in one step."""
         piece = self.problem.pieces[step[0]]
-        process = square_root(accumulated_noise(piece.open_loop.generator, noise.process, step[1]))
+        process = square_root(piece.noise(noise.process, step[1]))
         used = np.abs(piece.out).sum(axis=1, keepdims=True) > 0
         measured = np.hstack([piece.out @ process, used * square_root(noise.measurement)]) * math.sqrt(_NOISE_MARGIN)
         kept = np.hstack([piece.open_loop.left @ process, np.zeros(point.L.shape)]) * math.sqrt(_NOISE_MARGIN)

@@ -73,14 +73,20 @@ def _round(
     weights = problem.longest / np.array([problem.weight(step) for step in steps])
     cost = _cost(X, U, V, weights, rate * np.array([gap for _, gap in steps]), sharpness)
     cost = _with_rounding(cost, point, point.rounding * min(weights.max(), 100.0))
-    origin = np.concatenate([np.eye(n).ravel(), np.zeros(n * p)])
+    origin, basis = np.concatenate([np.eye(n).ravel(), np.zeros(n * p)]), None
+    if problem.free is not None:  # the moves of the free entries, made orthonormal
+        rows, columns = np.nonzero(problem.free)
+        basis = np.linalg.qr(np.einsum("ik,kj->ijk", point.R[:, rows], np.linalg.inv(S)[columns]).reshape(n * p, -1))[0]
 
     def until_enough(x: Vector) -> tuple[float, Vector, bool]:
         value, gradient, largest = cost(x)
+        if basis is not None:
+            gradient[n * n :] = basis @ (basis.T @ gradient[n * n :])
         return value, gradient, largest < enough
 
     x, gain = minimise(until_enough, origin, 100 if n <= 60 else 40, search)
     R, L = x[: n * n].reshape(n, n) @ point.R, inverse @ x[n * n :].reshape(n, p) @ S
+    L = L if problem.free is None else np.where(problem.free, L, 0.0)
     return Point(point.L + (L if U is None else L / problem.longest), R / np.abs(R).max()), gain
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.discretisation import Discretisation
+from ..numerics.discretisation import discretised
 from ..numerics.linear import Matrix, Vector, with_held_input
-from ..numerics.observability import ModeTest
+from ..numerics.observability import mode_test
 from ..numerics.recursions import affine, riccati, transposed
 from ..proof.sensing import Sensed
 from ..proof.usual import usual_covariance
@@ -68,12 +68,12 @@ class Likelihood:
         self.plant, self.R, self.unknowns = plant, R, unknowns
         self.C, gaps = np.vstack([sensor.C for sensor in plant.sensors]), np.diff(times, prepend=times[0])
         (p, n), m = self.C.shape, B.shape[1]
-        u, generator = held_inputs(np.zeros(m), rows[:, p : p + m]), with_held_input(plant.A, B)
-        flows = Discretisation(generator, 0 * generator).stacks(gaps, noise=False)[0]
+        u, generator = held_inputs(np.zeros(m), rows[:, p : p + m]), with_held_input(plant.A, B, plant.dt)
+        flows = discretised(generator, 0 * generator, plant.dt).stacks(gaps, noise=False)[0]
         self.F, self.driven = flows[:, :n, :n].copy(), np.einsum("kij,kj->ki", flows[:, :n, n:], u[:-1])
         self.y, self.stated = rows[:, :p] - u[1:] @ D.T, rows[:, p + m :]
-        self.Q = Discretisation(plant.A, plant.W).stacks(gaps)[1]
-        self.parts = [W if W is None else Discretisation(plant.A, W).stacks(gaps)[1] for W, _ in unknowns]
+        self.Q = plant.discretised().stacks(gaps)[1]
+        self.parts = [W if W is None else discretised(plant.A, W, plant.dt).stacks(gaps)[1] for W, _ in unknowns]
         self.present = ~np.isnan(self.y)
         self.start = np.linalg.lstsq(self.C, self.y[self.present.argmax(axis=0), np.arange(p)], rcond=None)[0]
         self.guess = self._guess()
@@ -104,7 +104,9 @@ class Likelihood:
             if shape is None:
                 values.append(rough[output])
             else:
-                effects = np.einsum("ci,cij,cj->c", self.C, Discretisation(self.plant.A, shape).stacks(gaps)[1], self.C)
+                effects = np.einsum(
+                    "ci,cij,cj->c", self.C, discretised(self.plant.A, shape, self.plant.dt).stacks(gaps)[1], self.C
+                )
                 values.append(1 / largest if (largest := np.max(effects / rough)) > 0 else 0.0)
         return np.array(values)
 
@@ -128,7 +130,7 @@ class Likelihood:
     def stirs_every_lasting_mode(self, values: Vector) -> bool:
         """If not, a filter would stop correcting one."""
         W = self._process(values)
-        return not any(True for _ in ModeTest(self.plant.A.T, W, self.plant.time, 0.0).unobservable())
+        return not any(True for _ in mode_test(self.plant.A.T, W, self.plant.dt, self.plant.time, 0.0).unobservable())
 
 
 class _Scoring:

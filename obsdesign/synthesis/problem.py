@@ -10,10 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.exponential import Flow
+from ..numerics.discretisation import discretised
+from ..numerics.exponential import Flow, accumulated_noise
 from ..numerics.linear import EPS, Matrix, Vector, norms, symmetric
 from ..numerics.scaling import rescaled, row_sizes
-from ..proof.steps import GapMap
+from ..numerics.steps import poles
+from ..proof.steps import GapMap, Power
 
 Move = tuple[int, float]  # which piece, and the gap
 FASTEST = 14.0  # no rate above FASTEST / longest gap is sought: exp(−14) a step is deadbeat for any purpose
@@ -34,6 +36,12 @@ class Piece:
     @property
     def flow(self) -> Flow:
         return self.open_loop.flow
+
+    def noise(self, W: Matrix, gap: float) -> Matrix:
+        """What process noise adds within a gap."""
+        if isinstance(own := self.open_loop, Power):
+            return discretised(own.generator, W, own.period).at(max(gap, own.period))[1]
+        return accumulated_noise(own.generator, W, gap)
 
     def terms(self, E: Matrix) -> tuple[Matrix, Matrix | None, Matrix]:
         """X, U, V with M = X − U L V; U is None for the identity."""
@@ -83,9 +91,10 @@ class Point:
 
 
 class Problem:
-    """Pieces in balanced coordinates x / scales, with outputs of unit size."""
+    """Pieces in balanced coordinates x / scales, with outputs of unit size. The gain is 0 where `free` is false."""
 
-    def __init__(self, pieces: Sequence[Piece], scales: Vector) -> None:
+    def __init__(self, pieces: Sequence[Piece], scales: Vector, free: Matrix | None = None) -> None:
+        self.free, self.dt = free, getattr(pieces[0].open_loop, "period", None)
         self.scales, self.n = scales, len(scales)
         first = pieces[0].open_loop
         self.inner = np.tile(scales, first.copies) if first.copies else np.ones(len(first.generator))
@@ -133,8 +142,11 @@ class Problem:
         for index in range(len(self.pieces)):
             low, high = self.bounds(index)
             share = max(2, round(count / len(self.pieces)))
-            steps += [(index, float(gap)) for gap in np.unique(np.linspace(low, high, share))]
+            steps += sorted({self.move(index, gap) for gap in np.linspace(low, high, share)})
         return steps
+
+    def move(self, index: int, gap: float) -> Move:
+        return index, float(self.pieces[index].open_loop.allowed(gap))
 
     def terms(self, step: Move) -> tuple[Matrix, Matrix | None, Matrix]:
         piece = self.pieces[step[0]]
@@ -143,15 +155,15 @@ class Problem:
     @cached_property
     def _scan_steps(self) -> list[Move]:
         """Enough gaps to follow the oscillations that are still alive at the shortest gap."""
-        values = np.linalg.eigvals(self.pieces[0].open_loop.generator)
+        values = poles(self.pieces[0].open_loop.generator, self.dt)
         low = min(piece.open_loop.low for piece in self.pieces)
         frequency = np.abs(values.imag[values.real * low > -8]).max(initial=0.0)
         least, most = (33, 400) if self.n <= 12 else (13, 200) if self.n <= 60 else (7, 40)
         steps = self.grid(int(np.clip(4 * frequency * (self.longest - low), least, most)))
         first, last = self.bounds(0)
         if first < last / 30:
-            steps += [(0, float(gap)) for gap in np.geomspace(max(first, last * 1e-4), last / 15, 7)[1:]]
-        return sorted(steps)
+            steps += [self.move(0, gap) for gap in np.geomspace(max(first, last * 1e-4), last / 15, 7)[1:]]
+        return sorted(set(steps))
 
     def watch(self, step: Move) -> None:
         """Makes every later scan look at this gap."""
@@ -178,7 +190,7 @@ class Problem:
             reach, (low, high) = max((abs(other - gap) for other in near), default=0.0), self.bounds(index)
             for _ in range((5 if self.n <= 60 else 2) if reach else 0):
                 reach /= 2
-                trials = [(index, x) for x in (gap - reach, gap + reach) if low <= x <= high]
+                trials = [self.move(index, x) for x in (gap - reach, gap + reach) if low <= x <= high]
                 if trials:
                     value, gap = min((value, gap), *zip(rates(trials), (x for _, x in trials), strict=True))
             found.append((float(value), (index, gap)))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..numerics.linear import Vector
+from ..numerics.linear import Matrix, Vector
 from ..numerics.search import Aim, GiveUp, Search
 from ..proof.arithmetic import FLOAT, Unproven
 from ..proof.graph import Graph, Prover
@@ -17,7 +17,7 @@ from ..proof.steps import GapMap
 from .descent import WORST_CONDITION, descend
 from .problem import Move, Noise, Piece, Point, Problem
 from .relaxations import MOST_VERTICES, RELAXATIONS, Polytopic
-from .seeds import design_seeds, kalman_seed, lyapunov_seeds, plain_noise
+from .seeds import design_seeds, gentle_seeds, kalman_seed, lyapunov_seeds, plain_noise
 
 if TYPE_CHECKING:
     from .convex import Convex
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 QUICK_STATES = 8  # up to here the convex program is tried first
 CONVEX_STATES = 24  # and up to here it is the fallback
 FLAT_CONDITION = 1e3  # beyond it, the fastest point competes with a rounder one at a slightly lower rate
+_GENTLE = (10.0, 1e3, 1e5)  # the variance of a sample, over that which the process adds within a gap
+_GENTLE_CONDITION = 1e4
 
 Attempt = Callable[[], list[Point]]
 
@@ -112,11 +114,18 @@ def find_gain(
     search: Search,
     relaxation: str = "adaptive",
     noise: Noise | None = None,
+    *,
+    free: Matrix | None = None,
+    gentle: bool = False,
 ) -> Iterator[Point]:
-    """Gains with certificates for pieces of the convex form."""
-    route = _Route(Problem(pieces, scales), aim, search, relaxation)
+    """Gains with certificates for pieces of the convex form; with `free`, gains that are 0 where it is false.
+
+    With `gentle`, the first ones are those that pass on least of the samples' noise.
+    """
+    route = _Route(Problem(pieces, scales, free), aim, search, relaxation)
     problem, rate = route.problem, aim.rate or 0.02 / route.problem.longest
-    convex_first = problem.n <= QUICK_STATES or relaxation != "adaptive"
+    convex_first = free is None and (problem.n <= QUICK_STATES or relaxation != "adaptive")
+    gentle &= aim.polish and not aim.fastest and noise is None
     noise = None if noise is None else problem.balanced_noise(noise)
 
     def seeds(user_units: bool) -> list[Point]:
@@ -127,10 +136,25 @@ def find_gain(
         blank = Point(np.zeros((problem.n, problem.p)), np.eye(problem.n), proposed_by="balancing")
         return next(iter(seeds(False)), None) or problem.rated(blank)
 
+    def gentlest(convex: Convex, centre: Point) -> Point | None:
+        """The process noise is only there to keep P from degenerating, so it is lowered for as long as that works."""
+        best, level = None, min(aim.rate * 1.02, centre.rate)
+        for measurement in _GENTLE:
+            noise = plain_noise(problem, user_units=True, measurement=measurement)
+            found = convex.least_covariance(best or centre, level, noise, exact=True)
+            if found is None or not route.meets(found) or (best and found.condition > _GENTLE_CONDITION):
+                break
+            best, before = replace(found, bounds_covariance=False), best
+            if before and np.linalg.norm(best.L) > 0.97 * np.linalg.norm(before.L):
+                break
+        return best
+
     def by_convex_program() -> list[Point]:
         convex = route.convex()
         points = convex.solve(start(), aim)
         reached, flat = points[-1].rate, points[-1].condition > FLAT_CONDITION
+        if gentle and route.meets(points[-1]) and (quiet := gentlest(convex, points[-1])):
+            return [*points, quiet]
         if aim.polish and route.meets(points[-1]) and (noise is not None or flat or not aim.fastest):
             wanted = noise or plain_noise(problem, user_units=True)
             level = (0.995 if noise is None else 0.9) * reached if aim.fastest else min(aim.rate * 1.02, reached)
@@ -141,17 +165,19 @@ def find_gain(
         return points
 
     def attempts() -> Iterator[Attempt]:
-        if convex_first or (noise is not None and problem.n <= 2 * QUICK_STATES):
+        if convex_first or (noise is not None and free is None and problem.n <= 2 * QUICK_STATES):
             yield by_convex_program
         if relaxation != "adaptive":
             return
+        if gentle and (quiet := next(filter(route.meets, _usable(gentle_seeds(problem, rate))), None)):
+            yield lambda: [quiet]
         if noise is not None and (seed := kalman_seed(problem, noise, aim.rate * 1.02)):
             yield lambda: route.descent(problem.rated(seed))
         for user_units in (True, False) if aim.polish else (False,):
             for first in seeds(user_units)[: 1 if user_units else 2]:
                 rounds = 15 if user_units and not aim.fastest else 60
                 yield lambda first=first, rounds=rounds: route.descent(problem.rated(first), rounds)  # type: ignore[misc]
-        if not convex_first and problem.n <= CONVEX_STATES:
+        if not convex_first and free is None and problem.n <= CONVEX_STATES:
             yield by_convex_program
 
     return route.run(attempts())

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from ..numerics.exponential import accumulated_noise
 from ..numerics.linear import Matrix, spectral_radius, square_root, symmetric
 from .problem import Noise, Point, Problem
 
@@ -18,13 +17,13 @@ def _kalman(problem: Problem, noise: Noise, rate: float, position: float) -> Poi
 
     With several pieces the covariance is that of the middle one, and each piece has its own gain.
     """
-    n, count = problem.n, len(problem.pieces)
-    steps = [(i, low + position * (high - low)) for i in range(count) for low, high in [problem.bounds(i)]]
+    count = len(problem.pieces)
+    steps = [problem.move(i, low + position * (high - low)) for i in range(count) for low, high in [problem.bounds(i)]]
     parts = []
     for index, gap in steps:
         piece, shift = problem.pieces[index], math.exp(rate * gap)
         X, _, V = problem.terms((index, gap))
-        Q = accumulated_noise(piece.open_loop.generator, noise.process, max(gap, 0.05 * problem.longest))
+        Q = piece.noise(noise.process, max(gap, 0.05 * problem.longest))
         left, out = piece.open_loop.left, piece.out
         parts.append((shift * X, shift * V, left @ Q @ left.T, left @ Q @ out.T, out @ Q @ out.T + noise.measurement))
     X, V, Q, cross, R = parts[count // 2]
@@ -38,7 +37,10 @@ def _kalman(problem: Problem, noise: Noise, rate: float, position: float) -> Poi
             L = sum(gain * mask for gain, mask in zip(gains, used, strict=True))
         else:
             L = np.linalg.solve(V @ covariance @ V.T + R, V @ covariance @ X.T + cross.T).T
-        return Point(np.asarray(L), _inverse_factor(covariance + 1e-300 * np.eye(n)), proposed_by="Riccati equation")
+        # A singular jump leaves some state with no error at all, which would be no scale for it.
+        floor = 1e-6 * covariance.diagonal().max() * (covariance.diagonal() <= 1e-30 * covariance.diagonal().max())
+        L = np.asarray(L) * (1 if problem.free is None else problem.free)
+        return Point(L, _inverse_factor(covariance + np.diag(floor + 1e-300)), proposed_by="Riccati equation")
     except (np.linalg.LinAlgError, ValueError):
         return None
 
@@ -76,7 +78,7 @@ def plain_noise(problem: Problem, *, user_units: bool, measurement: float = 0.1)
     spread = right / problem.scales * np.exp(np.log(problem.scales).mean()) if user_units else right
     process = spread @ spread.T
     seen = sum(np.einsum("ij,jk,ik->i", piece.out, process, piece.out) for piece in problem.pieces)
-    return Noise(process / problem.longest, np.diag(measurement * np.where(seen, seen, 1.0)))
+    return Noise(process * (problem.dt or 1.0) / problem.longest, np.diag(measurement * np.where(seen, seen, 1.0)))
 
 
 def kalman_seed(problem: Problem, noise: Noise, rate: float, position: float = 0.5) -> Point | None:
@@ -91,6 +93,14 @@ def design_seeds(problem: Problem, rate: float, *, user_units: bool) -> Iterator
     for measurement, shift, position in ((0.1, 1.2, 0.5), (1e-3, 2.0, 0.5), (10.0, 1.5, 0.5), (0.1, 1.05, 0.85)):
         noise = plain_noise(problem, user_units=user_units, measurement=measurement)
         if (point := kalman_seed(problem, noise, shift * rate, position)) is not None:
+            yield point
+
+
+def gentle_seeds(problem: Problem, rate: float) -> Iterator[Point]:
+    """Kalman filters for ever less noisy samples. The first ones do little more than the rate needs."""
+    for measurement, shift in ((1e5, 1.05), (1e3, 1.2), (30.0, 1.2)):
+        noise = plain_noise(problem, user_units=True, measurement=measurement)
+        if (point := kalman_seed(problem, noise, shift * rate)) is not None:
             yield point
 
 

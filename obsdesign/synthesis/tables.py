@@ -13,9 +13,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.schedule import Range
-from ..numerics.exponential import Flow
 from ..numerics.linear import Matrix, Vector, rounded, spectral_radius, symmetric
 from ..numerics.search import Search
+from ..numerics.steps import flow_of, nearest_step, whole_steps
 from ..proof.sensing import Sensed, Sensor
 from ..proof.usual import Listening, invertible_noise, usual_covariance
 from .one_sensor import kalman_gain
@@ -37,10 +37,11 @@ def _after(X: Matrix, L: Matrix, sensor: Sensor) -> Matrix:
 
 def _step_gain(listening: Listening, sensor: Sensor, gaps: Range, usual: Matrix, share: float) -> tuple[Matrix, Matrix]:
     """The gain, and the covariance that it meets, if this `share` of the gaps before were in the step as well."""
-    stretches, start = [listening(gap) for gap in gaps[0] + (gaps[1] - gaps[0]) * _WITHIN], usual
+    low = min(gaps[0] + (sensor.dt or 0.0) / 2, gaps[1])
+    stretches, start = [listening(nearest_step(gap, sensor.dt)) for gap in low + (gaps[1] - low) * _WITHIN], usual
     for _ in range(_REPEATS if share else 1):
         before = symmetric(np.mean([stretch.applied(start) for stretch in stretches], axis=0))
-        L = kalman_gain(before, sensor.C, sensor.R)
+        L = kalman_gain(before, sensor.C, sensor.R, sensor.free)
         start = (1 - share) * usual + share * _after(before, L, sensor)
     return L, before
 
@@ -54,7 +55,10 @@ def geometric_steps(sensor: Sensor, count: int | None = None) -> list[Range]:
     low, high = sensor.used_gaps[0][0], sensor.used_gaps[-1][1]
     count = count or min(math.ceil(math.log(high / low) / math.log(_RATIO)), _MOST_STEPS)
     inner = {rounded(edge, 3, up=True) for edge in np.geomspace(low, high, count + 1)[1:-1].tolist()}
-    return list(itertools.pairwise([low, *sorted(edge for edge in inner if low < edge < high), high]))
+    if sensor.dt is not None:
+        inner = {whole_steps(edge, sensor.dt) for edge in inner if edge >= sensor.shortest}
+    inner = {edge for edge in inner if (low < edge or sensor.dt) and edge < high * (1 - 1e-9)}
+    return list(itertools.pairwise([low, *sorted(inner), high]))
 
 
 def tables(plant: Sensed, steps: Sequence[Range], rate: float, search: Search) -> Iterator[Sensed]:
@@ -64,7 +68,7 @@ def tables(plant: Sensed, steps: Sequence[Range], rate: float, search: Search) -
     slower = math.sqrt(sensor.usual * sensor.longest)
     choices = (sensor.usual, 0.0), (sensor.usual, 0.5), (slower, 0.5), (sensor.longest, 0.0)
     for (gap, share), shift in search.in_time(itertools.product(choices, [1.1 * rate, 2 * rate] if rate else [0.0])):
-        hastened = replace(plant, A=plant.A + shift * np.eye(len(plant.A)), sensors=[replace(noisy, usual_gap=gap)])
+        hastened = replace(plant, shift=shift, sensors=[replace(noisy, usual_gap=gap)])
         usual, listening = usual_covariance(hastened, _SETTLING), Listening(hastened, ())
         gains = [_step_gain(listening, noisy, step, usual, share)[0] for step in steps]
         if np.isfinite(gains).all():
@@ -79,7 +83,9 @@ def cost_on_usual_gap(plant: Sensed, L: Matrix | None = None) -> Vector:
     (sensor,), listening = plant.sensors, Listening(plant, ())
     if L is None:
         slowest = usual_covariance(plant.with_sensors([replace(sensor, usual_gap=sensor.longest)]), _SETTLING)
-        L = kalman_gain(listening(sensor.longest).applied(slowest), sensor.C, invertible_noise(plant, sensor))
+        L = kalman_gain(
+            listening(sensor.longest).applied(slowest), sensor.C, invertible_noise(plant, sensor), sensor.free
+        )
     best, (E, _, Q) = usual_covariance(plant, _SETTLING), listening(sensor.usual)
     M, total = (np.eye(len(E)) - L @ sensor.C) @ E, _after(Q, L, sensor)
     for _ in range(20):
@@ -96,8 +102,11 @@ def outage_gains(plant: Sensed, sensor: Sensor, search: Search) -> list[tuple[fl
     listening = Listening(plant, [other for other in plant.sensors if other is not sensor])
     usual, noisy = usual_covariance(plant), replace(sensor, R=invertible_noise(plant, sensor))
     count = min(_OUTAGE_STEPS, max(2, _OUTAGE_NUMBERS // (sensor.C.size * len(plant.sensors))))
-    edges = [rounded(sensor.oldest * _CLEARANCE * _OUTAGE_RATIO**k, 3, up=True) for k in range(count + 1)]
-    found, flow = list[tuple[float, Matrix]](), Flow(plant.A)
+    edges = [
+        rounded((sensor.oldest + (plant.dt or 0.0) / 2) * _CLEARANCE * _OUTAGE_RATIO**k, 3, up=True)
+        for k in range(count + 1)
+    ]
+    found, flow = list[tuple[float, Matrix]](), flow_of(plant.A, plant.dt)
     for low, high in itertools.pairwise(edges):
         if search.expired or not spectral_radius(flow(high)) < math.sqrt(_LARGEST_GROWTH):
             break

@@ -13,6 +13,7 @@ import numpy as np
 from ..numerics.interior import Affine, Unknowns, maximise
 from ..numerics.linear import Matrix, Vector, block_diagonal, norm, symmetric
 from ..numerics.search import Search
+from ..numerics.steps import nearest_step
 from ..proof.arithmetic import FLOAT
 from ..proof.sensing import Sensed, Sensor
 from ..proof.timers import Matrices, Timer, corners, inequalities
@@ -30,7 +31,8 @@ def _knots(sensor: Sensor, pieces: int, turning: float) -> list[float]:
     needed = {0.0, high, sensor.oldest} | ({low} if sensor.gains is not None or low > 0.3 * high else set())
     free = high * np.linspace(0, 1, pieces + 1) ** (1.3 if turning * high > 2 else 2)
     spare = zip(free[1:-1], np.diff(free), strict=False)
-    return sorted(needed | {float(knot) for knot, step in spare if min(abs(knot - x) for x in needed) > _NEAR * step})
+    knots = needed | {float(knot) for knot, step in spare if min(abs(knot - x) for x in needed) > _NEAR * step}
+    return sorted({nearest_step(knot, sensor.dt) for knot in knots})
 
 
 class Program:
@@ -40,8 +42,8 @@ class Program:
         self.plant, self.search, self.n = plant, search, len(plant.A)
         self.back = np.linalg.cholesky(covariance)
         self.T = np.linalg.inv(self.back)
-        A, G, jumps = self._matrices(0.0)
-        self.turning = float(np.abs(np.linalg.eigvals(A).imag).max()) / plant.time
+        A, G, jumps, _ = self._matrices(0.0)
+        self.turning = float(np.abs(plant.poles.imag).max())
         sizes = [norm(jump if plant.is_kalman else jump - np.eye(*jump.shape)) for jump in jumps]
         speed = norm(A) + norm(G) ** 2
         # How far each sensor's term must bend: the share of its samples, times the motion between two of them.
@@ -50,19 +52,20 @@ class Program:
         )
 
     def _matrices(self, rate: float) -> Matrices:
-        (A, G, jumps), T, back, time = Matrices.of(self.plant, rate, FLOAT), self.T, self.back, self.plant.time
+        (A, G, jumps, h), T, back, time = Matrices.of(self.plant, rate, FLOAT), self.T, self.back, self.plant.time
         if self.plant.is_kalman:
             jumps = [back.T @ S @ back for S in jumps]
         else:
             jumps = [T @ jump @ block_diagonal(back, np.eye(jump.shape[1] - self.n)) for jump in jumps]
-        return Matrices(T @ A @ back * time, T @ G * math.sqrt(time), jumps)
+        return Matrices(T @ A @ back * time, T @ G * math.sqrt(time), jumps, h and h / time)
 
     def layouts(self) -> Iterator[Layout]:
         """Ever finer, where it matters most."""
         shares = np.maximum(np.sqrt(self.bending / (self.bending.max() or 1.0)), 0.23)
         for size in (3, 7, 12, 21, 36, 60):
             counts = np.maximum(1, np.round(size * shares)).astype(int).tolist()
-            yield [(math.ceil(count / 3), min(count, 3) if count != 4 else 2) for count in counts]
+            layout = [(math.ceil(count / 3), min(count, 3) if count != 4 else 2) for count in counts]
+            yield layout if self.plant.dt is None else [(count, 1) for count in counts]
 
     def size(self, layout: Layout) -> int:
         """The number of unknowns."""

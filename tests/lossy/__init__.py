@@ -15,7 +15,7 @@ from obsdesign.model.spec import Axis, Goal, Scenario, Spec, StatePlant
 from obsdesign.model.values import Columns, Count, PositiveTime, Rows, Square
 from obsdesign.proof.graph import Graph, Prover
 from obsdesign.proof.scalars import times, upper
-from obsdesign.proof.steps import Power
+from obsdesign.proof.steps import flow_map
 from obsdesign.simulation.arc import Recorder
 from obsdesign.simulation.linear import LinearObserver, Trigger, correction
 
@@ -84,8 +84,10 @@ class LossyKind(Kind):
 
     def graph(self, spec, gains, arithmetic):
         plant, identity = spec.plant, np.eye(len(spec.plant.A))
-        edge = Power(arithmetic.minus_product(identity, gains.L, plant.C), plant.A, plant.dt, spec.counts)
-        waiting = replace(edge, left=identity, counts=range(spec.counts.stop))
+        edge = flow_map(
+            plant.A, plant.dt, spec.time_scale, arithmetic.minus_product(identity, gains.L, plant.C), plant.dt
+        )
+        waiting = replace(edge, left=identity, low=0.0)
         return Graph.loops([edge], between=[waiting])
 
     def check(self, spec, gains, certificate, rate, arithmetic):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-import numpy as np
 from flint import arb
 
 from ...model.schedule import Range, clear_of_edges, overlaps
@@ -13,13 +14,15 @@ from ...model.section import FrozenDict
 from ...proof import accuracy
 from ...proof.arithmetic import FLOAT, Arithmetic, Metric, Unproven
 from ...proof.covariance import covariance_factor
-from ...proof.graph import Graph, Prover
+from ...proof.graph import Edge, Graph, Prover
+from ...proof.peaks import all_peaks
 from ...proof.scalars import times, upper
 from ...proof.steps import GapMap, flow_map
 from .gains import ONLY_SENSOR, Certificate, Gains, SporadicGuarantee
+from .sections import SignalBounds
 from .spec import Sporadic
 
-_NO_SLIP = "each angle that wraps is within half its period of its prediction"
+_RING_EDGES = 280  # as many as the search for cycles follows
 
 
 def gap_maps(spec: Sporadic, gains: Gains, gaps: Sequence[Range], arithmetic: Arithmetic = FLOAT) -> list[GapMap]:
@@ -27,19 +30,33 @@ def gap_maps(spec: Sporadic, gains: Gains, gaps: Sequence[Range], arithmetic: Ar
 
 
 def witness_graph(spec: Sporadic, gains: Gains, arithmetic: Arithmetic) -> Graph:
-    """For one sensor and fixed gains: the gap maps, each on gaps at which the observer surely uses its gain."""
-    (sensor, *others), A = spec.sensed(gains).sensors, arithmetic.lift(spec.plant.A)
+    """For one sensor and fixed gains: the gap maps, each on gaps at which the observer surely uses its gain.
+
+    Under a rule for losses, each of its patterns is a ring of its own.
+    """
+    plant = spec.sensed(gains)
+    (sensor, *others), edges = plant.sensors, list[Edge]()
     if others or sensor.gains is None:
         return Graph(())
     used = [((max(above, sensor.holdoff or -math.inf), up_to), L) for (above, up_to), L in sensor.gains]
-    pieces = clear_of_edges(used, sensor.gaps)
-    return Graph.loops(flow_map(A, a, b, arithmetic.minus_product(np.eye(len(A)), L, sensor.C)) for a, b, L in pieces)
+
+    @functools.cache
+    def steps(gaps: Range) -> list[GapMap]:
+        maps = (accuracy.gap_map(plant, *piece, arithmetic) for piece in clear_of_edges(used, [gaps]))
+        return [step for step in maps if step.low <= step.high]
+
+    for number, bursts in enumerate(sensor.lossy.losses.patterns() if sensor.lossy else ()):
+        if sensor.lossy and (not edges or len(edges) + len(bursts) <= _RING_EDGES):
+            for k, lost in enumerate(bursts):
+                ends = (number, k), (number, (k + 1) % len(bursts))
+                edges += [Edge(step, *ends) for step in steps(sensor.lossy.gaps[lost])]
+    return Graph([*edges, *(Edge(step) for gaps in sensor.sure_gaps for step in steps(gaps))])
 
 
 def check(
     spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
 ) -> SporadicGuarantee:
-    plant = spec.sensed(gains)
+    plant, more = spec.sensed(gains), dict[str, Any](assumptions=_assumptions(spec))
     if spec.is_kalman:
         if gains.P0 is None:
             raise Unproven("gains.P0 is missing", rounding=False)
@@ -50,20 +67,34 @@ def check(
         guarantee = SporadicGuarantee.of(
             rate, accuracy.whole_overshoot(plant, certificate.decay or (), rate, arithmetic)
         )
-    if spec.wraps:
-        guarantee = guarantee.model_copy(update={"assumptions": (_NO_SLIP,)})
-    if spec.noise is None or not (certificate.std or spec.is_kalman or spec.goal.std):
-        return guarantee
-    variances = accuracy.all_variances(plant, certificate.std or (), arithmetic)
-    std = {state: upper(arb(variance).sqrt()) for state, variance in zip(spec.state_names, variances, strict=True)}
-    if not max(std.values()) < 1e140:
+    if spec.noise is not None and (certificate.std or spec.is_kalman or spec.goal.std):
+        variances = accuracy.all_variances(plant, certificate.std or (), arithmetic)
+        more["std"] = _within(spec, [upper(arb(x).sqrt()) for x in variances], spec.goal.std, "standard deviation")
+    if spec.is_bounded and (certificate.peak is not None or spec.goal.peak):
+        peaks = all_peaks(spec.disturbed(gains), certificate.peak or (), arithmetic)
+        more["peak"] = _within(spec, peaks.tolist(), spec.goal.peak, "peak")
+    return guarantee.model_copy(update=more)
+
+
+def _assumptions(spec: Sporadic) -> tuple[str, ...]:
+    bounds = spec.bounds or SignalBounds()
+    stated = {
+        "each angle that wraps is within half its period of its prediction": spec.wraps,
+        "the state stays within bounds.state": bounds.state is not None,
+        "the input stays within bounds.input": bounds.input is not None,
+        "the error is taken at the plant's steps": spec.plant.dt,
+    }
+    return tuple(filter(stated.get, stated))
+
+
+def _within(spec: Sporadic, values: list[float], goals: Mapping[str, float] | None, what: str) -> Mapping[str, float]:
+    figures = FrozenDict(zip(spec.state_names, values, strict=True))
+    if not max(values) < 1e140:
         raise OverflowError("the bound on the error is too large to state")
-    for state, goal in (spec.goal.std or {}).items():
-        if not std[state] <= goal:
-            raise Unproven(
-                f"the standard deviation of `{state}` is only shown to be below {std[state]:.6g}, not {goal:g}"
-            )
-    return guarantee.model_copy(update={"std": FrozenDict(std)})
+    for state, goal in (goals or {}).items():
+        if not figures[state] <= goal:
+            raise Unproven(f"the {what} of `{state}` is only shown to be below {figures[state]:.6g}, not {goal:g}")
+    return figures
 
 
 def _by_gap_map(
@@ -71,14 +102,14 @@ def _by_gap_map(
 ) -> SporadicGuarantee:
     if certificate.P is None:
         raise Unproven("certificate.P is missing", rounding=False)
-    timing, A = spec.all_sensors[ONLY_SENSOR], arithmetic.lift(spec.plant.A)
+    (timing,), A = spec.sensed().sensors, arithmetic.lift(spec.plant.A)
     metric = arithmetic.metric(certificate.P, "certificate.P", len(A))
     # A sample on its way leaves the error flowing for up to one gap and one delay.
-    blind, prover = upper(arb(timing.longest) + timing.max_delay), Prover(metric, rate, arithmetic)
+    blind, prover = upper(arb(timing.longest) + timing.delay), Prover(metric, rate, arithmetic)
     maps, first = (gap_maps(spec, gains, gaps, arithmetic) for gaps in (timing.gaps, [(0.0, timing.longest)]))
-    prover.prove(graph := Graph.loops(maps, first, [flow_map(A, 0.0, blind)]))
+    prover.prove(graph := Graph.loops(maps, first, [flow_map(A, 0.0, blind, dt=spec.plant.dt)]))
     bound = prover.overshoot(graph)
-    if timing.max_delay > timing.interval[0]:
+    if timing.delay > timing.shortest:
         bound = times(bound, _overtaking(spec, gains, prover, blind))
     variance = _error_variance(spec, gains, metric, rate, arithmetic) if certificate.bounds_covariance else None
     return SporadicGuarantee.of(rate, bound, error_variance=variance)
@@ -90,11 +121,11 @@ def _overtaking(spec: Sporadic, gains: Gains, prover: Prover, blind: float) -> f
     They come within `blind` of the last sample with none missing before it. A gap between them that the
     certificate covers does no harm; the others are longer than the first range of gaps, so there are few.
     """
-    timing, metric = spec.all_sensors[ONLY_SENSOR], prover.metrics[None]
+    (timing,), metric = spec.sensed().sensors, prover.metrics[None]
     shortest, covered = timing.gaps[0]
     beyond = gap_maps(spec, gains, [(covered, blind)], prover.arithmetic)
-    factor = max(1.0, *(prover.bound(gap_map, metric.R, metric.inverse, metric) for gap_map in beyond))
-    count = math.floor(min(upper(arb(blind) / covered), upper(arb(timing.max_delay) / shortest)))
+    factor = max([1.0, *(prover.bound(gap_map, metric.R, metric.inverse, metric) for gap_map in beyond)])
+    count = math.floor(min(upper(arb(blind) / covered), upper(arb(timing.delay) / (shortest or spec.plant.dt or 0.0))))
     if count * math.log(factor) > 300:
         raise Unproven("too many samples can overtake a late one to bound the overshoot; shorten timing.max_delay")
     return upper(arb(factor) ** count)
@@ -102,9 +133,9 @@ def _overtaking(spec: Sporadic, gains: Gains, prover: Prover, blind: float) -> f
 
 def _error_variance(spec: Sporadic, gains: Gains, metric: Metric, rate: float, arithmetic: Arithmetic) -> float | None:
     """A bound on the mean square error just after a sample, in the long run."""
-    if spec.noise is None:
+    if spec.noise is None or spec.plant.dt:
         return None
-    W, R = map(arithmetic.lift, spec.noise.matrices(spec.plant))
+    W, R = map(arithmetic.lift, (spec.process_noise, spec.sensed().sensors[0].R))
     maps, pieces = (
         gap_maps(spec, gains, spec.all_sensors[ONLY_SENSOR].gaps, arithmetic),
         overlaps(gains.of(ONLY_SENSOR), spec.all_sensors[ONLY_SENSOR].gaps),

@@ -2,29 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ...model.schedule import even_steps, filled, overlaps, ranges
-from ...numerics.linear import Vector
-from ...numerics.scaling import state_scales
-from ...numerics.search import Aim, Search
+from ...model.schedule import even_steps, filled, ranges
+from ...numerics.search import Aim, GiveUp, Search
+from ...proof.sensing import ANY_SIZE
 from ...proof.steps import flow_map
 from ...synthesis.problem import Noise, Piece
 from ...synthesis.routes import find_certificate, find_gain
 from ..base import Proposal
 from . import design_accuracy
 from .certificate import gap_maps
-from .gains import ONLY_SENSOR, Certificate, Gains
+from .gains import Certificate, Gains
 from .spec import Sporadic
 
 _WORTH_A_WORD = 1.15  # the cost of one gain, from which the result points to a table
-
-
-def _scales(spec: Sporadic) -> Vector:
-    return state_scales(spec.plant.A, spec.matrices[1], spec.time_scale)
 
 
 def propose(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
@@ -51,50 +47,53 @@ def _proposals(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Ga
         _advise_a_table(spec, search)
     if spec.is_kalman:
         yield design_accuracy.kalman(spec, None, aim, search)
-    elif spec.sensors is not None or spec.goal.std or spec.gain_steps == "auto":
+    elif spec.sensors is not None or spec.goal.std or spec.goal.peak or spec.gain_steps == "auto":
         yield design_accuracy.fixed(spec, aim, search)
     else:
         # A sample that sees only part of the state cannot contract over a gap of 0; a holdoff then helps.
-        sensor = spec.all_sensors[ONLY_SENSOR]
-        needs_holdoff = sensor.interval[0] == 0 and not spec.gain_steps and not aim.fastest
-        if not needs_holdoff or np.linalg.matrix_rank(sensor.C * _scales(spec)) == len(spec.plant.A):
-            yield from _with_std(spec, _by_gap_map(spec, aim, search), aim, search)
-        if needs_holdoff:
+        (sensor,), plain = spec.sensed().sensors, spec.gain_steps or aim.fastest or spec.relaxation != "adaptive"
+        needs_holdoff = sensor.shortest == 0 and not spec.gain_steps and not aim.fastest
+        special = spec.is_bounded if spec.noise is None else spec.gain_pattern is not None
+        if first := not plain and (special or bool(sensor.lossy)):
+            with contextlib.suppress(GiveUp, np.linalg.LinAlgError):
+                yield design_accuracy.fixed(spec, aim, search)
+        if not needs_holdoff or np.linalg.matrix_rank(sensor.C * spec.sensed().scales) == len(spec.plant.A):
+            yield from _with_bounds(spec, _by_gap_map(spec, aim, search), aim, search)
+        if not first and (needs_holdoff or sensor.lossy):
             yield design_accuracy.fixed(spec, aim, search)
 
 
-def _with_std(
+def _with_bounds(
     spec: Sporadic, proposals: Iterator[Proposal[Gains, Certificate]], aim: Aim, search: Search
 ) -> Iterator[Proposal[Gains, Certificate]]:
     for found in proposals:
         if found.rate > aim.rate and found.certificate.P is not None:
-            std = design_accuracy.std_bounds(spec, found.gains, found.certificate.P, aim, search)
-            found = replace(found, certificate=found.certificate.model_copy(update={"std": std}))
+            more = design_accuracy.further_bounds(spec, found.gains, found.certificate.P, aim, search)
+            found = replace(found, certificate=found.certificate.model_copy(update=more))
         yield found
 
 
 def _by_gap_map(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-    A, C, timing = spec.plant.A, spec.matrices[1], spec.all_sensors[ONLY_SENSOR]
-    steps = even_steps(timing.interval[0], timing.longest, int(spec.gain_steps or 1))
-    pieces = [
-        Piece(flow_map(A, low, high), np.kron(pick, C)) for low, high, pick in overlaps(ranges(steps), timing.gaps)
-    ]
-    noise = None
-    if spec.noise is not None:
-        W, R = spec.noise.matrices(spec.plant)
-        noise = Noise(W, np.kron(np.eye(len(steps)), R))
-    for point in find_gain(pieces, _scales(spec), aim, search, spec.relaxation, noise):
+    plant = spec.sensed()
+    (sensor,), count = plant.sensors, int(spec.gain_steps or 1)
+    steps = even_steps(sensor.shortest, sensor.longest, count)
+    picks = replace(sensor, gains=ranges(steps)).pieces_of(sensor.gaps)
+    pieces = [Piece(flow_map(plant.A, a, b, dt=plant.dt), np.kron(np.asarray(pick), sensor.C)) for a, b, pick in picks]
+    noise = None if spec.noise is None else Noise(plant.W, np.kron(np.eye(len(steps)), sensor.R))
+    free, gentle = None if sensor.free is None else np.tile(sensor.free, len(steps)), spec.required_rate > 0
+    for point in find_gain(pieces, plant.scales, aim, search, spec.relaxation, noise, free=free, gentle=gentle):
         gains = Gains(L=point.L) if len(steps) == 1 else Gains(by_gap=filled(steps, point.L))
-        certificate = Certificate(P=point.P, bounds_covariance=point.bounds_covariance or None)
+        certificate = Certificate(P=point.P, bounds_covariance=(point.bounds_covariance and not plant.dt) or None)
         yield Proposal(gains, certificate, point.rate, point.proposed_by)
 
 
 def certify(spec: Sporadic, gains: Gains, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+    plant = spec.sensed()
     if spec.is_kalman:
         yield design_accuracy.kalman(spec, gains, aim, search)
-    elif not spec.has_plain_form(gains):
+    elif not spec.has_plain_form(gains) or plant.sensors[0].window(ANY_SIZE):
         yield design_accuracy.certify(spec, gains, aim, search)
     else:
-        points = find_certificate(gap_maps(spec, gains, spec.all_sensors[ONLY_SENSOR].gaps), _scales(spec), aim, search)
+        points = find_certificate(gap_maps(spec, gains, plant.sensors[0].gaps), plant.scales, aim, search)
         proposals = (Proposal(gains, Certificate(P=point.P), point.rate, point.proposed_by) for point in points)
-        yield from _with_std(spec, proposals, aim, search)
+        yield from _with_bounds(spec, proposals, aim, search)

@@ -1,26 +1,32 @@
-"""Proposes gains and certificates for standard deviations, one independent part of the plant at a time."""
+"""Proposes gains and certificates for standard deviations and peaks, one independent part of the plant at a time."""
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.bounds import Bound
+from ...model.bounds import Bound, PeakBound
 from ...model.schedule import GainStep, OutageStep
 from ...numerics.linear import Matrix, Vector, rounded
 from ...numerics.observability import quoted
 from ...numerics.search import Aim, GiveUp, Search
+from ...proof.peaks import Disturbed
 from ...proof.sensing import Sensed, Sensor
 from ...synthesis.accuracy import Bounds, decay_bound, fixed_gains, holdoff_share, with_plain_noise
+from ...synthesis.peaks import PeakBounds, peak_gains
 from ...synthesis.tables import cost_on_usual_gap, geometric_steps, outage_gains, tables, with_table_holdoff
 from ..base import Proposal
 from .gains import STD_HEADROOM, Certificate, Gains
 from .spec import Sporadic
 
 WORTH_A_TABLE = 1.05  # the standard deviation under one gain over the Kalman filter's, on the usual gap
+_GENTLE = 1e4  # for a rate alone: the variance of a sample, over that which the process adds within a gap
 _UNKNOWN_START = 100.0  # the Kalman filter starts this many times as uncertain as it ever is once it has settled
 
 
@@ -50,20 +56,47 @@ def _bounds(
     return found
 
 
-def std_bounds(spec: Sporadic, gains: Gains, P: Matrix, aim: Aim, search: Search) -> tuple[Bound, ...] | None:
-    """For gains whose rate P proves. Without a goal that needs them, these are left out where none are found."""
-    if spec.noise is None or not (aim.polish or spec.goal.std):
-        return None
-    try:
-        parts = spec.sensed(gains).parts()
-        found = (_bounds(spec, part, aim, search, P[np.ix_(part.states, part.states)]).found for part in parts)
-        return tuple(bound for own in found for bound in own)
-    except (GiveUp, np.linalg.LinAlgError) as error:
-        if spec.goal.std:
-            raise
-        if (note := f"guarantee.std is left out: {str(error) or 'time ran out'}.") not in search.troubles:
-            search.troubles.append(note)
-        return None
+def _peak_goals(spec: Sporadic, part: Sensed) -> Vector:
+    goals = spec.goal.peak or {}
+    return np.array([goals.get(spec.state_names[k], math.inf) for k in part.states]) / (STD_HEADROOM * 1.001)
+
+
+def _peaks(spec: Sporadic, part: Disturbed, aim: Aim, search: Search, P: Matrix | None = None) -> list[PeakBound]:
+    """Raises `GiveUp` unless they meet the goals."""
+    found = PeakBounds(part, goals := _peak_goals(spec, part.plant), aim.polish, search, P)
+    if not np.isfinite(found.peaks).all():
+        raise GiveUp(f"no bound was found on the peaks of {_names(spec, part.plant)}")
+    if (found.peaks > goals).any():
+        state = spec.state_names[part.plant.states[k := np.argmax(found.peaks / goals)]]
+        sizes = f"{found.peaks[k] * STD_HEADROOM:.4g}, above goal.peak; {found.responses.peaks[k]:.4g} is reached"
+        raise GiveUp(f"the best bound on the peak of `{state}` is {sizes}")
+    return found.found
+
+
+def further_bounds(
+    spec: Sporadic, gains: Gains, P: Matrix | None, aim: Aim, search: Search, *, std: bool = True
+) -> dict[str, Any]:
+    """Keys of the certificate, for gains whose rate P may prove. Without a goal they are left out if need be."""
+
+    def own(part: Sensed) -> Matrix | None:
+        return None if P is None else P[np.ix_(part.states, part.states)]
+
+    finders: dict[str, Callable[[], Iterator[Sequence[Any]]]] = {}
+    if spec.noise is not None and std:
+        finders["std"] = lambda: (_bounds(spec, x, aim, search, own(x)).found for x in spec.sensed(gains).parts())
+    if spec.is_bounded:
+        finders["peak"] = lambda: (_peaks(spec, x, aim, search, own(x.plant)) for x in spec.disturbed(gains).parts())
+    found = {}
+    for key, find in finders.items():
+        try:
+            if aim.polish or getattr(spec.goal, key):
+                found[key] = tuple(itertools.chain.from_iterable(find()))
+        except (GiveUp, np.linalg.LinAlgError) as error:
+            if getattr(spec.goal, key):
+                raise
+            if (note := f"guarantee.{key} is left out: {str(error) or 'time ran out'}.") not in search.troubles:
+                search.troubles.append(note)
+    return found
 
 
 def kalman(spec: Sporadic, given: Gains | None, aim: Aim, search: Search) -> Proposal[Gains, Certificate]:
@@ -94,14 +127,20 @@ def _certified(spec: Sporadic, part: Sensed, aim: Aim, search: Search, *, tune: 
     return _Certified(part, decay, (found or _bounds(spec, part, aim, search, decay.P)).found if wanted else [])
 
 
-def _proposal(gains: Gains, found: list[_Certified], origin: str) -> Proposal[Gains, Certificate]:
+def _proposal(
+    spec: Sporadic, gains: Gains, found: list[_Certified], origin: str, aim: Aim, search: Search
+) -> Proposal[Gains, Certificate]:
     decay, std = tuple(own.decay for own in found), tuple(bound for own in found for bound in own.std)
-    rate = min(bound.decay_rate or 0.0 for bound in decay)
-    return Proposal(gains, Certificate(decay=decay, std=std or None), rate, origin, exact=True)
+    rate, more = (
+        min(bound.decay_rate or 0.0 for bound in decay),
+        further_bounds(spec, gains, None, aim, search, std=False),
+    )
+    return Proposal(gains, Certificate(decay=decay, std=std or None, **more), rate, origin, exact=True)
 
 
 def certify(spec: Sporadic, gains: Gains, aim: Aim, search: Search) -> Proposal[Gains, Certificate]:
-    return _proposal(gains, [_certified(spec, part, aim, search) for part in spec.sensed(gains).parts()], "the user")
+    found = [_certified(spec, part, aim, search) for part in spec.sensed(gains).parts()]
+    return _proposal(spec, gains, found, "the user", aim, search)
 
 
 def _first_certified(spec: Sporadic, part: Sensed, designs: Iterator[Sensed], aim: Aim, search: Search) -> _Certified:
@@ -124,7 +163,10 @@ def _by_parts(
     def of(part: Sensed) -> Iterator[Sensed]:
         if not part.sensors[0].name:  # nothing measures it
             return iter([part.with_sensors([part.sensors[0].with_gain(0 * part.sensors[0].C.T)])])
-        return designs(part if spec.noise else with_plain_noise(part))
+        if spec.noise:
+            return designs(part)
+        levels = (_GENTLE, 0.1) if spec.required_rate and aim.polish and not spec.is_bounded else (0.1,)
+        return itertools.chain.from_iterable(designs(with_plain_noise(part, level)) for level in levels)
 
     return [_first_certified(spec, part, of(part), aim, search) for part in whole.parts()]
 
@@ -142,15 +184,29 @@ def _holdoffs(found: list[_Certified]) -> dict[str, float] | None:
     return {sensor.name: sensor.holdoff for own in found for sensor in own.part.sensors if sensor.holdoff} or None
 
 
-def _one_gain_each(spec: Sporadic, aim: Aim, search: Search) -> Proposal[Gains, Certificate]:
+def _one_gain_each(
+    spec: Sporadic, aim: Aim, search: Search, *, for_peaks: bool = False
+) -> Proposal[Gains, Certificate]:
     whole = spec.sensed()
     holdoff = holdoff_share(whole.parts())
-    found = _by_parts(
-        spec, whole, lambda own: fixed_gains(own, _goals(spec, own), aim.rate, holdoff, search), aim, search
-    )
+    disturbed = {part.plant.states: part for part in spec.disturbed(None).parts()} if for_peaks else {}
+
+    def designs(part: Sensed) -> Iterator[Sensed]:
+        if (own := disturbed.get(part.states)) and any(sizes.any() for sizes in own.sizes.values()):
+            yield from peak_gains(replace(own, plant=part), _peak_goals(spec, part), aim.rate, holdoff, search)
+        yield from fixed_gains(part, _goals(spec, part), aim.rate, holdoff, search)
+
+    found = _by_parts(spec, whole, designs, aim, search)
     L = {sensor.name: _assembled(sensor, found) for sensor in whole.sensors}
     gains = Gains(L=L if spec.sensors else next(iter(L.values())), holdoff=_holdoffs(found))
-    return _proposal(gains, found, "gains of the Kalman filter on slow timings")
+    return _proposal(
+        spec,
+        gains,
+        found,
+        "a search for low peaks" if for_peaks else "gains of the Kalman filter on slow timings",
+        aim,
+        search,
+    )
 
 
 def _table(spec: Sporadic, aim: Aim, search: Search) -> Proposal[Gains, Certificate]:
@@ -162,7 +218,9 @@ def _table(spec: Sporadic, aim: Aim, search: Search) -> Proposal[Gains, Certific
         GainStep(up_to=rounded(high, 6, up=True), L=_assembled(sensor, found, k)) for k, (_, high) in enumerate(steps)
     ]
     gains = Gains(by_gap=tuple(table), holdoff=_holdoffs(found))
-    return _proposal(gains, found, f"the Kalman filter's gains for a usual gap of {sensor.usual:.4g}")
+    return _proposal(
+        spec, gains, found, f"the Kalman filter's gains for a usual gap of {sensor.usual:.4g}", aim, search
+    )
 
 
 def cost_of_one_gain(spec: Sporadic, L: Matrix | None = None) -> Vector:
@@ -176,10 +234,12 @@ def cost_of_one_gain(spec: Sporadic, L: Matrix | None = None) -> Vector:
 def fixed(spec: Sporadic, aim: Aim, search: Search) -> Proposal[Gains, Certificate]:
     """One gain for each sensor, or a table where the spec admits one and it pays. Each is the other's fallback."""
     (sensor, *others), steps = spec.all_sensors.values(), spec.gain_steps or (spec.sensors and "auto") or 1
-    routes = [_one_gain_each]
+    routes: list[Callable[[Sporadic, Aim, Search], Proposal[Gains, Certificate]]] = [_one_gain_each]
     if not others and steps != 1 and sensor.interval[0] < sensor.longest:
         pays = spec.noise is not None and cost_of_one_gain(spec).max() > WORTH_A_TABLE
         routes = [_table] if steps != "auto" else [_table, _one_gain_each] if pays else [_one_gain_each, _table]
+    if spec.is_bounded and _one_gain_each in routes:  # with noise too, the noise comes first
+        routes.insert(len(routes) if spec.noise else 0, functools.partial(_one_gain_each, for_peaks=True))
     failures = list[Exception]()
     for route in search.in_time(routes):
         try:

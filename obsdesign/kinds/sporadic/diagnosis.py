@@ -11,8 +11,9 @@ import scipy.linalg
 
 from ...model.spec import shared_gaps
 from ...numerics.linear import Matrix, Vector
-from ...numerics.observability import HiddenMode, ModeTest, quoted, revealed_states, unobservable_subspace
+from ...numerics.observability import HiddenMode, mode_test, quoted, revealed_states, unobservable_subspace
 from ...numerics.search import Search
+from ...numerics.steps import drift
 from ...proof.attained import Attained
 from ..base import Diagnosis
 from .spec import Sporadic
@@ -54,8 +55,8 @@ def diagnose(spec: Sporadic) -> Diagnosis:
 
 def _together(spec: Sporadic) -> Diagnosis:
     """A gap is blind if all sensors can keep it and sample at once."""
-    names, gaps = spec.state_names, shared_gaps(own.gaps for own in spec.all_sensors.values())
-    longest, test = spec.time_scale, ModeTest(spec.plant.A, spec.matrices[1], spec.time_scale)
+    names, gaps = spec.state_names, shared_gaps(own.sure_gaps for own in spec.sensed().sensors)
+    longest, test = spec.time_scale, mode_test(spec.plant.A, spec.matrices[1], spec.plant.dt, spec.time_scale)
     hidden, inside = test.unobservable(), test.blind_gaps(gaps, Search())
     beyond = [mode for mode in test.blind_gaps([(longest, 1e3 * longest)], Search(), 2) if mode.gap != longest][:1]
     several = len(spec.all_sensors) > 1
@@ -76,7 +77,7 @@ def _hidden(spec: Sporadic, sensors: Collection[str]) -> Matrix:
     if not sensors:
         return np.eye(len(spec.plant.A))
     C = np.vstack([spec.all_sensors[name].C for name in sensors])
-    return unobservable_subspace(spec.plant.A, C, spec.time_scale)
+    return unobservable_subspace(drift(spec.plant.A, spec.plant.dt), C, spec.time_scale)
 
 
 def _observable(spec: Sporadic, sensors: Collection[str]) -> list[str]:
@@ -88,7 +89,11 @@ def _never_settling(spec: Sporadic, sensors: Collection[str]) -> Vector:
     hidden, lasting = _hidden(spec, sensors), np.ones(len(spec.plant.A), dtype=bool)
     if hidden.size:
         slowest = -1e-6 / spec.time_scale  # rounding moves a repeated eigenvalue by about that much
-        _, basis, count = scipy.linalg.schur(hidden.T @ spec.plant.A @ hidden, sort=lambda real, _: real > slowest)
+
+        def lasts(real: float, imaginary: float) -> bool:
+            return math.hypot(real, imaginary) > 1 + slowest * spec.plant.dt if spec.plant.dt else real > slowest
+
+        _, basis, count = scipy.linalg.schur(hidden.T @ spec.plant.A @ hidden, sort=lasts)
         hidden = hidden @ basis[:, :count]
     lasting[revealed_states(hidden)] = False
     return lasting

@@ -6,22 +6,21 @@ import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ...errors import InputError, KeyPath, dotted, plural
 from ...model.section import Section, canonical_key
-from ...model.spec import Timing
 from ...numerics.linear import Matrix, block_diagonal
 from ...simulation.coverage import slack
 from ...synthesis.likelihood import Fitted, Likelihood, Unknown, most_likely
 from ...synthesis.timings import observed_timing, outward
 from ..base import Completed, Recording
-from .spec import Sporadic, sized
+from .sections import sized
+from .spec import Sporadic
 
 _OPEN = (None, "?", "fit")  # in a list of variances: this one is to be found
-_ANY_INTERVAL = (0.0, 1e30)
 _FEWEST = 5  # samples of a sensor
 _MOST_ROWS, _MOST_NUMBERS = 10_000, 3e7  # for the likelihood
 _VAGUE, _OUTLIER, _LISTED = 3.0, 5.0, 20
@@ -40,6 +39,7 @@ class Draft:
     def __init__(self, data: Mapping[str, Any], parse: Callable[[dict[str, Any]], Any]) -> None:
         content = _keys(data)
         self._open: dict[KeyPath, list[int] | None] = {}  # the entries to be found, or None for all
+        self._untimed: list[dict[str, Any]] = []
         self._left_out: set[KeyPath] = set()
         if isinstance(content.get("sensors"), Mapping):
             content["sensors"] = {name: _keys(own) for name, own in content["sensors"].items()}
@@ -52,15 +52,30 @@ class Draft:
             self._leave_timing(content["timing"], ("timing",))
             self._leave_noise(content["noise"], ("noise", "measurement"))
         self._leave_noise(content["noise"], ("noise", "process"))
-        self.spec: Sporadic = parse(content)
+        self.spec = self._with_any_interval(content, parse)
         outputs = sum(self.spec.output_names.values(), ())
         self.channels, self.outputs = outputs + self.spec.input_names, outputs
         self.gaps = [own.gaps for name, own in self.spec.all_sensors.items() if not self._lacks(name, "interval")]
 
+    def _with_any_interval(self, content: dict[str, Any], parse: Callable[[dict[str, Any]], Any]) -> Sporadic:
+        """It must hold the usual gap and a step of the plant, whose length may come from a file."""
+        errors = []
+        for longest in (1e30, *(10.0**k for k in range(-6, 12, 3))):
+            for section in self._untimed:
+                section["interval"] = (0.0, longest)
+            try:
+                return cast(Sporadic, parse(content))
+            except InputError as error:
+                if not self._untimed or error.key[-1:] not in (("interval",), ("usual_gap",)):
+                    raise
+                errors.append(error)
+        raise errors[0]
+
     def _leave_timing(self, section: Any, at: KeyPath) -> None:
         if isinstance(section, dict):
             self._left_out |= {(*at, key) for key in ("interval", "usual_gap", "max_delay") if key not in section}
-            section.setdefault("interval", _ANY_INTERVAL)
+            if "interval" not in section:
+                self._untimed.append(section)
 
     def _leave_noise(self, section: Any, key: KeyPath) -> None:
         if not isinstance(section, dict):
@@ -102,6 +117,8 @@ class Draft:
         if len(np.unique(times := log.times[whole])) < _FEWEST:
             count, fix = plural(len(np.unique(times)), "sample"), "Check its columns, or give a longer log"
             raise InputError(f"the log has {count} of `{sensor}` at distinct times, and a fit needs {_FEWEST}. {fix}.")
+        if dt := self.spec.plant.dt:
+            times = times[0] + np.cumsum(np.rint(np.diff(times, prepend=times[0]) / dt)) * dt
         seen, own, gaps = observed_timing(times), _section(found.spec, key), np.diff(times)
         if self._lacks(sensor, "interval"):
             usual = given.usual_gap or seen.usual_gap
@@ -110,7 +127,7 @@ class Draft:
             own["usual_gap"] = seen.usual_gap
         if self._lacks(sensor, "max_delay") and (delay := float(log.delays[whole].max())) > 0:
             own["max_delay"] = outward(delay, float(slack(times, times * 0).max()) / 2, up=True)
-        stated = Timing(interval=own["interval"], max_dropouts=given.max_dropouts)
+        stated = given.model_copy(update={"interval": tuple(own["interval"])})
         ends = np.flatnonzero(gaps > stated.longest + slack(times[1:], gaps)) + 1
         outages = [log.place(int(log.lines[whole][k])) | {"gap": float(gaps[k - 1])} for k in ends[:_LISTED]]
         timing = {name: own[name] for name in ("interval", "usual_gap", "max_delay") if own.get(name)}

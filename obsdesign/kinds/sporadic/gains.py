@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import cmath
 import math
+from collections import Counter
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
-from ...model.bounds import Bound
-from ...model.outcome import Guarantee
+from ...model.bounds import Bound, PeakBound
+from ...model.outcome import BY_STATE, Guarantee
 from ...model.schedule import GainStep, OutageStep, Range, ranges, with_outages
 from ...model.section import (
     FrozenDict,
@@ -19,12 +22,14 @@ from ...model.section import (
 )
 from ...model.values import (
     Covariance,
+    Keyword,
     NotNegative,
     Positive,
     Square,
     Time,
     matrix,
     name,
+    number,
 )
 from ...numerics.linear import Matrix, rounded
 
@@ -53,18 +58,58 @@ Gain = Annotated[
 ]
 
 
+def _pole(value: Any) -> list[complex]:
+    """`-1±2j` stands for both."""
+    if not isinstance(value, str):
+        return [complex(value) if isinstance(value, complex) else number(value)]
+    text = value.replace("+/-", "±").replace("+-", "±").replace(" ", "").replace("−", "-").replace("i", "j")
+    if not text.endswith("j"):
+        return [number(value)]
+    try:
+        return [complex(text.replace("±", sign)) for sign in ("+-" if "±" in text else "+")]
+    except ValueError:
+        raise ValueError(f"holds `{value:.40}`, which is no pole. Write it as -1+2j") from None
+
+
+def _poles(value: Any) -> tuple[complex, ...]:
+    listed = value.split(",") if isinstance(value, str) else np.ravel(np.array(value, dtype=object)).tolist()
+    poles = [pole for entry in listed for pole in _pole(entry)]
+    if not all(cmath.isfinite(pole) and pole.real < 0 for pole in poles):
+        raise ValueError("holds a pole that does not decay. Poles are continuous: for a discrete z, write log(z)/gap")
+    if Counter(poles) != Counter(pole.conjugate() for pole in poles):
+        raise ValueError("holds a complex pole without its conjugate. Write both, or -1±2j")
+    return tuple(poles)
+
+
+Poles = Annotated[
+    tuple[complex, ...],
+    PlainValidator(_poles),
+    PlainSerializer(lambda poles: [str(pole).strip("()") for pole in poles]),
+    WithJsonSchema({"type": ["array", "number", "string"]}),
+]
+
+
 class Gains(Section):
     """`L` is one matrix, or one for each sensor. A sample within `holdoff` of the last one used is ignored.
 
     `recovery` holds each sensor's gains for gaps beyond the spec. The Kalman filter has only `P0`,
     the covariance that it starts from.
+    `poles`, or the word `kalman`, stand for the L of that design at the nominal gap.
     """
+
+    NOT_FROM_FILES: ClassVar[tuple[str, ...]] = ("poles", "design")
 
     L: Gain = None
     by_gap: tuple[GainStep, ...] | None = None
     holdoff: Named[Time] | None = None
     recovery: Named[tuple[OutageStep, ...]] | None = None
     P0: Covariance | None = None
+    poles: Poles | None = None
+    design: Annotated[Literal["kalman"], Keyword] | None = None
+
+    @classmethod
+    def adapt(cls, data: Any) -> Any:
+        return {"design": data} if isinstance(data, str) else data
 
     @property
     def ranges(self) -> list[tuple[Range, Matrix]]:
@@ -80,22 +125,28 @@ class Gains(Section):
 class Certificate(Section):
     """exp(2αv) M(v)ᵀ P M(v) ≺ P. With `bounds_covariance`, P⁻¹ is also meant to bound the error covariance.
 
-    With `sensors` or a holdoff, `decay` takes the place of P. `std` bounds the standard deviations.
+    With `sensors` or a holdoff, `decay` takes the place of P. `std` bounds the standard deviations,
+    and `peak` the errors under bounded disturbances.
     """
 
     P: Square | None = None
     bounds_covariance: bool | None = None
     decay: tuple[Bound, ...] | None = None
     std: tuple[Bound, ...] | None = None
+    peak: tuple[PeakBound, ...] | None = None
 
 
 class SporadicGuarantee(Guarantee):
-    """`std` bounds the standard deviation of each state's error at all times. The Kalman filter owes no rate."""
+    """`std` bounds the standard deviation of each state's error at all times, and `peak` its size under `bounds`.
+
+    The Kalman filter owes no rate.
+    """
 
     decay_rate: NotNegative | None = None  # type: ignore[assignment]
     overshoot: Positive | None = None  # type: ignore[assignment]
     error_variance: NotNegative | None = None
     std: Named[NotNegative] | None = None
+    peak: Named[NotNegative] | None = None
 
     @model_validator(mode="after")
     def _claims_something(self) -> Self:
@@ -105,8 +156,11 @@ class SporadicGuarantee(Guarantee):
         return self
 
     def figures(self) -> dict[str, float]:
-        return super().figures() | {f"std.{state}": value for state, value in (self.std or {}).items()}
+        by_state = {f"{key}.{state}": x for key in BY_STATE for state, x in (getattr(self, key) or {}).items()}
+        return super().figures() | by_state
 
     def published(self) -> Self:
-        std = self.std and FrozenDict({key: rounded(x * STD_HEADROOM, 4, up=True) for key, x in self.std.items()})
-        return super().published().model_copy(update={"std": std})
+        def with_headroom(figures: Mapping[str, float] | None) -> Any:
+            return figures and FrozenDict({key: rounded(x * STD_HEADROOM, 4, up=True) for key, x in figures.items()})
+
+        return super().published().model_copy(update={key: with_headroom(getattr(self, key)) for key in BY_STATE})

@@ -9,7 +9,8 @@ from ...simulation.fixed_gains import FixedGains
 from ...simulation.kalman import KalmanFilter
 from ...simulation.sensors import SensorObserver
 from .gains import Gains
-from .spec import Sporadic, sized
+from .sections import sized
+from .spec import Sporadic
 
 
 def observer(spec: Sporadic, gains: Gains) -> SensorObserver:

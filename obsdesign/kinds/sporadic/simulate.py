@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 
 from ...model.spec import signal
-from ...numerics.discretisation import Discretisation
 from ...numerics.exponential import Flow, accumulated_noise
 from ...numerics.linear import EPS, Matrix, Vector, square_root, with_held_input
+from ...numerics.steps import flow_of, nearest_step, whole_steps
 from ...simulation.arc import Arc, Recorder, Stop
 from ...simulation.clocks import Clock, ClockModel
 from ...simulation.online import Replay
 from ...simulation.schedules import Trial
+from .disturbances import Disturbances
 from .gains import Gains
 from .observer import observer
 from .schedules import sample_times
-from .spec import Sporadic, SporadicScenario
+from .sections import SporadicScenario
+from .showing import shows_peaks
+from .spec import Sporadic
 
 _LABELS = {
     "compensating": "delay-compensating",
@@ -42,8 +45,9 @@ class _Run:
         self.spec, self.gains, self.trial, self.scenario, self.variant = spec, gains, trial, scenario, variant
         self.rng, self.observer = np.random.default_rng(trial.seed), observer(spec, gains)
         self.clock = Clock(scenario.clock or ClockModel(), trial.duration)
-        self.B, self.C, self.D = spec.matrices
-        self.plant = spec.sensed(gains)
+        self.disturbed = shows_peaks(spec) and not trial.nominal
+        self.true = true = Disturbances(spec, self.rng, active=self.disturbed)
+        self.B, self.C, self.D, self.plant = true.B, true.C, spec.matrices[2], spec.sensed(gains)
         self.sensors, ends = self.plant.sensors, np.cumsum([len(sensor.C) for sensor in self.plant.sensors])
         self.outputs = np.split(np.arange(len(self.C)), ends[:-1])
         about_accuracy = bool(spec.sensors or spec.is_kalman or spec.goal.std)
@@ -51,12 +55,12 @@ class _Run:
         self.noisy = wanted and spec.noise is not None and not trial.nominal
         self.shows_accuracy = self.noisy and about_accuracy
         if self.noisy:
-            self.discretised = Discretisation(self.plant.A, self.plant.W)
+            self.discretised = self.plant.discretised()
             self.noise_factors = [square_root(sensor.R) for sensor in self.sensors]
             std = np.sqrt(np.concatenate([sensor.R.diagonal() for sensor in self.sensors]))
             self.outputs_in_std = np.abs(self.C[std > 0]) / std[std > 0, None]
         self.x, estimate = trial.start(scenario, len(spec.plant.A))
-        if self.shows_accuracy and trial.estimate is None and scenario.initial_estimate is None:
+        if (self.shows_accuracy or self.disturbed) and trial.estimate is None and scenario.initial_estimate is None:
             estimate = self.x
         self.delays = [sensor.delay if scenario.delay is None else scenario.delay for sensor in self.sensors]
         history = max(self.delays) * 1.001 + (spec.time_scale if scenario.clock else 0.0)
@@ -64,7 +68,8 @@ class _Run:
 
     def _delay(self, sensor: int) -> float:
         fixed = self.scenario.delay is not None or self.trial.cycle is not None or self.trial.schedule != "random"
-        return self.delays[sensor] if fixed else float(self.rng.uniform(0, self.delays[sensor]))
+        delay = self.delays[sensor] if fixed else float(self.rng.uniform(0, self.delays[sensor]))
+        return whole_steps(delay, self.plant.dt)
 
     def _input(self, time: float) -> Vector:
         if self.scenario.input is not None:
@@ -76,17 +81,20 @@ class _Run:
     def arc(self) -> Arc:
         plant, trial, recorder = self.spec.plant, self.trial, Recorder()
         self._formulas = signal(("simulation", "input"), self.scenario.input or (), ())
-        motion, (p, n) = Flow(with_held_input(plant.A, self.B)), self.C.shape
-        samples, end = sample_times(self.observer.timers, trial, self.rng)
+        (p, n), dt = self.C.shape, plant.dt
+        motion = flow_of(with_held_input(self.true.A, np.hstack([self.B, self.true.G]), dt), dt)
+        samples, end = sample_times(self.sensors, trial, self.rng)
         queue: list[tuple[float, int, int, int, Any]] = [
             (t, _SAMPLE, sensor, k, None) for sensor, own in enumerate(samples) for k, t in enumerate(own)
         ]
-        queue += [(t, _TICK, 0, k, None) for k, t in enumerate([0.0, *trial.ticks(end)])]
+        queue += [
+            (t, _TICK, 0, k, None) for k, t in enumerate(sorted({whole_steps(t, dt) for t in (0.0, *trial.ticks(end))}))
+        ]
         heapq.heapify(queue)
         now, u = 0.0, np.zeros(self.B.shape[1])
         while queue and queue[0][0] <= end:
             time, what, sensor, number, message = heapq.heappop(queue)
-            self.x = motion.apply(np.concatenate([self.x, u]), time - now)[:n]
+            self.x = motion.apply(np.concatenate([self.x, u, self.true.process(time - now)]), time - now)[:n]
             if self.noisy and time > now:
                 self.x = self.x + self._draw(square_root(self._process_noise(time - now)))
             if self.shows_accuracy and len(recorder) and self._outgrown():
@@ -101,7 +109,9 @@ class _Run:
                 self.replay.add(now, np.concatenate([np.full(p, np.nan), u]))
             elif what == _SAMPLE:
                 row = self._sample(sensor, u)
-                heapq.heappush(queue, (now + self._delay(sensor), _ARRIVAL, sensor, number, (now, row)))
+                heapq.heappush(
+                    queue, (nearest_step(now + self._delay(sensor), dt), _ARRIVAL, sensor, number, (now, row))
+                )
             elif what == _ARRIVAL:
                 self._receive(now, *message)
                 recorder.jumps += 1
@@ -112,17 +122,20 @@ class _Run:
             plant.state_names,
             label=_LABELS[self.variant] if self.scenario.observers else "",
             marks={"clocks synchronised": [t for t in self.clock.synchronised_at if t <= end]},
-            known_from=0 if covered and not self.noisy and not self.spec.is_kalman else None,
+            known_from=0 if covered and not (self.noisy or self.disturbed or self.spec.is_kalman) else None,
             noisy=self.noisy,
+            disturbed=self.disturbed,
         )
 
     def _sample(self, sensor: int, u: Vector) -> Vector:
         row, own = np.full(len(self.observer.channels), np.nan), self.outputs[sensor]
-        row[own] = (self.C @ self.x + self.D @ u)[own] + (self._draw(self.noise_factors[sensor]) if self.noisy else 0)
+        row[own] = (self.C @ self.x + self.D @ u + self.true.measurement)[own] + (
+            self._draw(self.noise_factors[sensor]) if self.noisy else 0
+        )
         return row
 
     def _process_noise(self, duration: float) -> Matrix:
-        if self.shows_accuracy:
+        if self.shows_accuracy or self.plant.dt:
             return self.discretised.at(duration)[1]
         return accumulated_noise(self.plant.A, self.plant.W, duration)  # a seed keeps the run that it gave in 0.1.0
 

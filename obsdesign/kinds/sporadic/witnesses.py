@@ -13,8 +13,9 @@ from ...model.outcome import Counterexample
 from ...numerics.linear import Vector
 from ...numerics.search import Search
 from ...proof.arithmetic import Unproven
-from ...proof.attained import Attained, Schedule, growth, is_literal, slowest_schedule
+from ...proof.attained import Attained, growth, slowest_schedule
 from ...proof.refutation import surely_grows
+from ...proof.schedules import Schedule, is_literal
 from ...proof.sensing import Sensed
 from ..base import Refutation, broken_by
 from .gains import Gains, SporadicGuarantee
@@ -28,7 +29,9 @@ def _seen_parts(plant: Sensed) -> list[Sensed]:
     return [part for part in plant.parts() if part.sensors[0].name]
 
 
-def _counterexample(spec: Sporadic, part: Sensed, schedule: Schedule, rate: float = 0.0, **keys: Any) -> Counterexample:
+def as_counterexample(
+    spec: Sporadic, part: Sensed, schedule: Schedule, rate: float = 0.0, **keys: Any
+) -> Counterexample:
     """The sensors that it does not name have no bearing on these states."""
     events = {sensor.name: own for sensor, own in zip(part.sensors, schedule.times, strict=True) if sensor.name}
     once: dict[str, Any] = {} if schedule.repeats else {"repeats": False}
@@ -37,7 +40,7 @@ def _counterexample(spec: Sporadic, part: Sensed, schedule: Schedule, rate: floa
     return Counterexample(gaps=gaps, decay_rate=rate, events=events, period=schedule.period, **keys, **once)
 
 
-def _in_words(found: Counterexample) -> str:
+def in_words(found: Counterexample) -> str:
     def gaps(times: tuple[float, ...]) -> str:
         times = times if found.repeats is False else (times[-1] - (found.period or 0.0), *times)
         shown = list(dict.fromkeys(f"{gap:.4g}" for gap in np.diff(times)))
@@ -60,14 +63,14 @@ def missed_goal(spec: Sporadic, gains: Gains | None, search: Search) -> Refutati
                 and (peak := attained.peaks[k])
             ):
                 std = math.sqrt(peak.variance)
-                found = _counterexample(spec, part, peak.schedule, states=(state,), std=std, time=peak.time)
+                found = as_counterexample(spec, part, peak.schedule, states=(state,), std=std, time=peak.time)
                 effect = f"a standard deviation of {std:.5g} in `{state}`, above the goal of {goals[state]:g}"
                 if gains is None:
                     reason = f"even the Kalman filter has {effect}, so no linear observer meets it."
                     reason += " Shorten a gap, or add a sensor."
                 else:
                     reason = f"these gains leave {effect}. Redesign them."
-                return Refutation(f"{_in_words(found)} {reason}", found)
+                return Refutation(f"{in_words(found)} {reason}", found)
     return None
 
 
@@ -84,22 +87,24 @@ def missed_rate(spec: Sporadic, gains: Gains, rate: float, search: Search) -> Re
             return growth(part, schedule, arithmetic) * arithmetic.lift((arb(rate) * schedule.period).exp())
 
         if found < rate and is_literal(part) and surely_grows(once_round, search.proof_deadline):
-            witness = _counterexample(spec, part, schedule, found)
-            return broken_by(_in_words(witness), witness, rate)
+            witness = as_counterexample(spec, part, schedule, found)
+            return broken_by(in_words(witness), witness, rate)
     return None
 
 
 def worst_timing(spec: Sporadic, gains: Gains, search: Search) -> Counterexample | None:
     """The slowest schedule for fixed gains; for the Kalman filter, the worst one for the first state that is seen."""
     if not spec.is_kalman:
-        found = [_counterexample(spec, part, schedule, rate) for part, rate, schedule in _slowest(spec, gains, search)]
+        found = [
+            as_counterexample(spec, part, schedule, rate) for part, rate, schedule in _slowest(spec, gains, search)
+        ]
         return min(
             (witness for witness in found if witness.events), key=lambda witness: witness.decay_rate, default=None
         )
     peaks = (
         (part, peak) for part in _seen_parts(spec.sensed()) for peak in Attained(part, search, _EFFORT).peaks if peak
     )
-    return next((_counterexample(spec, part, peak.schedule) for part, peak in peaks), None)
+    return next((as_counterexample(spec, part, peak.schedule) for part, peak in peaks), None)
 
 
 def _attained_std(plant: Sensed, search: Search) -> Vector:
@@ -129,3 +134,11 @@ def accuracy(spec: Sporadic, gains: Gains, guarantee: SporadicGuarantee, search:
         found["kalman_worst_found"] = dict(zip(names, best.tolist(), strict=True))
         found["cost_of_fixed_gains"] = float(np.max(worst[best > 0] / best[best > 0], initial=1.0))
     return found
+
+
+def with_losses(spec: Sporadic, found: Counterexample | None) -> Counterexample | None:
+    """For the only sensor, if it has a rule for losses: with the fewest lost samples that make up each gap."""
+    sensor, *others = spec.sensed().sensors
+    if found is None or others or sensor.lossy is None:
+        return found
+    return found.model_copy(update={"lost": tuple(sensor.lossy.fewest(gap * (1 - 1e-9)) for gap in found.gaps)})
