@@ -27,6 +27,7 @@ from bench.accuracy import accuracy
 from bench.logs import logs
 from bench.measure import isolated, repeated, table
 from bench.methods import BASELINES, Row
+from bench.peaks import peaks
 from oversized import OVERSIZED
 
 import obsdesign
@@ -212,6 +213,7 @@ def plot(timings: dict[str, Any], path: Path) -> None:
 
 SECTIONS = {
     "plants": plants,
+    "peaks": peaks,
     "chain": chain,
     "kinds": kinds,
     "accuracy": accuracy,

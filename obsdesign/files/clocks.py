@@ -34,6 +34,7 @@ class Clock:
     """Of one section, which may be `stepped` or not. `step` is in the `unit`, and infinite if it has no length."""
 
     stepped: bool
+    stated: bool = False  # whether the spec gives a dt of its own
     step: float | None = None
     unit: float = 1.0
     matrices: set[str] = field(default_factory=set)
@@ -48,6 +49,8 @@ class Clock:
                 if not self.stepped:
                     raise ValueError(f"has {name} other than 0, so it {DISCRETE}. If it is continuous, set {name} to 0")
                 self.step = _length(value)
+                if math.isinf(self.step) and not self.stated:
+                    raise ValueError(NO_STEP)
             if name.lower() in TIME_UNITS and (text := "".join(map(str, np.ravel(value))).strip()):
                 if not (seconds := SECONDS.get(unit_named(text) or "") or _LONG_UNITS.get(text.lower().rstrip("s"))):
                     raise ValueError(f"has the unknown {name} `{text:.40}`. Use one such as seconds or minutes")
@@ -64,8 +67,6 @@ class Clock:
             rates = [key for key in keys if key.upper() in self.matrices and seconds and self.unit != 1]
             return keys | {key: matrix(keys[key], flat_is_column=key.upper() == "B") / self.unit for key in rates}
         given = next((value for key, value in keys.items() if canonical_key(key) == "dt" and value is not None), None)
-        if given is None and math.isinf(self.step):
-            raise ValueError(NO_STEP)
         with contextlib.suppress(ValueError):  # gaps shorter than a step cannot be in its unit
             seconds |= any(
                 0 < interval(text)[1] < self.step * (1 - 1e-6)

@@ -41,6 +41,7 @@ class PlantFiles:
         self.contents: dict[Path, Any] = {}
         self._has_sensors: bool | None = None  # None for a kind that has no such key
         self._clocks: dict[KeyPath, Clock] = {}
+        self._with_dt: set[KeyPath] = set()
         self._data: Any = None
         self._headed: Collection[Path] = ()
 
@@ -89,6 +90,8 @@ class PlantFiles:
             return data
         if not key:
             self._clocks, self._data = {}, rest
+        if any(canonical_key(given) == "dt" and value is not None for given, value in rest.items()):
+            self._with_dt.add(key)
         if not key and takes_sensors(section):
             self._has_sensors = any(canonical_key(given) == "sensors" and value for given, value in rest.items())
         own = dict(rest)
@@ -115,7 +118,7 @@ class PlantFiles:
     def _clock(self, key: KeyPath) -> Clock:
         """That of the section in which the matrices at `key` stand."""
         stepped = self._has_sensors is not None and key[:1] == ("plant",)
-        return self._clocks.setdefault(key, Clock(stepped))
+        return self._clocks.setdefault(key, Clock(stepped, key in self._with_dt))
 
     def _timed(self, keys: dict[str, Any], key: KeyPath) -> dict[str, Any]:
         try:

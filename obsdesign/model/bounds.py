@@ -37,14 +37,16 @@ class Bound(Section):
 class PeakTerm(Section):
     """The peak that some of the disturbances cause. `bound` is one on the variances of a plant made from the rest.
 
-    The error's level set shrinks at `rate` and, at a sensor's sample, by its `share`. What is gained so is divided
-    among the disturbances of the state, or of that sensor's outputs, by `process` and `measurement`.
+    A disturbance's weight fades at `rate` with its age. With `share`, it also loses that share at each later sample
+    of a sensor; what fades in time is divided by `process`, and what a sample takes by that sensor's `measurement`.
+    Without it, the two divide one whole, and a sensor's part is spread over samples at its shortest gap.
     """
 
     rate: NotNegative = 0.0
     process: Numbers | None = None
     share: Named[NotNegative] | None = None
     measurement: Named[Numbers] | None = None
+    last_sample: bool | None = None  # whether `proof.last_sample` is to read the bound as well
     bound: Bound
 
 

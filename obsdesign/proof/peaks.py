@@ -1,9 +1,9 @@
 """Bounds on each state's error under any disturbances within bounds.
 
-For weights that sum to at most 1, (Σ aₖ)(Σ aₖ)ᵀ ⪯ Σ aₖ aₖᵀ / weightₖ. So e eᵀ obeys the inequalities of a covariance:
-that of a plant which moves a little faster, and whose noise is each bound squared over its weight. Any bound on that
-plant's variances therefore bounds the squared errors. The error is linear in the disturbances, so groups of them
-can be bounded apart, and the bounds added.
+The error is a sum of the effects aₖ of past disturbances. For weights that sum to at most 1, e eᵀ ⪯ Σ aₖ aₖᵀ / weightₖ.
+With weights that fade with age, that sum is a covariance: of a plant which moves a little faster, and whose noise is
+each bound squared over its weight. Any bound on that plant's variances therefore bounds the squared errors. Groups of
+disturbances can be bounded apart, and the bounds added.
 """
 
 from __future__ import annotations
@@ -17,11 +17,12 @@ from flint import arb
 
 from ..model.bounds import PeakBound, PeakTerm
 from ..numerics.linear import Matrix, Vector
-from . import accuracy
+from . import accuracy, last_sample
 from .arithmetic import Arithmetic, Unproven
 from .scalars import plus, settled_share, upper
 from .sensing import Sensed, covering
 
+_SPACING = 1 - 1e-6  # of the shortest gap: no two samples that are used are closer, whatever the rounding
 PROCESS = None  # stands beside the sensors' names, for the disturbances of the state
 
 
@@ -57,22 +58,27 @@ class Disturbed:
 
     def as_noise(self, term: PeakTerm) -> Sensed:
         """The plant whose variances bound the squares of this term's peaks."""
-        weights, plant, sensors = self.weights(term), self.plant, []
+        weights, plant, sensors, shift = self.weights(term), self.plant, [], term.rate / 2
+
+        def variances(key: str | None, gained: arb) -> Vector:
+            sharing = weights.values() if term.share is None else [weights[key]]
+            return _variances(
+                self.sizes[key], weights[key], gained / sum(map(arb, np.concatenate([*sharing]).tolist()))
+            )
+
         for sensor in plant.sensors:
             if not (share := (term.share or {}).get(sensor.name, 0.0)) < 1:
                 raise Unproven("a peak's share must be below 1", rounding=False)
-            R = np.diag(_variances(self.sizes[sensor.name], weights[sensor.name], arb(share)))
-            sensors.append(replace(sensor, R=R, inflation=upper(1 / (1 - arb(share)).sqrt())))
-        shift = term.rate / 2
+            gained = settled_share(2 * shift, sensor.shortest * _SPACING) if term.share is None else arb(share)
+            R, inflation = np.diag(variances(sensor.name, gained)), upper(1 / (1 - arb(share)).sqrt())
+            sensors.append(replace(sensor, R=R, inflation=inflation))
         gained = 2 * arb(shift) if plant.dt is None else settled_share(2 * shift, plant.dt)
-        W = covering(self.G, np.diag(_variances(self.sizes[PROCESS], weights[PROCESS], gained)))
-        return replace(plant, W=W, sensors=sensors, shift=shift)
+        return replace(plant, W=covering(self.G, np.diag(variances(PROCESS, gained))), sensors=sensors, shift=shift)
 
 
 def _variances(sizes: Vector, weights: Vector, gained: arb) -> Vector:
-    total = sum(map(arb, weights.tolist()))
     pairs = zip(sizes.tolist(), weights.tolist(), strict=True)
-    found = np.array([upper(arb(size) ** 2 * total / (gained * weight)) if weight else 0.0 for size, weight in pairs])
+    found = np.array([upper(arb(size) ** 2 / (gained * weight)) if weight else 0.0 for size, weight in pairs])
     if not np.isfinite(found).all():
         raise Unproven("a peak's term gives a disturbance a weight, but has no rate or share for it", rounding=False)
     return found
@@ -85,9 +91,20 @@ def peaks(part: Disturbed, bound: PeakBound, arithmetic: Arithmetic) -> Vector:
         if ((sizes > 0) & ~np.any([own[key] > 0 for own in weights], axis=0)).any():
             raise Unproven("certificate.peak leaves out a disturbance", rounding=False)
     for term in bound.terms:
-        variances = accuracy.variances(part.as_noise(term), term.bound, arithmetic)
-        total = plus(total, np.array([upper(arb(variance).sqrt()) for variance in variances]))
+        total = plus(total, term_peaks(part, term, arithmetic))
     return total
+
+
+def term_peaks(part: Disturbed, term: PeakTerm, arithmetic: Arithmetic) -> Vector:
+    """For the disturbances that have a weight in the term."""
+    noisy, weights = part.as_noise(term), part.weights(term)
+    found = np.array([upper(arb(variance).sqrt()) for variance in accuracy.variances(noisy, term.bound, arithmetic)])
+    if not term.last_sample:
+        return found
+    if len(noisy.sensors) > 1 or term.bound.window or term.bound.P is None:
+        raise Unproven("last_sample is for a peak's term with one sensor and one P", rounding=False)
+    w, v = (part.sizes[key] * (weights[key] > 0) for key in (PROCESS, noisy.sensors[0].name))
+    return np.minimum(found, last_sample.peaks(noisy, arithmetic.metric(term.bound.P, "P"), part.G, w, v, arithmetic))
 
 
 def all_peaks(whole: Disturbed, bounds: Sequence[PeakBound], arithmetic: Arithmetic) -> Vector:

@@ -26,6 +26,7 @@ from .schedules import Event, Schedule, gain_number, is_literal, schedules
 
 _FORGOTTEN = 1e-5  # what is left of an error at which earlier disturbances are no longer followed
 _MOST_SLICES, _MOST_PULSES = 40, 60_000  # in one gap, and in all
+_BURST = 40  # short gaps before a long one: the noise of many quick samples builds up slowly
 _WORK = 6000  # slices that a search may follow
 
 
@@ -153,8 +154,8 @@ class Responses:
         self.part, responder, n = part, _Responder(part, FLOAT), len(part.G)
         self.peaks, self.worst, self.cycles = np.zeros(n), dict[int, Response](), list[tuple[Vector, float]]()
         self.firsts, work = responder.firsts, effort * _WORK / (1 + (n / 15) ** 2)
-        for count, schedule in enumerate(own for own in schedules(part.plant.sensors) if own.repeats):
-            if count > 2 and (work < 0 or search.expired):
+        for count, schedule in enumerate(own for own in schedules(part.plant.sensors, _BURST) if own.repeats):
+            if count > 3 and (work < 0 or search.expired):
                 break
             once, whole, doublings = responder.settled(schedule)
             self.cycles.append((once.total, math.log(min(max(spectral_radius(once.transition), 1e-12), 1e12))))

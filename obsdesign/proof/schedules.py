@@ -82,8 +82,8 @@ def _filling(sensor: Sensor, period: float, density: float, rng: np.random.Gener
     return None
 
 
-def schedules(sensors: Sequence[Sensor]) -> Iterator[Schedule]:
-    """First all gaps at their longest and ending together; then bursts, other gaps and phases, at random."""
+def schedules(sensors: Sequence[Sensor], burst: int = 8) -> Iterator[Schedule]:
+    """First all gaps at their longest and ending together; then a `burst` of short ones; then others, at random."""
     rng, slowest, made = np.random.default_rng(0), max(sensors, key=lambda sensor: sensor.longest), set[Schedule]()
     dt, lossy = slowest.dt, [(sensor, pattern) for sensor in sensors for pattern in _lossy_patterns(sensor)]
     for attempt in range(150):
@@ -95,7 +95,7 @@ def schedules(sensors: Sequence[Sensor]) -> Iterator[Schedule]:
             [high],
             [low, high],
             [low],
-            [low] * 8 + [high],
+            [low] * burst + [high],
             [low] * shorts + [high] * longs,
             [free],
             [free, high],

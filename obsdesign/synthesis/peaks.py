@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -14,7 +16,9 @@ import scipy.optimize
 from ..model.bounds import Bound, PeakBound, PeakTerm
 from ..numerics.linear import Matrix, Vector
 from ..numerics.search import Search
-from ..proof.peaks import PROCESS, Disturbed
+from ..proof.arithmetic import Unproven
+from ..proof.peaks import PROCESS, Disturbed, term_peaks
+from ..proof.precision import decide
 from ..proof.responses import Responses
 from ..proof.sensing import Sensed
 from .accuracy import Bounds, kalman_candidates, with_holdoff
@@ -64,17 +68,30 @@ class PeakBounds:
 
     def _term(self, state: int, group: Vector) -> tuple[PeakTerm, Vector] | None:
         self.search.report(f"peak bound for state {self.part.plant.states[state] + 1}")
-        best, wanted = self._multipliers(state, group), np.arange(len(self.peaks)) == state
+        sensors, wanted = self.part.plant.sensors, np.arange(len(self.peaks)) == state
+        # Timers cannot count the samples of a fast sensor, so shares serve only the slowest one.
+        kinds = np.flatnonzero(np.add.reduceat(group, self.responses.firsts[:-1])).tolist()
+        by_time = len(sensors) > 1 and kinds != [1 + int(np.argmax([sensor.shortest for sensor in sensors]))]
+        best = self._multipliers(state, group, by_time)
         for caution in self.search.in_time(_CAUTION):
-            keys = self._keys(caution * best, np.sqrt(self._sums(state, caution * best)), group)
+            keys = self._keys(state, caution * best, group, by_time)
             plant = self.part.as_noise(PeakTerm(**keys, bound=Bound(states=())))
             try:
                 bounds = Bounds(plant, np.full(len(wanted), math.inf), False, self.search, self.P, wanted)
             except np.linalg.LinAlgError:
                 continue
             if bounds.found:
-                return PeakTerm(**keys, bound=bounds.found[-1]), np.sqrt(bounds.variances)
+                return self._read_again(PeakTerm(**keys, bound=bounds.found[-1]), np.sqrt(bounds.variances), state)
         return None
+
+    def _read_again(self, term: PeakTerm, peaks: Vector, state: int) -> tuple[PeakTerm, Vector]:
+        """With the last sample counted exactly, where that can matter and does."""
+        if term.bound.P is not None and term.measurement and peaks[state] > self.responses.peaks[state] / 2:
+            other = term.model_copy(update={"last_sample": True})
+            with contextlib.suppress(Unproven):
+                lower = decide(functools.partial(term_peaks, self.part, other), self.search.proof_deadline)[0]
+                return (other, lower) if (lower < 0.97 * peaks).any() else (term, peaks)
+        return term, peaks
 
     def _sums(self, state: int, exponents: Vector) -> Vector:
         """By disturbance, its share in the variance that stands for the squared peak, before its weight."""
@@ -83,10 +100,18 @@ class PeakBounds:
         _, effects, sources, lengths, since, _ = self.responses.worst[state].pulses
         return np.bincount(sources, effects[state] ** 2 / lengths * np.exp(exponents @ since), len(self.active))
 
-    def _multipliers(self, state: int, group: Vector) -> Vector:
+    def _roots(self, state: int, exponents: Vector, group: Vector, by_time: bool) -> Vector:
+        """By disturbance, the peak that would be proven for it alone."""
+        plant, rate = self.part.plant, exponents[0]
+        gained = -np.expm1(-rate * np.array([0.0, *(own.shortest for own in plant.sensors)]) if by_time else -exponents)
+        gained[0] = rate if plant.dt is None else -math.expm1(-rate * plant.dt)
+        each = np.repeat(gained, np.diff(self.responses.firsts))
+        return np.sqrt(self._sums(state, exponents) * group / np.maximum(each, 1e-300))
+
+    def _multipliers(self, state: int, group: Vector, by_time: bool) -> Vector:
         """The rate and each sensor's −log(1 − share) that are best on the worst timing found, and bear all others."""
-        firsts, dt = self.responses.firsts, self.part.plant.dt
-        used = np.add.reduceat(group, firsts[:-1]) > 0
+        firsts = self.responses.firsts
+        used = np.arange(len(self.keys)) == 0 if by_time else np.add.reduceat(group, firsts[:-1]) > 0
         totals, rooms = (np.array(column) for column in zip(*self.responses.cycles, strict=True))
         prices = totals / np.maximum(-2 * _SPARE * rooms, 1e-12)[:, None]
 
@@ -96,27 +121,22 @@ class PeakBounds:
             return found / (1 + (prices @ found).max())
 
         def squared_peak(x: Vector) -> float:
-            own = exponents(x)
-            gained = -np.expm1(-own)
-            gained[0] = own[0] if dt is None else -math.expm1(-own[0] * dt)
-            roots = np.add.reduceat(np.sqrt(self._sums(state, own)) * group, firsts[:-1])
-            return math.log(np.sum(roots[used] ** 2 / gained[used]) + 1e-300) + 1e-4 * float(x @ x)
+            roots = np.add.reduceat(self._roots(state, exponents(x), group, by_time), firsts[:-1])
+            return math.log((roots.sum() ** 2 if by_time else roots @ roots) + 1e-300) + 1e-4 * float(x @ x)
 
         start = np.zeros(used.sum())
         options = {"xatol": 0.05, "fatol": 2e-3, "initial_simplex": np.vstack([start, -np.eye(len(start))])}
         return exponents(scipy.optimize.minimize(squared_peak, start, method="Nelder-Mead", options=options).x)
 
-    def _keys(self, exponents: Vector, roots: Vector, group: Vector) -> dict[str, Any]:
-        weights = {}
-        for key, (first, end) in zip(self.keys, itertools.pairwise(self.responses.firsts), strict=True):
-            if (own := group[first:end]).any():
-                sizes = roots[first:end] * own
-                weights[key] = (np.maximum(sizes / (sizes.max() or 1.0), _LEAST_WEIGHT) * own).round(4)
-        shares = {
-            key: min(-math.expm1(-x), 0.999) for key, x in zip(self.keys, exponents, strict=True) if key in weights
-        }
-        keys = {"rate": float(exponents[0]), "process": weights.pop(PROCESS, None)}
-        return keys | {"share": {key: shares[key] for key in weights} or None, "measurement": weights or None}
+    def _keys(self, state: int, exponents: Vector, group: Vector, by_time: bool) -> dict[str, Any]:
+        roots, weights, shares = self._roots(state, exponents, group, by_time), {}, {}
+        for key, exponent, ends in zip(self.keys, exponents, itertools.pairwise(self.responses.firsts), strict=True):
+            if (own := group[slice(*ends)]).any():
+                largest = (roots if by_time else roots[slice(*ends)]).max() or 1.0
+                weights[key] = (np.maximum(roots[slice(*ends)] / largest, _LEAST_WEIGHT) * own).round(4)
+                shares[key] = min(-math.expm1(-exponent), 0.999)
+        keys = {"rate": float(exponents[0]), "process": weights.pop(PROCESS, None), "measurement": weights or None}
+        return keys | {"share": None if by_time else {key: shares[key] for key in weights} or None}
 
 
 def _like_noise(part: Disturbed, lasting: float) -> Sensed:

@@ -94,6 +94,9 @@ CASES = {
         sensors={"gps": {"C": [1, 0], "interval": [0, 1], "noise": 0.01}},
         noise={"process": [0, 1]},
     ),
+    "discrete": lambda: sporadic(
+        [[0.9, 0.2], [0, 0]], [[1, 0]], [0.1, 0.4], [[0.5], [0.1]], {"B": [[0], [1]], "dt": 0.1}
+    ),
     "no motion": lambda: sporadic([[0]], [[1]], [0.1, 1], [[0.5]]),
     "stiff": lambda: sporadic([[-1e5, 1e5], [0, -0.1]], [[0, 1]], [0.2, 1], [[0.5], [0.5]]),
     "badly scaled": lambda: sporadic([[0, 1e3], [-1e9, 0]], [[1, 0]], [2e-7, 1e-6], [[1], [600]]),
@@ -155,7 +158,7 @@ languages = pytest.mark.parametrize("run", [pytest.param(in_c, marks=needs_compi
 
 @languages
 @pytest.mark.parametrize(
-    "name", ["by_gap", "holdoff and recovery", "sampled-network", "intermittent-network", "hybrid"]
+    "name", ["by_gap", "holdoff and recovery", "discrete", "sampled-network", "intermittent-network", "hybrid"]
 )
 def test_matches_the_library_on_a_random_schedule(name, run, tmp_path):
     result, rng = case(name), np.random.default_rng(1)
@@ -170,7 +173,8 @@ def test_matches_the_library_on_a_random_schedule(name, run, tmp_path):
         for channel, labels in observer.labels.items():
             row[observer.channels.index(channel)] = rng.integers(len(labels))
         row[rng.random(len(row)) < 0.3] = np.nan
-        steps.append((scale * rng.uniform(0, 1.2) * (rng.random() > 0.05), row))
+        gap = scale * rng.uniform(0, 1.2) * (rng.random() > 0.05)
+        steps.append((round(gap, 1) + 0.02 if name == "discrete" else gap, row))
         state = observer.update(observer.flow(state, steps[-1][0]), row)
         expected.append(observer.estimate(state))
     statuses, estimates = run(result, tmp_path, start, steps)

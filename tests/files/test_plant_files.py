@@ -72,14 +72,8 @@ def test_matlab_names_in_a_cell_array(load):
 @pytest.mark.parametrize(
     ("plant", "files", "said"),
     [
-        ("m.mat", {"m.mat": {"A": A, "C": C, "Ts": 0.1}}, "discrete-time"),
         ("m.mat", {"m.mat": {"sys": {"A": A, "C": C, "Ts": -1}}}, "discrete-time"),
-        ("m.mat", {"m.mat": {"sys": {"A": A, "C": C}, "Ts": 0.1}}, "discrete-time"),
-        ("{file: m.mat, variable: sys}", {"m.mat": {"sys": {"A": A, "C": C}, "Ts": 0.1}}, "discrete-time"),
-        ("m.npz", {"m.npz": {"A": A, "C": C, "dt": 0.1}}, "discrete-time"),
         ("m.json", {"m.json": {"A": A, "C": C, "dt": True}}, "discrete-time"),
-        ("{A: m.mat, C: [1, 0]}", {"m.mat": {"A": A, "Ts": 0.1}}, "discrete-time"),
-        ("{A: {file: m.mat, variable: s.Ad}, C: [1, 0]}", {"m.mat": {"s": {"Ad": A, "Ts": 0.1}}}, "discrete-time"),
         ("m.mat", {"m.mat": {"A": A, "C": C, "E": 2 * np.eye(2)}}, "matrix E"),
         ("m.mat", {"m.mat": {"A": A, "C": C, "OutputDelay": 0.3}}, "max_delay"),
         ("m.mat", {"m.mat": {"A": A * 1j, "C": C}}, "complex"),
@@ -161,6 +155,21 @@ def test_plant_and_gains_from_structs(tmp_path, name):
     assert obsdesign.load(tmp_path / "spec.yaml") == config(name)
 
 
+@pytest.mark.parametrize(
+    ("plant", "files"),
+    [
+        ("m.mat", {"m.mat": {"A": A, "C": C, "Ts": 0.1}}),
+        ("m.mat", {"m.mat": {"sys": {"A": A, "C": C}, "Ts": 0.1}}),
+        ("{file: m.mat, variable: sys}", {"m.mat": {"sys": {"A": A, "C": C}, "Ts": 0.1}}),
+        ("m.npz", {"m.npz": {"A": A, "C": C, "dt": 0.1}}),
+        ("{A: m.mat, C: [1, 0]}", {"m.mat": {"A": A, "Ts": 0.1}}),
+        ("{A: {file: m.mat, variable: s.Ad}, C: [1, 0]}", {"m.mat": {"s": {"Ad": A, "Ts": 0.1}}}),
+    ],
+)
+def test_a_sample_time_makes_the_plant_discrete(load, plant, files):
+    assert load(plant, files).dt == 0.1
+
+
 def test_a_mode_from_a_file_cannot_lose_its_feedthrough(tmp_path):
     (tmp_path / "spec.yaml").write_text("kind: switched\nmodes: {file: m.npz}\n")
     save(tmp_path / "m.npz", {"A": A, "B": B, "C": C, "D": [[0]]})
@@ -207,7 +216,6 @@ def test_systems_keep_their_transfer_function(system):
 @pytest.mark.parametrize(
     ("system", "said"),
     [
-        (control.ss(A, B, C, 0, 0.1), "discrete-time"),
         (control.tf([1], [1, 2], True), "discrete-time"),
         (scipy.signal.dlti([1], [1, 0.5]), "discrete-time"),
         (control.tf([1, 0, 0], [1, 2]), "no state-space form"),

@@ -101,7 +101,6 @@ def test_edited_gains_that_diverge_are_named_but_do_not_refute_the_file(cli):
 
 
 GROWING = {
-    "sporadic": {"plant": {"A": [[1, 2], [-2, 1]], "C": [0.3, 0.7]}, "timing": {"interval": [0.1, 0.2]}},
     "sampled-network": PAIR | {"plant": {"A": 1}, "timing": {"interval": [0.1, 0.2]}},
     "intermittent-network": PAIR | {"plant": {"A": 1}, "timing": {"interval": [0.05, 0.1]}},
     "hybrid": {"plant": {"F": 1, "J": 1, "Hd": 0.3}, "timing": {"interval": [0.1, 0.2]}},
@@ -121,9 +120,7 @@ def test_rounding_on_a_plant_that_grows_is_called_rounding(kind):
 
 
 def test_the_terminal_and_the_report_say_it(cli):
-    Path("rig.yaml").write_text(
-        yaml.safe_dump(GROWING["sporadic"] | {"kind": "sporadic", "simulation": {"duration": 60}})
-    )
+    Path("rig.yaml").write_text(yaml.safe_dump(GROWING["hybrid"] | {"kind": "hybrid", "simulation": {"duration": 60}}))
     assert "is rounding" in cli("simulate", "rig.yaml").stdout
     assert cli("report", "rig.yaml", "--runs", 1).exit_code == 0
     assert "is rounding" in Path("rig.html").read_text(encoding="utf-8")

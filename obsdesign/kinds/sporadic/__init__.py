@@ -47,10 +47,10 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
             law += f", with that sensor's {', '.join(own)} and {'noise R' if spec.is_kalman else 'L'}"
         elif spec.is_kalman:
             law += ", where R is noise.measurement"
-        if spec.plant.dt and not spec.is_kalman:
-            law += "; L is the filter form, which corrects the estimate of the same step, and A L is the predictor form"
         if gains.by_gap:
             law += ", with the first L of by_gap whose up_to is not below the gap just ended, else the last"
+        if spec.plant.dt and not spec.is_kalman:
+            law += "; L is the filter form, which corrects the estimate of the same step, and A L is the predictor form"
         if gains.recovery:
             law += "; after an outage, L is the last of the sensor's recovery whose above is below the gap just ended"
         if len(sensors) > 1:

@@ -60,6 +60,9 @@ class _Run:
             std = np.sqrt(np.concatenate([sensor.R.diagonal() for sensor in self.sensors]))
             self.outputs_in_std = np.abs(self.C[std > 0]) / std[std > 0, None]
         self.x, estimate = trial.start(scenario, len(spec.plant.A))
+        within = spec.bounds.state if self.disturbed and spec.bounds else None
+        if within is not None and trial.state is None and scenario.initial_state is None:
+            self.x = self.x * within / 2
         if (self.shows_accuracy or self.disturbed) and trial.estimate is None and scenario.initial_estimate is None:
             estimate = self.x
         self.delays = [sensor.delay if scenario.delay is None else scenario.delay for sensor in self.sensors]
