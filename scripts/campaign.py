@@ -1,6 +1,6 @@
 """The soundness campaign: seeded problems of all five kinds, with every verdict attacked. Exits 1 on any fault.
 
-python scripts/campaign.py [--count 2100] [--seed 0] [--accuracy] [--family NAME] [--only NUMBER ...]
+python scripts/campaign.py [--count 2100] [--seed 0] [--accuracy | --inexact] [--family NAME] [--only NUMBER ...]
 """
 
 from __future__ import annotations
@@ -34,14 +34,20 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of the problems to run")
     parser.add_argument("--family", choices=FAMILIES, help="draw every problem from this family")
-    parser.add_argument("--accuracy", action="store_true", help="problems about sensors and standard deviations")
+    topic = parser.add_mutually_exclusive_group()
+    topic.add_argument("--accuracy", action="store_true", help="problems about sensors and standard deviations")
+    topic.add_argument("--inexact", action="store_true", help="discrete plants, losses, peaks and forced zeros")
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--time-limit", type=float, help="seconds for each search: 3, or 15 with --accuracy")
+    parser.add_argument(
+        "--time-limit", type=float, help="seconds for each search: 3; 15 with --accuracy, 6 with --inexact"
+    )
     parser.add_argument("--verbose", action="store_true", help="one line per problem on standard error")
     options, outcomes = parser.parse_args(), []
-    time_limit = options.time_limit or (15.0 if options.accuracy else 3.0)
+    time_limit = options.time_limit or (15.0 if options.accuracy else 6.0 if options.inexact else 3.0)
     with ProcessPoolExecutor(options.jobs) as pool:
-        job = functools.partial(run, options.seed, time_limit, family=options.family, accuracy=options.accuracy)
+        job = functools.partial(
+            run, options.seed, time_limit, family=options.family, accuracy=options.accuracy, inexact=options.inexact
+        )
         for outcome in pool.map(job, options.only or range(options.count)):
             outcomes.append(outcome)
             lines = [f"{outcome.verdict}: {outcome.reason}"] if options.verbose else []

@@ -1,6 +1,6 @@
 """The forger: claims more than designed gains achieve, and seeks a certificate that `verify` passes.
 
-python scripts/forge.py [--attempts 5000] [--seed 0] [--accuracy] [--jobs 2]
+python scripts/forge.py [--attempts 5000] [--seed 0] [--accuracy | --inexact] [--jobs 2]
 
 Exits 1 on a fault, and saves its gain file. Exits 3 if it could not make as many attempts as were asked for.
 """
@@ -19,7 +19,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from bench.measure import table
-from soundness import sensor_problems
+from soundness import inexact_problems, sensor_problems
 from soundness.forgery import BATCH, Attempt, forge
 from soundness.problems import KINDS
 
@@ -50,15 +50,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--attempts", type=int, default=5000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--accuracy", action="store_true", help="claims about sensors and standard deviations")
+    topic = parser.add_mutually_exclusive_group()
+    topic.add_argument("--accuracy", action="store_true", help="claims about sensors and standard deviations")
+    topic.add_argument("--inexact", action="store_true", help="claims about discrete plants, losses and peaks")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--time-limit", type=float, default=0.5, help="seconds for each verdict")
     parser.add_argument("--output", type=Path, default=Path("forgeries"), help="the folder for files with a fault")
     options = parser.parse_args(arguments)
     if min(options.attempts, options.jobs) < 1 or options.seed < 0 or not options.time_limit > 0:
         parser.error("--attempts, --jobs and --time-limit must be above 0, and --seed cannot be negative")
-    count = min(BATCH, math.ceil(options.attempts / len(sensor_problems.KINDS if options.accuracy else KINDS)))
-    job = functools.partial(forge, options.seed, options.time_limit, count=count, accuracy=options.accuracy)
+    kinds = inexact_problems.KINDS if options.inexact else sensor_problems.KINDS if options.accuracy else KINDS
+    count = min(BATCH, math.ceil(options.attempts / len(kinds)))
+    job = functools.partial(
+        forge, options.seed, options.time_limit, count=count, accuracy=options.accuracy, inexact=options.inexact
+    )
     attempts, crashes, batches = list[Attempt](), 0, range(0)
     with ProcessPoolExecutor(options.jobs) if options.jobs > 1 else contextlib.nullcontext() as pool:
         for _ in range(_ROUNDS):

@@ -100,7 +100,7 @@ def possible_claims(file: Data) -> list[str]:
     return [name for name in CLAIMS if possible.get(name, True)]
 
 
-def _claim_rate(file: Data, rate: float, overshoot: float) -> None:
+def claim_rate(file: Data, rate: float, overshoot: float) -> None:
     file["guarantee"] |= {"decay_rate": rate, "overshoot": overshoot}
     for bound in file["certificate"].get("decay", ()):
         bound["decay_rate"] = rate
@@ -112,7 +112,7 @@ def _false_std(file: Data, name: str, rng: Rng) -> str | None:
     state = rng.integers(len(names := state_names(file["spec"])))
     found, run = worst_std(file["spec"], file["gains"], np.eye(len(names))[state], rng, _RUNS)
     if "overshoot" in file["guarantee"]:
-        _claim_rate(file, 0.0, file["guarantee"]["overshoot"] * LOOSE)
+        claim_rate(file, 0.0, file["guarantee"]["overshoot"] * LOOSE)
     file["guarantee"]["std"] = {names[state]: float(found[state]) / excess(rng)}
     return f"the standard deviation reaches {found[state]:.9g} on {run}" if 0 < found[state] < 1e50 else None
 
@@ -125,7 +125,7 @@ def _false_decay(file: Data, name: str, rng: Rng) -> str | None:
         claim["overshoot"] = peak / excess(rng)
         return f"the error leaves the envelope on {run}"
     rate, cycle = slowest_rate(spec, gains, rng)
-    _claim_rate(file, rate * excess(rng), claim["overshoot"] * LOOSE)
+    claim_rate(file, rate * excess(rng), claim["overshoot"] * LOOSE)
     return f"a cycle exceeds the rate: {cycle}" if 0 < rate < math.inf else None
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 import obsdesign
 
-from . import problems, sensor_problems
+from . import inexact as inexact_oracle
+from . import inexact_problems, problems, sensor_problems
 from .accuracy import attack_decay, attack_std, needs_filter, replay_decay, replay_std
 from .files import gain_entries, judged, numbers, required_rate, scale
 from .guard import guarded
@@ -65,6 +66,8 @@ def _any_gains(spec: Data, rng: Rng) -> Data:
 def replay(spec: Data, verdict: Data, rate: float, rng: Rng) -> str | None:
     """Runs the witness of a verdict, as `--json` prints it. Weighted by exp(rate·t), the error must not die out."""
     witness = verdict["counterexample"]
+    if inexact_oracle.is_inexact(spec):
+        return inexact_oracle.replay(spec, verdict, rate, rng)
     if "std" in witness:
         return replay_std(spec, verdict)
     if needs_filter(spec, verdict.get("gains") or {}):
@@ -82,6 +85,8 @@ def replay(spec: Data, verdict: Data, rate: float, rng: Rng) -> str | None:
 
 def falsehood(file: Data, rng: Rng) -> str | None:
     """How a claim of the gain file fails, if the oracles find that one does."""
+    if inexact_oracle.is_inexact(file["spec"]):
+        return inexact_oracle.attack(file, rng)
     if needs_filter(file["spec"], file["gains"]):
         return attack_std(file, rng) or attack_decay(file, rng)
     decay = attack(file, sample(file["spec"], rng, _CYCLES)) if "decay_rate" in file["guarantee"] else None
@@ -129,9 +134,12 @@ def _stand(result: obsdesign.Result, outcome: Outcome, rng: Rng) -> None:
         _confirm(result, outcome)
 
 
-def run(seed: int, time_limit: float, number: int, family: str | None = None, accuracy: bool = False) -> Outcome:
-    """With `accuracy`, the problem is one about sensors and standard deviations, which have their own numbers."""
-    kind, family, made = (sensor_problems if accuracy else problems).problem(seed, number, family)
+def run(
+    seed: int, time_limit: float, number: int, family: str | None = None, accuracy: bool = False, inexact: bool = False
+) -> Outcome:
+    """With `accuracy` the problem is one of `sensor_problems`, and with `inexact` one of `inexact_problems`."""
+    source = inexact_problems if inexact else sensor_problems if accuracy else problems
+    kind, family, made = source.problem(seed, number, family)
     outcome, rng, spec = Outcome(number, kind, family), np.random.default_rng([seed, number, 1]), made.spec
     with guarded(max(20 * time_limit, _LEAST_PATIENCE), outcome.faults):
         if "gains" not in spec:
