@@ -18,6 +18,7 @@ from .descent import WORST_CONDITION, descend
 from .problem import Move, Noise, Piece, Point, Problem
 from .relaxations import MOST_VERTICES, RELAXATIONS, Polytopic
 from .seeds import design_seeds, gentle_seeds, kalman_seed, lyapunov_seeds, plain_noise
+from .transient import with_least_overshoot
 
 if TYPE_CHECKING:
     from .convex import Convex
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
 QUICK_STATES = 8  # up to here the convex program is tried first
 CONVEX_STATES = 24  # and up to here it is the fallback
 FLAT_CONDITION = 1e3  # beyond it, the fastest point competes with a rounder one at a slightly lower rate
-_GENTLE = (10.0, 1e3, 1e5)  # the variance of a sample, over that which the process adds within a gap
+# The variance of a sample, over that which the process adds within a gap. A larger program is solved only once.
+_GENTLE, _GENTLE_AT_ONCE = (100.0, 1e5), (1e3,)
+_TRANSIENT_STATES = 12  # up to here a gentle gain gets the P with the least overshoot
 _GENTLE_CONDITION = 1e4
 
 Attempt = Callable[[], list[Point]]
@@ -139,7 +142,7 @@ def find_gain(
     def gentlest(convex: Convex, centre: Point) -> Point | None:
         """The process noise is only there to keep P from degenerating, so it is lowered for as long as that works."""
         best, level = None, min(aim.rate * 1.02, centre.rate)
-        for measurement in _GENTLE:
+        for measurement in _GENTLE if problem.n <= QUICK_STATES // 2 else _GENTLE_AT_ONCE:
             noise = plain_noise(problem, user_units=True, measurement=measurement)
             found = convex.least_covariance(best or centre, level, noise, exact=True)
             if found is None or not route.meets(found) or (best and found.condition > _GENTLE_CONDITION):
@@ -154,7 +157,7 @@ def find_gain(
         points = convex.solve(start(), aim)
         reached, flat = points[-1].rate, points[-1].condition > FLAT_CONDITION
         if gentle and route.meets(points[-1]) and (quiet := gentlest(convex, points[-1])):
-            return [*points, quiet]
+            return [*points, quiet, with_least_overshoot(problem, quiet, aim.rate, search)]
         if aim.polish and route.meets(points[-1]) and (noise is not None or flat or not aim.fastest):
             wanted = noise or plain_noise(problem, user_units=True)
             level = (0.995 if noise is None else 0.9) * reached if aim.fastest else min(aim.rate * 1.02, reached)
@@ -170,7 +173,8 @@ def find_gain(
         if relaxation != "adaptive":
             return
         if gentle and (quiet := next(filter(route.meets, _usable(gentle_seeds(problem, rate))), None)):
-            yield lambda: [quiet]
+            small = problem.n <= _TRANSIENT_STATES
+            yield lambda: [quiet, with_least_overshoot(problem, quiet, aim.rate, search)] if small else [quiet]
         if noise is not None and (seed := kalman_seed(problem, noise, aim.rate * 1.02)):
             yield lambda: route.descent(problem.rated(seed))
         for user_units in (True, False) if aim.polish else (False,):

@@ -7,11 +7,13 @@ import obsdesign
 from obsdesign.kinds.sporadic.schedules import sample_times
 from obsdesign.kinds.sporadic.simulate import simulate
 from obsdesign.model.outcome import Counterexample
+from obsdesign.proof.sensing import Sensor
 from obsdesign.simulation.arc import Stop
 from obsdesign.simulation.rounding import rounding_notes
 from obsdesign.simulation.schedules import Trial
 
 TIMERS = {"gps": [(0.8, 1.0), (1.6, 2.0)], "wheel": [(0.0, 0.3)], "imu": [(0.1, 0.2)]}
+TIMED = [Sensor(name, np.eye(1), np.eye(1), gaps) for name, gaps in TIMERS.items()]
 SENSORS = {
     "gps": {"C": [[1, 0]], "interval": (0.5, 1), "noise": 0.1, "max_delay": 0.2},
     "wheel": {"C": [[0, 1]], "interval": (0.25, 0.5), "noise": 0.2},
@@ -29,11 +31,11 @@ def arc(spec, duration=5.0, **keys):
 
 
 def test_each_sensor_keeps_to_its_own_gaps_from_a_random_phase():
-    for name, times in zip(TIMERS, sample_times(TIMERS, Trial(60.0), np.random.default_rng(0))[0], strict=True):
+    for name, times in zip(TIMERS, sample_times(TIMED, Trial(60.0), np.random.default_rng(0))[0], strict=True):
         inside = np.array([(np.diff(times) >= low) & (np.diff(times) <= high) for low, high in TIMERS[name]])
         assert inside.any(axis=0).all()
         assert inside.any(axis=1).all()
-    firsts = {sample_times(TIMERS, Trial(3.0, "longest"), np.random.default_rng(seed))[0][0][0] for seed in range(5)}
+    firsts = {sample_times(TIMED, Trial(3.0, "longest"), np.random.default_rng(seed))[0][0][0] for seed in range(5)}
     assert len(firsts) == 5
     assert max(firsts) <= 2
 
@@ -41,7 +43,7 @@ def test_each_sensor_keeps_to_its_own_gaps_from_a_random_phase():
 def test_a_counterexample_is_replayed_and_its_coincidences_last():
     events = {"gps": (0.9,), "wheel": (0.1, 0.3, 0.6, 0.9)}
     cycle = Counterexample(gaps=(0.1, 0.2, 0.3, 0.3), decay_rate=0.0, events=events, period=0.9)
-    (gps, wheel, imu), _ = sample_times(TIMERS, Trial(50.0, cycle=cycle), np.random.default_rng(0))
+    (gps, wheel, imu), _ = sample_times(TIMED, Trial(50.0, cycle=cycle), np.random.default_rng(0))
     assert wheel[:6] == pytest.approx([0.1, 0.3, 0.6, 0.9, 1.0, 1.2])
     assert gps == wheel[3::4]
     assert np.diff(imu) == pytest.approx(0.2)
