@@ -78,6 +78,8 @@ def honest_file(seed: int, batch: int, time_limit: float, accuracy: bool = False
     for spec in _specs(seed, batch, accuracy, inexact):
         if (result := obsdesign.design(spec, time_limit=seconds)).verdict == "proven":
             file = result.gain_file().as_dict()
+            if "bounds" in spec and "peak" not in file["guarantee"]:
+                continue
             if not inexact and (("std" not in file["guarantee"]) if accuracy else ("decay" in file["certificate"])):
                 continue
             if (again := judged(file, time_limit=time_limit)) and again.verdict == "proven":
