@@ -185,7 +185,7 @@ class Judge:
                     break
         except InputError:
             raise
-        except GiveUp as error:
+        except (GiveUp, Unproven) as error:
             self.objection = str(error) or self.objection
         except NUMERICAL as error:
             self.objection = f"the search left the range of floating point ({plainly(error)})"

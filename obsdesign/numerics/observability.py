@@ -18,6 +18,7 @@ from .steps import steps_within
 
 # A witness must be exact for a plant whose every entry is within this relative distance of the user's.
 _TOLERANCE = 1e-11
+_DEAD = 1e-5  # modes of which a step leaves less are not told apart well enough to be witnesses
 _MOST_COUNTS = 2000  # of steps in one range of gaps, that are tested for blindness
 MARGINAL = 1e-12  # a mode that changes by less in the longest gap, and by no more than rounding, does not decay
 
@@ -189,7 +190,12 @@ class SteppedModeTest:
             value = complex(values[np.abs(values**count - 1 - mode.eigenvalue).argmin()])
             value = mode.eigenvalue + 1 if count == 1 else value
             pole = cmath.log(value or 1e-300) / self._dt
-            if pole.real >= -self._rate - MARGINAL / self._dt and (count == 1 or abs(value) ** count > 1e-3):
+            resolved = abs(value) > _DEAD or math.isinf(self._rate)
+            if (
+                resolved
+                and pole.real >= -self._rate - MARGINAL / self._dt
+                and (count == 1 or abs(value) ** count > 1e-3)
+            ):
                 found.append(replace(mode, eigenvalue=pole, gap=None if count == 1 else count * self._dt))
         return sorted(found, key=lambda mode: mode.decay_rate)
 

@@ -66,7 +66,9 @@ class _Recursion:
         if arithmetic is FLOAT:
             E, Q = self._in_floats.at(duration)
         else:
-            E, Q = plant.motion(plant.generator(arithmetic), arithmetic.lift(plant.W), duration, arithmetic)
+            W = arithmetic.lift(plant.W)
+            W = W if plant.slack is None else arithmetic.widened(W, 2 * plant.slack)
+            E, Q = plant.motion(plant.generator(arithmetic), W, duration, arithmetic)
         return Stretch(E, None, Q)
 
     def _sampling(self, i: int, step: int) -> Stretch:

@@ -46,7 +46,11 @@ def gain_number(sensor: Sensor, gap: float) -> int:
         return 0
     ranges = _ranges(replace(sensor, lossy=None) if sensor.lossy else sensor)
     allowed = min((min(max(gap, low), high) for low, high in ranges), key=lambda other: abs(other - gap))
-    return sum(above < allowed for (above, _), _ in sensor.gains) - 1
+    edges = [above for (above, _), _ in sensor.gains]
+    # A gap that only rounding takes past an edge is at that edge, where the gain below is used.
+    near = (x for x in edges if math.isclose(x, allowed, rel_tol=1e-9) and any(a <= x <= b for a, b in ranges))
+    allowed = next(near, allowed)
+    return sum(edge < allowed for edge in edges) - 1
 
 
 def _ranges(sensor: Sensor) -> list[tuple[float, float]]:
@@ -130,4 +134,6 @@ def _all_longest(sensors: Sequence[Sensor]) -> Schedule:
     longest = [_ranges(sensor)[-1][1] for sensor in sensors]
     end = nearest_step(_MOST_EVENTS / sum(1 / gap for gap in longest), sensors[0].dt)
     times = (itertools.takewhile(lambda t: t > 0, (end - k * gap for k in itertools.count())) for gap in longest)
-    return Schedule(tuple(tuple(sorted(own)) for own in times), end, repeats=False)
+    return Schedule(
+        tuple(tuple(sorted({nearest_step(t, sensors[0].dt) for t in own} - {0.0})) for own in times), end, repeats=False
+    )

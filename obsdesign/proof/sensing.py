@@ -171,6 +171,7 @@ class Sensed:
     states: tuple[int, ...]
     dt: float | None = None
     shift: float = 0.0
+    slack: Matrix | None = None  # where W only covers the true noise: how far each entry may be from it
 
     def generator(self, arithmetic: Arithmetic = FLOAT, rate: float = 0.0) -> Matrix:
         """A with the shift, and with a decay at `rate` taken out."""
@@ -218,7 +219,9 @@ class Sensed:
         return replace(self, sensors=tuple(sensors))
 
     def noiseless(self) -> Sensed:
-        return replace(self, W=0 * self.W, sensors=[replace(sensor, R=0 * sensor.R) for sensor in self.sensors])
+        return replace(
+            self, W=0 * self.W, slack=None, sensors=[replace(sensor, R=0 * sensor.R) for sensor in self.sensors]
+        )
 
     def parts(self) -> list[Sensed]:
         """The groups of states that no dynamics, noise, output or gain ties together, such as the axes of a tracker."""
@@ -243,7 +246,8 @@ class Sensed:
             blind = Sensor("", np.zeros((1, len(states))), np.eye(1), [(time, time)], dt=self.dt)
             sensors = [blind if self.is_kalman else blind.with_gain(blind.C.T)]
         own = np.ix_(states, states)
-        return Sensed(self.A[own], self.W[own], sensors, tuple(self.states[k] for k in states), self.dt, self.shift)
+        slack, numbers = None if self.slack is None else self.slack[own], tuple(self.states[k] for k in states)
+        return Sensed(self.A[own], self.W[own], sensors, numbers, self.dt, self.shift, slack)
 
 
 def noise_factor(M: Matrix, arithmetic: Arithmetic) -> Matrix:
@@ -268,11 +272,13 @@ def inverse_factors(stack: Matrix, arithmetic: Arithmetic) -> tuple[Matrix, Vect
     return B, np.array([upper(1 / (1 - arb(error))) if error < 0.5 else math.inf for error in errors])
 
 
-def covering(G: Matrix, W: Matrix) -> Matrix:
-    """Plain numbers that are at least G W Gᵀ, for a positive semidefinite W.
-
-    Rounding moves entry (i, j) by at most γ sᵢ sⱼ with s = |G| √diag W, and such a matrix is below n γ diag(s²).
-    """
+def rounding_slack(G: Matrix, W: Matrix) -> Matrix:
+    """Rounding moves entry (i, j) of G W Gᵀ by at most γ sᵢ sⱼ, with s = |G| √diag W. This is n times as much."""
     sizes = np.abs(G) @ np.sqrt(W.diagonal())
     sizes = np.where((G != 0) @ (W.diagonal() > 0), np.maximum(sizes, 1e-140), 0.0)  # clear of underflow
-    return symmetric(G @ W @ G.T) + np.diag(4 * len(G) * (len(W) + 4) * EPS * sizes**2)
+    return 4 * len(G) * (len(W) + 4) * EPS * np.outer(sizes, sizes)
+
+
+def covering(G: Matrix, W: Matrix) -> Matrix:
+    """Plain numbers that are at least G W Gᵀ, for a positive semidefinite W, and within twice the slack of it."""
+    return symmetric(G @ W @ G.T) + np.diag(rounding_slack(G, W).diagonal())

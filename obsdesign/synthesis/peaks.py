@@ -15,7 +15,7 @@ import scipy.optimize
 
 from ..model.bounds import Bound, PeakBound, PeakTerm
 from ..numerics.linear import Matrix, Vector
-from ..numerics.search import Search
+from ..numerics.search import GiveUp, Search
 from ..proof.arithmetic import Unproven
 from ..proof.peaks import PROCESS, Disturbed, term_peaks
 from ..proof.precision import decide
@@ -48,7 +48,8 @@ class PeakBounds:
                 wanted = not self.found or self.peaks[state] > goals[state] >= attained[state] or (polish and loose)
                 if wanted and not search.expired and (self.found or tried < 3):
                     tried += len(groups)
-                    self._offer([self._term(state, group) for group in groups])
+                    with contextlib.suppress(GiveUp) if self.found else contextlib.nullcontext():
+                        self._offer([self._term(state, group) for group in groups])
 
     def _groupings(self) -> Iterator[list[Vector]]:
         """All disturbances together; those of the state and of each sensor apart; each by itself."""
@@ -148,13 +149,16 @@ def _like_noise(part: Disturbed, lasting: float) -> Sensed:
 
 def peak_gains(part: Disturbed, goals: Vector, rate: float, holdoff: float, search: Search) -> Iterator[Sensed]:
     """The plant with gains, best first: Kalman gains for noise like the disturbances, and the best one improved."""
+    whole, kept = search, 0.6 * min(search.remaining, 1e6)  # seconds for the proof
+    search = replace(search, deadline=search.deadline - kept)
     plant = part.plant.with_sensors([with_holdoff(sensor, holdoff) for sensor in part.plant.sensors])
     part, sizes = replace(part, plant=plant), np.cumsum([sensor.C.size for sensor in plant.sensors])
     noisy = (_like_noise(part, plant.time * factor) for factor in (1.0, 0.1, 10.0, 0.003, 300.0))
     candidates = [
         np.concatenate([sensor.L.ravel() for sensor in own])
-        for x in search.in_time(noisy)
-        for own in kalman_candidates(x, rate, search, (0.75,))
+        for k, x in enumerate(noisy)
+        if not (k and search.expired)
+        for own in kalman_candidates(x, rate, whole, (0.75,))
     ]
 
     def with_gains(x: Vector) -> Sensed:
@@ -166,7 +170,7 @@ def peak_gains(part: Disturbed, goals: Vector, rate: float, holdoff: float, sear
         slowest = min((-left / total[0] for total, left in found.cycles), default=math.inf)
         return found.peaks + 1e-300 if slowest > 1.15 * rate + 1e-3 / plant.time else np.full(len(goals), math.inf)
 
-    peaks = np.array([attained(x, 0.1) for x in search.in_time(candidates)])
+    peaks = np.array([attained(x, 0.1) for x in whole.in_time(candidates)])
     targets = np.where(np.isfinite(goals), goals, peaks.min(axis=0) * (3 if np.isfinite(goals).any() else 1))
 
     def cost(found: Vector) -> float:

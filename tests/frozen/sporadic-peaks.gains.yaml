@@ -47,6 +47,6 @@ certificate:
 guarantee:
   decay_rate: 0.647
   overshoot: 5.33
-  assumptions: [the state stays within bounds.state]
+  assumptions: ['the model is exact, for every figure but the peaks', the state stays within bounds.state]
   peak: {position: 0.3345, speed: 0.3006}
 provenance: {version: 0.1.0, proposed_by: first-order descent}

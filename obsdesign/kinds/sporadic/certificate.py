@@ -80,6 +80,7 @@ def _assumptions(spec: Sporadic) -> tuple[str, ...]:
     bounds = spec.bounds or SignalBounds()
     stated = {
         "each angle that wraps is within half its period of its prediction": spec.wraps,
+        "the model is exact, for every figure but the peaks": spec.plant.tolerance is not None,
         "the state stays within bounds.state": bounds.state is not None,
         "the input stays within bounds.input": bounds.input is not None,
         "the error is taken at the plant's steps": spec.plant.dt,

@@ -76,7 +76,7 @@ def _peaks(spec: Sporadic, part: Disturbed, aim: Aim, search: Search, P: Matrix 
 def further_bounds(
     spec: Sporadic, gains: Gains, P: Matrix | None, aim: Aim, search: Search, *, std: bool = True
 ) -> dict[str, Any]:
-    """Keys of the certificate, for gains whose rate P may prove. Without a goal they are left out if need be."""
+    """Keys of the certificate, for gains whose rate P may prove. With no goal, `std` is left out if need be."""
 
     def own(part: Sensed) -> Matrix | None:
         return None if P is None else P[np.ix_(part.states, part.states)]
@@ -92,7 +92,7 @@ def further_bounds(
             if aim.polish or getattr(spec.goal, key):
                 found[key] = tuple(itertools.chain.from_iterable(find()))
         except (GiveUp, np.linalg.LinAlgError) as error:
-            if getattr(spec.goal, key):
+            if key == "peak" or spec.goal.std:
                 raise
             if (note := f"guarantee.{key} is left out: {str(error) or 'time ran out'}.") not in search.troubles:
                 search.troubles.append(note)

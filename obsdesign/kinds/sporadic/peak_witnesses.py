@@ -16,12 +16,9 @@ from .witnesses import as_counterexample, in_words
 
 
 def missed_peak(spec: Sporadic, gains: Gains, search: Search) -> Refutation | None:
-    """A timing on which disturbances take an error above goal.peak.
-
-    The model's error is left out: it is as large as its bound only while the state is, which the plant may not allow.
-    """
+    """A timing on which disturbances take an error above goal.peak."""
     goals = spec.goal.peak or {}
-    for part in spec.disturbed(gains, tolerance=False).parts() if goals else ():
+    for part in spec.disturbed(gains, surely=True).parts() if goals else ():
         names = [spec.state_names[k] for k in part.plant.states]
         found = Responses(part, search) if goals.keys() & set(names) else None
         for k, state in enumerate(names):

@@ -141,8 +141,11 @@ class Problem(Spec):
     @property
     def process_noise(self) -> Matrix:
         """As it acts on the state."""
-        W = sized(self.noise.process if self.noise else None, len(self.noise_names))
-        return W if self.plant.G is None else sensing.covering(self.plant.G, W)
+        return self._stated_noise if self.plant.G is None else sensing.covering(self.plant.G, self._stated_noise)
+
+    @property
+    def _stated_noise(self) -> Matrix:
+        return sized(self.noise.process if self.noise else None, len(self.noise_names))
 
     def sensed(self, gains: Gains | None = None, *, outages: bool = False) -> sensing.Sensed:
         """The plant as the proofs see it: with these fixed gains, or else under the Kalman filter.
@@ -157,7 +160,9 @@ class Problem(Spec):
                 edges = [x if math.isinf(x) else whole_steps(x, dt) + dt / 2 for (x, _), _ in table] + [math.inf]
                 table = [(pair, L) for pair, (_, L) in zip(itertools.pairwise(edges), table, strict=True)]
             sensors.append(replace(sensor, gains=table or None))
-        return sensing.Sensed(self.plant.A, self.process_noise, sensors, tuple(range(len(self.plant.A))), self.plant.dt)
+        G, states = self.plant.G, tuple(range(len(self.plant.A)))
+        slack = None if G is None else sensing.rounding_slack(G, self._stated_noise)
+        return sensing.Sensed(self.plant.A, self.process_noise, sensors, states, self.plant.dt, slack=slack)
 
     def _sensor(self, key: str, own: Sensor, holdoff: float) -> sensing.Sensor:
         dt, pattern, gaps, lossy = self.plant.dt, self.gain_pattern, own.gaps, None
@@ -176,11 +181,17 @@ class Problem(Spec):
         }
         return sensing.Sensor(key, own.C, sized(own.noise, len(own.C)), gaps, own.max_delay, holdoff=holdoff, **keys)
 
-    def disturbed(self, gains: Gains | None, *, tolerance: bool = True) -> Disturbed:
-        """With `tolerance`, the model's error acts as one more disturbance on each state and output that it reaches."""
+    def disturbed(self, gains: Gains | None, *, surely: bool = False) -> Disturbed:
+        """The model's error acts as one more disturbance on each state and output that it reaches.
+
+        With `surely`, only what can occur whatever else the spec assumes. The state need not be able to stay at its
+        bound, and a disturbance may drive it beyond.
+        """
         bounds, G, n = self.bounds or SignalBounds(), self.noise_input, len(self.plant.A)
         w, v = spread(bounds.process, G.shape[1]), [spread(own.bound, len(own.C)) for own in self.all_sensors.values()]
-        if tolerance and (within := self.plant.tolerance) is not None:
+        if surely:
+            w = w * (bounds.state is None)
+        elif (within := self.plant.tolerance) is not None:
             x, u, ends = spread(bounds.state, n), spread(bounds.input, self.input_count), np.cumsum(list(map(len, v)))
             rows = _at_most(np.zeros(n), (within.A, x), (within.B, u))
             G, w = np.hstack([G, np.eye(n)]), np.append(w, rows)

@@ -37,6 +37,7 @@ def as_counterexample(
     once: dict[str, Any] = {} if schedule.repeats else {"repeats": False}
     times = sorted({time for own in schedule.times for time in own})
     gaps = tuple(np.diff([times[-1] - schedule.period, *times]).tolist())
+    gaps = gaps if events else (spec.sensed().sensors[0].sure_gaps[-1][1],)
     return Counterexample(gaps=gaps, decay_rate=rate, events=events, period=schedule.period, **keys, **once)
 
 

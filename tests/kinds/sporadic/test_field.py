@@ -162,9 +162,27 @@ def test_the_peak_of_a_drifting_level_has_a_closed_form(dt):
     assert result.details["accuracy"]["peak_found"]["x1"] == pytest.approx(exact, rel=1e-4)
     assert exact <= result.guarantee.peak["x1"] <= 1.35 * exact
     assert "the state stays within bounds.state" in result.guarantee.assumptions
-    # Without the model's error it is 0.6, and only that much may refute.
-    verdicts = [judge(spec | {"goal": {"peak": {"x1": goal}}}).verdict for goal in (0.59, 0.61, 1.5)]
+    # The sample's own error gives 0.1, and only that much may refute while the state must keep its bound.
+    verdicts = [judge(spec | {"goal": {"peak": {"x1": goal}}}).verdict for goal in (0.09, 0.61, 1.5)]
     assert verdicts == ["refuted", "undecided", "proven"]
+
+
+def test_a_peak_above_the_goal_is_refuted_with_its_timing():
+    found = judge(keys("bounded-tracker", goal={"peak": {"position": 1.8}})).counterexample
+    assert found.gaps == (0.5,) and found.peak == pytest.approx(1.825, rel=1e-3)
+
+
+def test_a_witness_at_the_edge_of_a_table_meets_the_gain_below_it():
+    timing = {"interval": [0.3, 0.7], "losses": {"at_most": 1, "in_any": 10}}
+    gains = {"by_gap": [{"up_to": 0.7, "L": 1}, {"up_to": 1.4, "L": 0.1}]}
+    spec = {"kind": "sporadic", "plant": {"A": 0, "C": 1}, "timing": timing, "bounds": {"process": 1}, "gains": gains}
+    assert obsdesign.verify(spec | {"goal": {"peak": {"x1": 2.2}}}, time_limit=2).verdict != "refuted"
+
+
+def test_the_rounding_of_a_noise_through_g_refutes_nothing():
+    plant = {"A": [[-1, 0, 0], [0, -1, 0], [1, -1, -1]], "G": [1, 1, 0], "C": [1, 0, 0]}
+    spec = keys("noise-through-input", plant=plant, gains={"L": [0, 0, 0]}, goal={"std": {"x3": 1e-8}})
+    assert obsdesign.verify(spec, time_limit=2).verdict != "refuted"
 
 
 def test_a_design_meets_a_goal_for_the_peak_and_every_command_takes_it(tmp_path):

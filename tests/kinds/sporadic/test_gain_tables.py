@@ -98,3 +98,10 @@ def test_a_recovery_gain_on_an_allowed_gap_is_judged_like_any_other(result, tmp_
     first.update(above=first["above"] * 0.9, L=(5 * np.array(first["L"])).tolist())
     (path := tmp_path / "forged.yaml").write_text(obsdesign.files.documents.to_yaml(content))
     assert obsdesign.verify(path).verdict != "proven"
+
+
+def test_own_gains_for_several_sensors_with_a_recovery_on_an_allowed_gap_are_undecided():
+    gains = two_sensors("fixed").gains.as_dict()
+    gains["recovery"] = {"gps": [{"above": 1.4, "L": gains["L"]["gps"]}]}
+    result = obsdesign.verify(two_sensors("fixed").spec.with_gains(gains))
+    assert result.verdict == "undecided" and "gains.recovery.gps" in result.reason
