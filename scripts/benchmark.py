@@ -28,6 +28,7 @@ from bench.logs import logs
 from bench.measure import isolated, repeated, table
 from bench.methods import BASELINES, Row
 from bench.peaks import peaks
+from bench.recordings import recordings
 from oversized import OVERSIZED
 
 import obsdesign
@@ -214,6 +215,7 @@ def plot(timings: dict[str, Any], path: Path) -> None:
 SECTIONS = {
     "plants": plants,
     "peaks": peaks,
+    "recordings": recordings,
     "chain": chain,
     "kinds": kinds,
     "accuracy": accuracy,
@@ -226,6 +228,7 @@ SECTIONS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", nargs="?", type=Path, help="holds cases.csv and one JSON file per plant")
+    parser.add_argument("--logs", type=Path, help="holds the recordings of ships, each with its spec")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.add_argument("--baselines", nargs="*", choices=BASELINES, default=list(BASELINES))
     parser.add_argument("--limit", type=float, default=5.0, help="seconds for a baseline on a plant (default 5)")

@@ -28,7 +28,7 @@ def proposed(spec: Spec, gains: Section | None, aim: Aim, search: Search) -> Ite
     return module.propose(spec, aim, search) if gains is None else module.certify(spec, gains, aim, search)
 
 
-def judge_designs(problem: Spec, given: Section | None, search: Search) -> Judgement:
+def judge_designs(problem: Spec, given: Section | None, search: Search, *, gentle: bool = True) -> Judgement:
     problem = problem.with_gains(None)
     kind, required = kind_named(problem.kind), problem.required_rate
     if (obstruction := refutation(kind, problem, None, required, search)) is not None:
@@ -41,7 +41,7 @@ def judge_designs(problem: Spec, given: Section | None, search: Search) -> Judge
             break
         if rate > required and refutation(kind, problem, None, rate, search):
             continue
-        aim = Aim(rate, fastest)
+        aim = Aim(rate, fastest, gentle=gentle and required > 0)
         if result := judge.first_valid(functools.partial(proposed, problem, None, aim, search), aim):
             notes = [f"goal.decay_rate is not set, so the aim was {rate:g}."] if rate > required else []
             if given is not None:  # `regress` must not take them for a change in the spec

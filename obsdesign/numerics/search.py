@@ -26,12 +26,14 @@ class Expired(GiveUp):
 class Aim:
     """What a proposer should reach: at least `rate`, as fast as it can if `fastest`.
 
-    With `polish` off any feasible point will do, which is all that `limit` needs.
+    With `polish` off any feasible point will do, which is all that `limit` needs. A `gentle` gain passes on as
+    little noise as the rate allows; any other weighs that against noise on the state, and is faster.
     """
 
     rate: float = 0.0
     fastest: bool = False
     polish: bool = True
+    gentle: bool = False
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from ..files.finding import documents_in, meant_as_gain_file
 from ..files.junit import Case, write_junit
 from ..judge.judge import refutation, start_search
 from ..judge.judgement import jsonable
+from ..judge.searching import judge_designs
 from ..kinds import kind_named
 from ..kinds.base import Refutation
 from ..model.assumptions import implied
@@ -193,6 +194,13 @@ class _Examiner:
         if result.exit_code or result.guarantee is None:
             return _noted(check, f"But today's design ends {result}", fails=True)
         lost = list(losses(stored.guarantee, result.guarantee, self.tolerance))
+        if lost and again is design and today.required_rate:
+            # A gentle gain gives up rate on purpose. The file may be from a release that designed faster ones.
+            other = Result.of(
+                judge_designs(today, None, start_search(self.solver, self.time_limit, None), gentle=False)
+            )
+            if other.guarantee and not any(losses(stored.guarantee, other.guarantee, self.tolerance)):
+                result, lost = other, []
         if result.verdict is Verdict.CHECKED and check.verdict == Verdict.PROVEN:
             lost.append("it is only checked")
         check, margin = replace(check, redesigned=result.guarantee), f"{100 * self.tolerance:g}%"

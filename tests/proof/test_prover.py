@@ -20,7 +20,7 @@ from obsdesign.proof.graph import Edge, Graph, Prover
 from obsdesign.proof.interval import peak
 from obsdesign.proof.precision import decide
 from obsdesign.proof.refutation import surely_slow_mode
-from obsdesign.proof.steps import ClosedForm, GapMap, Power, flow_map
+from obsdesign.proof.steps import ClosedForm, GapMap, flow_map
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 ROTATION = np.array([[0.0, 1.0], [-1.0, 0.0]])
@@ -229,7 +229,7 @@ def test_a_mode_beside_a_very_fast_one_is_judged_by_its_own_real_part(real, slow
 
 @pytest.mark.parametrize("counts", [range(1, 2), range(1, 6), range(3, 40)])
 def test_the_rate_of_a_power_is_that_of_its_worst_count(counts):
-    step = Power(np.array([[1e-3]]), np.array([[1.1]]), 0.5, counts)
+    step = flow_map(np.array([[1.1]]), 0.5 * counts[0], 0.5 * counts[-1], np.array([[1e-3]]), 0.5)
     best = -(math.log(1e-3) / counts[-1] + math.log(1.1)) / 0.5
     assert proves(step, best - 1e-9)
     assert not proves(step, best + 1e-9)

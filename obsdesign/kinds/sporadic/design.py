@@ -80,8 +80,8 @@ def _by_gap_map(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[G
     picks = replace(sensor, gains=ranges(steps)).pieces_of(sensor.gaps)
     pieces = [Piece(flow_map(plant.A, a, b, dt=plant.dt), np.kron(np.asarray(pick), sensor.C)) for a, b, pick in picks]
     noise = None if spec.noise is None else Noise(plant.W, np.kron(np.eye(len(steps)), sensor.R))
-    free, gentle = None if sensor.free is None else np.tile(sensor.free, len(steps)), spec.required_rate > 0
-    for point in find_gain(pieces, plant.scales, aim, search, spec.relaxation, noise, free=free, gentle=gentle):
+    free = None if sensor.free is None else np.tile(sensor.free, len(steps))
+    for point in find_gain(pieces, plant.scales, aim, search, spec.relaxation, noise, free=free, gentle=aim.gentle):
         gains = Gains(L=point.L) if len(steps) == 1 else Gains(by_gap=filled(steps, point.L))
         certificate = Certificate(P=point.P, bounds_covariance=(point.bounds_covariance and not plant.dt) or None)
         yield Proposal(gains, certificate, point.rate, point.proposed_by)

@@ -165,7 +165,7 @@ def _by_parts(
             return iter([part.with_sensors([part.sensors[0].with_gain(0 * part.sensors[0].C.T)])])
         if spec.noise:
             return designs(part)
-        levels = (_GENTLE, 0.1) if spec.required_rate and aim.polish and not spec.is_bounded else (0.1,)
+        levels = (_GENTLE, 0.1) if aim.gentle and not spec.is_bounded else (0.1,)
         return itertools.chain.from_iterable(designs(with_plain_noise(part, level)) for level in levels)
 
     return [_first_certified(spec, part, of(part), aim, search) for part in whole.parts()]

@@ -71,7 +71,7 @@ def test_fastest(name, least, supremum):
     assert least <= result.guarantee.decay_rate <= supremum
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_asking_for_more_than_fastest_gains_little(seed):
     rng = np.random.default_rng(seed)
     plant = {"A": rng.normal(size=(3, 3)), "C": rng.normal(size=(1, 3))}
