@@ -148,7 +148,7 @@ def _like_noise(part: Disturbed, lasting: float) -> Sensed:
 
 
 def peak_gains(part: Disturbed, goals: Vector, rate: float, holdoff: float, search: Search) -> Iterator[Sensed]:
-    """The plant with gains, best first: Kalman gains for noise like the disturbances, and the best one improved."""
+    """The plant with gains, best first: mostly Kalman gains for noise like the disturbances, the best improved."""
     whole, kept = search, 0.6 * min(search.remaining, 1e6)  # seconds for the proof
     search = replace(search, deadline=search.deadline - kept)
     plant = part.plant.with_sensors([with_holdoff(sensor, holdoff) for sensor in part.plant.sensors])
@@ -160,6 +160,10 @@ def peak_gains(part: Disturbed, goals: Vector, rate: float, holdoff: float, sear
         if not (k and search.expired)
         for own in kalman_candidates(x, rate, whole, (0.75,))
     ]
+    if len(plant.sensors) > 1:  # each sensor corrects only what it measures: no error passes from one to another
+        inverses = (np.linalg.pinv(own.C) * (1 if own.free is None else own.free) for own in plant.sensors)
+        direct = np.concatenate([L.ravel() for L in inverses])
+        candidates += [0.5 * direct, 0.9 * direct]
 
     def with_gains(x: Vector) -> Sensed:
         gains = zip(plant.sensors, np.split(x, sizes[:-1]), strict=True)

@@ -1,6 +1,7 @@
 """Plants as engineers have them, from tests/field: structured, disturbed, inexact, or with a gain of another form."""
 
 import functools
+from dataclasses import replace
 
 import control
 import numpy as np
@@ -12,6 +13,10 @@ from tracks import PLANT, write
 
 import obsdesign
 from obsdesign import InputError
+from obsdesign.kinds.sporadic.spec import Sporadic
+from obsdesign.numerics.search import Search
+from obsdesign.proof.responses import Responses
+from obsdesign.synthesis.peaks import peak_gains
 
 
 def keys(name, **changes):
@@ -165,6 +170,16 @@ def test_the_peak_of_a_drifting_level_has_a_closed_form(dt):
     # The sample's own error gives 0.1, and only that much may refute while the state must keep its bound.
     verdicts = [judge(spec | {"goal": {"peak": {"x1": goal}}}).verdict for goal in (0.09, 0.61, 1.5)]
     assert verdicts == ["refuted", "undecided", "proven"]
+
+
+def test_two_sensors_get_gains_that_keep_their_errors_apart():
+    """The best of the Kalman gains lets the position's error reach 0.93."""
+    gps, wheel = {"C": [1, 0], "interval": [0.5, 1], "bound": 0.2}, {"C": [0, 1], "interval": [0.1, 0.3], "bound": 0.2}
+    plant = {"A": [[0, 1], [0, 0]], "G": [0, 1]}
+    spec = {"kind": "sporadic", "plant": plant, "sensors": {"gps": gps, "wheel": wheel}, "bounds": {"process": 1}}
+    (part,), search = Sporadic.model_validate(spec).disturbed(None).parts(), Search()
+    best = next(peak_gains(part, np.full(2, np.inf), 0.0, 0.0, search))
+    assert 0.5 <= Responses(replace(part, plant=best), search, 0.1).peaks.max() + 1e-6 < 0.7
 
 
 def test_a_peak_above_the_goal_is_refuted_with_its_timing():
