@@ -20,6 +20,13 @@ def symmetric(M: Matrix) -> Matrix:
     return (M + M.T) / 2
 
 
+def least_squares(A: Matrix, b: Matrix, rcond: float | None = None) -> Matrix:
+    """The shortest x that brings A x nearest to b. LAPACK would complain of a NaN on standard output, amid the JSON."""
+    if not np.isfinite(A).all():
+        raise np.linalg.LinAlgError("a matrix is not finite")
+    return np.linalg.lstsq(A, b, rcond=rcond)[0]
+
+
 def norms(stack: Matrix) -> Vector:
     """Spectral norms of a stack of matrices; infinite where an entry is not finite."""
     if stack.size == 0:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.exponential import Flow
-from ..numerics.linear import Matrix, Vector
+from ..numerics.linear import Matrix, Vector, least_squares
 from .online import stepped
 
 _BATCHED = 48  # entries of z and of a row, up to which a matrix per row costs less than a step
@@ -223,4 +223,4 @@ def packed(flags: Matrix) -> list[bytes]:
 def least_squares_state(outputs: Matrix, row: Vector) -> Vector:
     """The smallest state that explains the measured entries of a row."""
     known = ~np.isnan(row) & outputs.any(axis=1)
-    return np.linalg.lstsq(outputs[known], row[known], rcond=None)[0] if known.any() else np.zeros(outputs.shape[1])
+    return least_squares(outputs[known], row[known]) if known.any() else np.zeros(outputs.shape[1])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.discretisation import discretised
-from ..numerics.linear import Matrix, Vector, with_held_input
+from ..numerics.linear import Matrix, Vector, least_squares, with_held_input
 from ..numerics.observability import mode_test
 from ..numerics.recursions import affine, riccati, transposed
 from ..proof.sensing import Sensed
@@ -75,7 +75,7 @@ class Likelihood:
         self.Q = plant.discretised().stacks(gaps)[1]
         self.parts = [W if W is None else discretised(plant.A, W, plant.dt).stacks(gaps)[1] for W, _ in unknowns]
         self.present = ~np.isnan(self.y)
-        self.start = np.linalg.lstsq(self.C, self.y[self.present.argmax(axis=0), np.arange(p)], rcond=None)[0]
+        self.start = least_squares(self.C, self.y[self.present.argmax(axis=0), np.arange(p)])
         self.guess = self._guess()
         self.P0 = _UNKNOWN_START * np.diag(np.abs(usual_covariance(self._noisy(self.guess)).diagonal()))
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.exponential import Flow
-from ..numerics.linear import Matrix
+from ..numerics.linear import Matrix, least_squares
 from ..numerics.observability import eigenvalue_clusters
 from .problem import Move, Problem
 
@@ -102,7 +102,7 @@ def vertices(G: Matrix, low: float, high: float) -> list[Matrix]:
             functions += [values.real, values.imag] if z.imag else [values.real]
             derivatives += [at_zero.real, at_zero.imag] if z.imag else [at_zero.real]
     powers = np.array([np.linalg.matrix_power(scaled, m).ravel() for m in range(n)])
-    residues = np.linalg.lstsq(np.array(derivatives).T, powers, rcond=None)[0]
+    residues = least_squares(np.array(derivatives).T, powers)
     ranges = []
     for values, residue in zip(functions, residues, strict=True):
         slack = np.abs(np.diff(values, 2)).max() / 4

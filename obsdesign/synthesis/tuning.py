@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.linear import Matrix, Vector, spectral_radius
+from ..numerics.linear import Matrix, Vector, least_squares, spectral_radius
 from ..numerics.search import Search
 from ..proof.arithmetic import FLOAT
 from ..proof.attained import growth
@@ -74,8 +74,7 @@ def _preferred(sensor: Sensor, samples: Sequence[tuple[Matrix, Matrix]]) -> Matr
     if len(rows):
         units = np.sqrt(np.diagonal(H)) + 1e-150
         L[rows, columns] = (
-            np.linalg.lstsq(H / np.outer(units, units), np.asarray(right)[rows, columns] / units, rcond=1e-12)[0]
-            / units
+            least_squares(H / np.outer(units, units), np.asarray(right)[rows, columns] / units, rcond=1e-12) / units
         )
     return L
 

@@ -11,7 +11,7 @@ import scipy.linalg
 from ...model.schedule import even_steps
 from ...numerics.continuous import riccati_gain
 from ...numerics.exponential import Flow
-from ...numerics.linear import Matrix, abscissa, norm, symmetric
+from ...numerics.linear import Matrix, abscissa, least_squares, norm, symmetric
 from ...numerics.scaling import rescaled
 from ...numerics.search import Aim, Search
 from ...proof.steps import flow_map
@@ -79,7 +79,7 @@ def _through_the_jump_map(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
         closed = V_o @ (plant.F - Lc @ plant.flow_output) @ parts.D_o
         sources = [V_no @ plant.F @ parts.D_o, *(-np.eye(math.prod(shape)).reshape(-1, *shape) @ H)]
         free, *effects = ((scipy.linalg.solve_sylvester(-parts.F_n, closed, S) @ J_ono).ravel() for S in sources)
-        L_no = np.linalg.lstsq(np.array(effects).T, (K @ J_ono).ravel() - free, rcond=None)[0].reshape(shape)
+        L_no = least_squares(np.array(effects).T, (K @ J_ono).ravel() - free).reshape(shape)
         yield from _completed(spec, _with(Lc=Lc + parts.D_no @ L_no), plant.jump_output, aim, search)
 
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...numerics.continuous import riccati_gain
-from ...numerics.linear import Matrix, abscissa, spectral_radius
+from ...numerics.linear import Matrix, abscissa, least_squares, spectral_radius
 from ...numerics.scaling import row_sizes
 from ...numerics.search import GiveUp
 from ...synthesis.seeds import lyapunov_matrix
@@ -37,7 +37,7 @@ def _solved(operator: Matrix, right: Matrix, tolerance: float) -> Matrix | None:
     rows = row_sizes(operator)
     operator, wanted = operator / rows[:, None], right.ravel() / rows
     columns = row_sizes(operator.T)
-    solution = np.linalg.lstsq(operator / columns, wanted, rcond=1e-12)[0]
+    solution = least_squares(operator / columns, wanted, rcond=1e-12)
     if np.linalg.norm(operator / columns @ solution - wanted) > tolerance * np.linalg.norm(wanted):
         return None
     solution[np.abs(solution) < 1e-14 * np.abs(solution).max()] = 0.0

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...numerics.linear import Matrix, abscissa
+from ...numerics.linear import Matrix, abscissa, least_squares
 from ...numerics.steps import drift
 from .gains import Gains
 from .spec import Sporadic
@@ -44,4 +44,4 @@ def likely_meant(spec: Sporadic, gains: Gains) -> Iterator[tuple[str, Gains]]:
             words = f"L looks like a continuous observer's gain{also}, where a sample needs about L times the gap"
             yield words, as_gains({key: L[key] * gaps[key] for key in L})
         words = f"L looks like a predictor's gain{also}, as `dlqe` returns it, which is one gap's motion times this L"
-        yield words, as_gains({key: np.linalg.lstsq(flow.at(gaps[key])[0], L[key], rcond=None)[0] for key in L})
+        yield words, as_gains({key: least_squares(flow.at(gaps[key])[0], L[key]) for key in L})

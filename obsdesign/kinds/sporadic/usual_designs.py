@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...numerics.linear import Matrix
+from ...numerics.linear import Matrix, least_squares
 from ...numerics.scaling import rescaled, row_sizes
 from ...proof.attained import covariances_before_samples
 from ...proof.sensing import Sensed
@@ -52,7 +52,7 @@ def placed(plant: Sensed, gap: float, poles: Sequence[complex]) -> Matrix:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             predictor = scipy.signal.place_poles((E - identity).T, C.T, np.real_if_close(wanted)).gain_matrix.T
-    L = np.linalg.lstsq(E, predictor, rcond=None)[0]
+    L = least_squares(E, predictor)
     reached, size = np.poly(E - identity - L @ C @ E), np.poly(-np.abs(wanted))
     if not (np.abs(reached - np.poly(wanted)) <= 1e-4 * size).all():
         raise ValueError("a gain cannot move them all")

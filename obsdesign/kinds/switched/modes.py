@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...numerics.linear import Matrix
+from ...numerics.linear import Matrix, least_squares
 from ...numerics.observability import ModeTest
 from ...numerics.scaling import rescaled
 from .spec import Mode, Switched
@@ -53,7 +53,7 @@ def _similar(one: tuple[Matrix, Matrix, Matrix], other: tuple[Matrix, Matrix, Ma
     (A1, B1, C1), (A2, B2, C2) = one, other
     O1, O2 = (np.vstack([C @ np.linalg.matrix_power(A, k) for k in range(len(A))]) for A, _, C in (one, other))
     sizes = np.maximum(np.abs(O1), np.abs(O2)).max(axis=1, keepdims=True) + 1e-300
-    T = np.linalg.lstsq(O2 / sizes, O1 / sizes, rcond=None)[0]
+    T = least_squares(O2 / sizes, O1 / sizes)
 
     def equal(left: Matrix, right: Matrix, axis: int | None) -> bool:
         size = np.abs(left).max(axis=axis, keepdims=True, initial=0.0)
