@@ -14,6 +14,7 @@ import yaml
 from ..errors import InputError, KeyPath
 from ..kinds import kind_named
 from ..kinds.base import Kind
+from ..model.certificate import BESIDE
 from ..model.outcome import Guarantee
 from ..model.section import FrozenDict, Section, canonical_key
 from ..model.spec import Spec
@@ -27,6 +28,7 @@ _SECOND_FORMAT = (
     *("spec.sensors", "spec.plant.wraps", "spec.timing.usual_gap"),
     *("spec.plant.dt", "spec.plant.G", "spec.bounds", "spec.gain_pattern", "spec.timing.losses"),
     *("gains.holdoff", "gains.recovery", "certificate.decay", "certificate.std"),
+    *("spec.goal.scale", "certificate.late", *(f"certificate.{key}" for key in BESIDE)),
 )
 
 

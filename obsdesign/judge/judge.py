@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -15,25 +14,22 @@ from .. import __version__
 from ..errors import InputError
 from ..files.documents import GainFile
 from ..kinds import kind_named
-from ..kinds.base import Kind, Proposal, Refutation
-from ..model.outcome import Guarantee, Verdict
+from ..kinds.base import Proposal, Refutation
+from ..model.outcome import Counterexample, Guarantee, Verdict
 from ..model.section import plainly
 from ..model.spec import Spec
 from ..numerics.linear import rounded
-from ..numerics.search import Aim, Expired, GiveUp, Search
+from ..numerics.search import FASTEST, Aim, Expired, GiveUp, Search
 from ..proof.arithmetic import Arithmetic, OutOfTime, Unproven
 from ..proof.precision import NUMERICAL, decide
 from ..simulation.schedules import Trial
+from .checking import AnyKind, backed, checked
 from .judgement import Details, Judgement
+from .slack import worst_found
+from .tightening import Claim
 
 J = TypeVar("J", bound=Judgement)
-AnyKind = Kind[Any, Any, Any]
 _NEAR_ENOUGH = 0.99  # the share of a proposal's rate at which `fastest` looks no further
-
-
-def checked(kind: AnyKind, spec: Spec, gains: Any, certificate: Any, rate: float, search: Search) -> Guarantee:
-    """What the certificate guarantees. Raises `Unproven` if it does not hold."""
-    return decide(functools.partial(kind.check, spec, gains, certificate, rate), search.proof_deadline)[0]
 
 
 def witness(find: Callable[[], Refutation | None]) -> Refutation | None:
@@ -57,10 +53,10 @@ def trial_duration(spec: Spec, rate: float) -> float:
     return float(np.clip(4 / rate if rate > 0 else math.inf, 8 * scale, 40 * scale))
 
 
-def resimulate(kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, search: Search) -> int:
+def resimulate(
+    kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, worst: Counterexample | None, search: Search
+) -> int:
     """Runs plant and observer against the envelope, and returns the number of runs that there was time for."""
-    if guarantee.VERDICT is not Verdict.PROVEN or guarantee.decay_rate is None:
-        return 0
     n, copies = len(spec.state_names), len(spec.agent_names) or 1
     rng = np.random.default_rng(0)
     duration = min(trial_duration(spec, guarantee.decay_rate), 16 * spec.time_scale)
@@ -69,7 +65,7 @@ def resimulate(kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, sear
         if search.expired:
             return seed
         try:
-            cycle = kind.worst_timing(spec, gains, search) if schedule == "worst" else None
+            cycle = worst if schedule == "worst" else None
             state = rng.standard_normal(n) if seed == 3 else np.zeros(n)
             trial = Trial(duration, schedule, cycle, seed, True, state, rng.standard_normal(n * copies), points=32)
             arc = kind.simulate(spec, gains, trial)[0]
@@ -82,10 +78,28 @@ def resimulate(kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, sear
     return len(schedules)
 
 
-def cross_checked(kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, search: Search) -> Details:
-    """Raises `Unproven` if a run or a search breaks the guarantee."""
-    runs = resimulate(kind, spec, gains, guarantee, search)
-    return cast(Details, {"simulations": runs} | kind.details(spec, gains, guarantee, search))
+def _proves_decay(guarantee: Guarantee) -> bool:
+    return guarantee.VERDICT is Verdict.PROVEN and guarantee.decay_rate is not None
+
+
+def slowest_timing(
+    kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, search: Search
+) -> Counterexample | None:
+    try:
+        return kind.worst_timing(spec, gains, search) if _proves_decay(guarantee) and not search.expired else None
+    except NUMERICAL as error:
+        raise Unproven(f"the certificate passed, but the simulation broke down ({plainly(error)})") from None
+
+
+def cross_checked(
+    kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, worst: Counterexample | None, search: Search
+) -> Details:
+    """Raises `Unproven` if a run or a search breaks the guarantee. `worst` is the slowest timing found."""
+    details = Details(simulations=0)
+    if _proves_decay(guarantee):
+        details["simulations"] = resimulate(kind, spec, gains, guarantee, worst, search)
+        details["worst_found"] = worst_found(kind, spec, gains, guarantee, worst, search)
+    return cast(Details, details | kind.details(spec, gains, guarantee, search))
 
 
 def _claim(guarantee: Guarantee) -> str:
@@ -131,16 +145,16 @@ def judge_gain_file(file: GainFile, rigorous: bool, search: Search) -> Judgement
     gains, claimed_rate = spec.with_gains(file.gains).gains, claimed.decay_rate or 0.0
 
     def check(arithmetic: Arithmetic) -> Guarantee:
-        backed = kind.check(spec, gains, file.certificate, claimed_rate, arithmetic)
-        if shortfall := backed.shortfall(claimed):
+        guarantee = backed(kind, spec, gains, file.certificate, claimed_rate, arithmetic)
+        if shortfall := guarantee.shortfall(claimed):
             raise Unproven(shortfall)
-        return type(backed).model_construct(**dict(claimed))
+        return type(guarantee).model_construct(**dict(claimed))
 
     try:
         if claimed_rate < spec.required_rate:
             raise Unproven(f"it claims a rate of {claimed_rate:.12g}, short of the goal of {spec.required_rate:g}")
         claimed, bits = decide(check, search.proof_deadline, rigorous=rigorous)
-        details = cross_checked(kind, spec, gains, claimed, search)
+        details = cross_checked(kind, spec, gains, claimed, slowest_timing(kind, spec, gains, claimed, search), search)
     except Unproven as failure:
         rate = max(claimed_rate, spec.required_rate)
         if found := refutation(kind, spec, gains, rate, search):
@@ -170,6 +184,7 @@ class Judge:
     kind: AnyKind
     spec: Spec
     search: Search
+    highest_claim: float = math.inf  # the rate is not raised beyond it
     best_rate: float = -math.inf
     objection: str = ""
 
@@ -210,17 +225,32 @@ class Judge:
                 break
             self.search.report(f"proving rate {rate:.4g}")
             try:
-                guarantee = checked(kind, spec, gains, certificate, rate, self.search).published()
-                details = cross_checked(kind, spec, gains, guarantee, self.search) if aim.polish else Details()
+                claim = Claim(
+                    kind,
+                    spec,
+                    gains,
+                    certificate,
+                    checked(kind, spec, gains, certificate, rate, self.search),
+                    self.search,
+                )
+                details = self._polished(claim, aim) if aim.polish else Details()
             except Unproven as failure:
                 self.objection = f"the last proposal failed its check: {failure}"
                 if self.search.expired and rate != ladder[0]:
                     break
             else:
-                return accepted(
-                    kind, spec, Proposal(gains, certificate, rate, proposal.proposed_by), guarantee, details
-                )
+                final = Proposal(gains, claim.certificate, rate, proposal.proposed_by)
+                return accepted(kind, spec, final, claim.guarantee.published(), details)
         return None
+
+    def _polished(self, claim: Claim, aim: Aim) -> Details:
+        """Tightens the claim, and cross-checks it. For `fastest`, the proposer has sought the best rate itself."""
+        kind, spec, search = self.kind, self.spec, self.search
+        worst = slowest_timing(kind, spec, claim.gains, claim.guarantee, search)
+        if _proves_decay(claim.guarantee):
+            ceiling = 0.0 if aim.fastest or worst is None else min(worst.decay_rate, FASTEST / spec.time_scale)
+            claim.tighten(ceiling, self.highest_claim)
+        return cross_checked(kind, spec, claim.gains, claim.guarantee.published(), worst, search)
 
     def undecided(self, rate: float, gains: Any = None) -> Judgement:
         search, wanted = self.search, f" for a rate of {rate:.4g}" if rate else ""

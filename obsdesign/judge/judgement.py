@@ -22,6 +22,7 @@ class Details(TypedDict, total=False):
     """The further keys of `--json`, each set by the commands that have something to say under it."""
 
     simulations: int
+    worst_found: Mapping[str, float]
     best_rate: float | None
     rigorous: bool
     precision_bits: int | None

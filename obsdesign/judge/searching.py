@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,14 +29,16 @@ def proposed(spec: Spec, gains: Section | None, aim: Aim, search: Search) -> Ite
     return module.propose(spec, aim, search) if gains is None else module.certify(spec, gains, aim, search)
 
 
-def judge_designs(problem: Spec, given: Section | None, search: Search, *, gentle: bool = True) -> Judgement:
+def judge_designs(
+    problem: Spec, given: Section | None, search: Search, *, gentle: bool = True, highest_claim: float = math.inf
+) -> Judgement:
     problem = problem.with_gains(None)
     kind, required = kind_named(problem.kind), problem.required_rate
     if (obstruction := refutation(kind, problem, None, required, search)) is not None:
         return refuted(problem, None, obstruction)
     fastest, default = problem.goal.decay_rate == "fastest", problem.default_rate
     rates = [required] if required or fastest else [rounded(default / cut, 3, up=True) for cut in (1, 5, 50, 5000)]
-    judge = Judge(kind, problem, search)
+    judge = Judge(kind, problem, search, highest_claim)
     for rate in dict.fromkeys(rates):
         if search.expired and rate != rates[0]:
             break

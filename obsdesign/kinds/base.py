@@ -23,6 +23,9 @@ from ..numerics.search import Aim, Search
 from ..proof.arithmetic import FLOAT, Arithmetic
 from ..proof.cycles import Cycle, breaking_cycle, slowest_cycle
 from ..proof.graph import Graph
+from ..proof.scalars import times
+from ..proof.transients import along_graph
+from ..proof.views import View
 from ..simulation.arc import Arc
 from ..simulation.online import Observer
 from ..simulation.schedules import Trial
@@ -102,6 +105,16 @@ class Kind(abc.ABC, Generic[S, G, C]):
     def graph(self, spec: S, gains: G, arithmetic: Arithmetic) -> Graph:
         """The error from event to event, on timings that the spec surely allows. Witnesses are sought in it."""
 
+    def overshoot(self, spec: S, gains: G, certificate: C, rate: float, view: View, arithmetic: Arithmetic) -> float:
+        """Proves the decay, and bounds the error in the view. Of the certificate, only its norms need be there."""
+        return float(times(self.check(spec, gains, certificate, rate, arithmetic).overshoot, view.stretch))
+
+    def worst_transient(
+        self, spec: S, gains: G, rate: float, view: View, search: Search, arithmetic: Arithmetic = FLOAT
+    ) -> float | None:
+        """The largest overshoot that a search finds on timings that the spec surely allows."""
+        return along_graph(self.graph(spec, gains, arithmetic), rate, view, spec.time_scale, search, arithmetic)
+
     def worst_timing(self, spec: S, gains: G, search: Search) -> Counterexample | None:
         """The slowest timing found, whether or not it breaks anything."""
         graph = self.graph(spec, gains, FLOAT)
@@ -167,6 +180,9 @@ class Proposers(Protocol):
 
     def certify(self, spec: Any, gains: Any, aim: Aim, search: Search) -> Iterator[Proposal[Any, Any]]:
         """Certificates for the user's own gains, best first."""
+
+    def tightened(self, spec: Any, gains: Any, certificate: Any, rate: float, view: View, search: Search) -> Any:
+        """Where the certificate is a `Proof`: norms that prove this rate with the least overshoot, or None."""
 
 
 def proposers(kind: Kind[Any, Any, Any]) -> Proposers:

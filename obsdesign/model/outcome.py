@@ -28,14 +28,18 @@ class Verdict(enum.StrEnum):
 class Guarantee(Section):
     """|e(t)| ≤ overshoot · exp(−decay_rate · t) · |e(0)|, under `assumptions`.
 
+    With goal.scale, `scaled_overshoot` is the same for the error with each state divided by its scale.
     Kinds add figures. Those in `LOWER_BOUNDS` promise at least their value, all others at most.
     """
 
     LOWER_BOUNDS: ClassVar[tuple[str, ...]] = ("decay_rate",)
+    OF_RATE: ClassVar[tuple[str, ...]] = ("decay_rate", "overshoot", "scaled_overshoot")  # they grow with the rate
+    OF_NOISE: ClassVar[tuple[str, ...]] = ("error_variance", "measurement_noise_gain", "communication_noise_gain")
     VERDICT: ClassVar[Verdict] = Verdict.PROVEN  # what the check that returned it amounts to
 
     decay_rate: NotNegative
     overshoot: Positive
+    scaled_overshoot: Positive | None = None
     assumptions: tuple[str, ...] = ()
 
     @classmethod

@@ -25,8 +25,8 @@ from .. import limits
 from ..errors import InputError, KeyPath
 from ..numerics.linear import Matrix, Vector
 from .expressions import formula
-from .section import Invalid, Section, canonical_key, expect_length, explain, numbered, suggestion
-from .values import Count, Interval, Keyword, Names, Numbers, PositiveTime, Square, number
+from .section import Invalid, Named, Section, canonical_key, expect_known, expect_length, explain, numbered, suggestion
+from .values import Count, Interval, Keyword, Names, Numbers, Positive, PositiveTime, Square, number
 
 Relaxation = Annotated[Literal["adaptive", "polytopic", "grid"], Keyword]
 
@@ -64,7 +64,10 @@ Formulas = Annotated[
 
 
 class Goal(Section):
+    """`scale` gives the size of error that counts as 1 in each state, for `scaled_overshoot`. It is 1 if left out."""
+
     decay_rate: Rate | None = None
+    scale: Named[Positive] | None = None
 
 
 class Timing(Section):
@@ -249,6 +252,14 @@ class Spec(Section):
 
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # files do not go through the shortcuts
 
+    @model_validator(mode="after")
+    def _scales_name_states(self) -> Self:
+        for state in self.goal.scale or ():
+            expect_known(("goal", "scale", state), state, self.state_names, "state")
+        if self.goal.scale and not self.owes_rate:
+            raise Invalid("goal.scale", "is for the overshoot, which the Kalman filter does not owe. Leave it out")
+        return self
+
     @classmethod
     def _nested(cls, keys: dict[str, Any]) -> dict[str, Any]:
         nested = {key: value for key, value in keys.items() if key not in cls.SHORTCUTS}
@@ -316,6 +327,12 @@ class Spec(Section):
     @property
     def agent_names(self) -> tuple[str, ...]:
         return ()
+
+    @property
+    def error_scales(self) -> Vector | None:
+        """goal.scale for each entry of the error."""
+        own = [self.goal.scale.get(state, 1.0) for state in self.state_names] if self.goal.scale else None
+        return None if own is None else np.tile(own, len(self.agent_names) or 1)
 
     @property
     def default_rate(self) -> float:

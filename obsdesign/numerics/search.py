@@ -10,6 +10,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 DEFAULT_TIME_LIMIT = 600.0
+FASTEST = 14.0  # no rate above FASTEST / longest gap is sought: exp(−14) a step is deadbeat for any purpose
 _SEARCH_SHARE = 0.9  # of the time limit; the rest is for judging what was found by then
 _GRACE = 1.0  # seconds by which a proof may outlast the limit
 

@@ -15,6 +15,7 @@ from .arithmetic import Arithmetic, Metric, Unproven
 from .graph import Edge, Graph, Prover
 from .sensing import Link, Sensed
 from .steps import GapMap, flow_map
+from .views import PLAIN, View
 
 
 def stored(plant: Sensed, found: Sequence[timers.Timer], rate: float | None = None) -> Bound:
@@ -75,14 +76,16 @@ def timing_graph(plant: Sensed, window: int, arithmetic: Arithmetic) -> Graph:
     return Graph([*map(edge, links)], [*map(edge, sensor.links(window, first=True))], [*map(edge, waits)])
 
 
-def overshoot(plant: Sensed, bound: Bound, arithmetic: Arithmetic) -> float:
-    """κ with |e(t)| ≤ κ exp(−decay_rate·t) |e(0)|."""
+def overshoot(
+    plant: Sensed, bound: Bound, arithmetic: Arithmetic, view: View = PLAIN, rate: float | None = None
+) -> float:
+    """κ with |e(t)| ≤ κ exp(−rate·t) |e(0)|, for the bound's rate or a lower one."""
     if len(plant.sensors) > 1:
-        return timers.overshoot(plant, _timers(plant, bound), bound.decay_rate or 0.0, arithmetic)
+        return timers.overshoot(plant, _timers(plant, bound), bound.decay_rate or 0.0, view, arithmetic)
     metrics, window = _metrics(plant, bound, "P of a decay", arithmetic)
-    prover = Prover(dict(enumerate(metrics)), bound.decay_rate or 0.0, arithmetic)
+    prover = Prover(dict(enumerate(metrics)), (bound.decay_rate or 0.0) if rate is None else rate, arithmetic)
     prover.prove(timing := timing_graph(plant, window, arithmetic))
-    return prover.overshoot(timing)
+    return prover.overshoot(timing, view)
 
 
 def _by_part(plant: Sensed, bounds: Sequence[Bound], key: str) -> Iterator[tuple[Sensed, list[Bound]]]:
@@ -99,8 +102,9 @@ def all_variances(plant: Sensed, bounds: Sequence[Bound], arithmetic: Arithmetic
     return found
 
 
-def whole_overshoot(plant: Sensed, bounds: Sequence[Bound], rate: float, arithmetic: Arithmetic) -> float:
+def whole_overshoot(plant: Sensed, bounds: Sequence[Bound], rate: float, view: View, arithmetic: Arithmetic) -> float:
     """The parts' errors are orthogonal, so the largest of their overshoots will do."""
     if slow := [bound for bound in bounds if (bound.decay_rate or 0.0) < rate]:
         raise Unproven(f"certificate.decay is for a rate of only {slow[0].decay_rate or 0:g}", rounding=False)
-    return max(overshoot(part, own[0], arithmetic) for part, own in _by_part(plant, bounds, "decay"))
+    parts = _by_part(plant, bounds, "decay")
+    return max(overshoot(part, own[0], arithmetic, view.of(part.states), rate) for part, own in parts)

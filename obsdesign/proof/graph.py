@@ -19,6 +19,7 @@ from .arithmetic import Arithmetic, Metric, OutOfTime, Unproven
 from .interval import peak, prove_below
 from .scalars import lower, times, upper
 from .steps import ClosedForm, GapMap, Power, Step
+from .views import PLAIN, View
 
 Metrics = Mapping[Hashable, Metric]
 
@@ -115,14 +116,15 @@ class Prover:
             entering = 1.0 if after is metric.inverse else arithmetic.norm(metric.R @ right)
             return float(times(arithmetic.norm(left @ self._shortest(step) @ metric.inverse), entering))
         whole = step.shifted(self.rate, arithmetic).inside(metric).between(before, after)
-        return peak(whole.transposed() if after is None else whole, arithmetic)
+        return peak(whole if after is metric.inverse else whole.transposed(), arithmetic)
 
-    def overshoot(self, graph: Graph) -> float:
-        """κ with |e(t)| ≤ κ exp(−rate·t) |e(0)|, given that the graph's edges contract."""
-        metrics = self.metrics
-        entering = [self.bound(step, metrics[to].R, None, metrics[source]) for step, source, to in graph.first]
+    def overshoot(self, graph: Graph, view: View = PLAIN) -> float:
+        """κ with |e(t)| ≤ κ exp(−rate·t) |e(0)| in the view, given that the graph's edges contract."""
+        metrics, (before, after) = self.metrics, (None if M is None else self.arithmetic.lift(M) for M in view)
+        entering = [self.bound(step, metrics[to].R, after, metrics[source]) for step, source, to in graph.first]
         if graph.start is None:
-            entering += [self.arithmetic.norm(metric.R) for metric in set(metrics.values())]
-        leaving = [self.bound(step, None, metrics[node].inverse, metrics[node]) for step, node, _ in graph.between]
-        early = 0.0 if graph.start is None else self.bound(graph.start, None, None, next(iter(metrics.values())))
+            factors = (metric.R if after is None else metric.R @ after for metric in set(metrics.values()))
+            entering += map(self.arithmetic.norm, factors)
+        leaving = [self.bound(step, before, metrics[node].inverse, metrics[node]) for step, node, _ in graph.between]
+        early = 0.0 if graph.start is None else self.bound(graph.start, before, after, next(iter(metrics.values())))
         return float(max(early, times(max(entering), max(leaving))))

@@ -21,6 +21,7 @@ from ..numerics.steps import nearest_step
 from .arithmetic import Arithmetic, Unproven
 from .scalars import times, upper
 from .sensing import Sensed, Sensor, inverse_factors, noise_factor
+from .views import View
 
 MOST_CORNERS = 4000
 
@@ -210,9 +211,10 @@ def variances(plant: Sensed, timers: Sequence[Timer], arithmetic: Arithmetic) ->
     return times(arithmetic.magnitudes(squares).reshape(B.shape[:2]), factors[:, None]).max(axis=0)
 
 
-def overshoot(plant: Sensed, timers: Sequence[Timer], rate: float, arithmetic: Arithmetic) -> float:
+def overshoot(plant: Sensed, timers: Sequence[Timer], rate: float, view: View, arithmetic: Arithmetic) -> float:
     """κ with |e(t)| ≤ κ exp(−rate·t) |e(0)|. Without noise, the inequalities say that exp(2·rate·t) eᵀ Y e falls."""
     timers, B, factors = _proven(plant.noiseless(), timers, rate, arithmetic)
-    sizes = arithmetic.norms(arithmetic.lift(B))
-    largest = sum(arb(arithmetic.norms(np.stack(list(timer.Y))).max()) for timer in timers)
+    before, after = view.sides(len(plant.A))
+    sizes = arithmetic.norms(before @ arithmetic.lift(B))
+    largest = sum(arb(arithmetic.norms(after @ np.stack(list(timer.Y)) @ after).max()) for timer in timers)
     return upper((largest * times(sizes, sizes, factors).max()).sqrt())

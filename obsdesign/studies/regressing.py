@@ -194,13 +194,14 @@ class _Examiner:
         if result.exit_code or result.guarantee is None:
             return _noted(check, f"But today's design ends {result}", fails=True)
         lost = list(losses(stored.guarantee, result.guarantee, self.tolerance))
-        if lost and again is design and today.required_rate:
-            # A gentle gain gives up rate on purpose. The file may be from a release that designed faster ones.
-            other = Result.of(
-                judge_designs(today, None, start_search(self.solver, self.time_limit, None), gentle=False)
-            )
+        # A gentle gain gives up rate on purpose, and a higher claimed rate costs overshoot. The file may be from a
+        # release that chose otherwise.
+        for gentle in (True, False)[: 1 + bool(today.required_rate)] if lost and again is design else ():
+            search, rate = start_search(self.solver, self.time_limit, None), stored.guarantee.decay_rate or 0.0
+            other = Result.of(judge_designs(today, None, search, gentle=gentle, highest_claim=rate))
             if other.guarantee and not any(losses(stored.guarantee, other.guarantee, self.tolerance)):
                 result, lost = other, []
+                break
         if result.verdict is Verdict.CHECKED and check.verdict == Verdict.PROVEN:
             lost.append("it is only checked")
         check, margin = replace(check, redesigned=result.guarantee), f"{100 * self.tolerance:g}%"

@@ -14,11 +14,11 @@ from ..numerics.discretisation import discretised
 from ..numerics.exponential import Flow, accumulated_noise
 from ..numerics.linear import EPS, Matrix, Vector, norms, symmetric
 from ..numerics.scaling import rescaled, row_sizes
+from ..numerics.search import FASTEST as FASTEST
 from ..numerics.steps import poles
 from ..proof.steps import GapMap, Power
 
 Move = tuple[int, float]  # which piece, and the gap
-FASTEST = 14.0  # no rate above FASTEST / longest gap is sought: exp(−14) a step is deadbeat for any purpose
 SLOWEST = 1e-5  # over the longest gap, this rate stands for any decay at all, yet is clear of the prover's rounding
 
 

@@ -18,7 +18,6 @@ from .descent import WORST_CONDITION, descend
 from .problem import Move, Noise, Piece, Point, Problem
 from .relaxations import MOST_VERTICES, RELAXATIONS, Polytopic
 from .seeds import design_seeds, gentle_seeds, kalman_seed, lyapunov_seeds, plain_noise
-from .transient import with_least_overshoot
 
 if TYPE_CHECKING:
     from .convex import Convex
@@ -28,7 +27,6 @@ CONVEX_STATES = 24  # and up to here it is the fallback
 FLAT_CONDITION = 1e3  # beyond it, the fastest point competes with a rounder one at a slightly lower rate
 # The variance of a sample, over that which the process adds within a gap. A larger program is solved only once.
 _GENTLE, _GENTLE_AT_ONCE = (100.0, 1e5), (1e3,)
-_TRANSIENT_STATES = 12  # up to here a gentle gain gets the P with the least overshoot
 _GENTLE_CONDITION = 1e4
 
 Attempt = Callable[[], list[Point]]
@@ -157,7 +155,7 @@ def find_gain(
         points = convex.solve(start(), aim)
         reached, flat = points[-1].rate, points[-1].condition > FLAT_CONDITION
         if gentle and route.meets(points[-1]) and (quiet := gentlest(convex, points[-1])):
-            return [*points, quiet, with_least_overshoot(problem, quiet, aim.rate, search)]
+            return [*points, quiet]
         if aim.polish and route.meets(points[-1]) and (noise is not None or flat or not aim.fastest):
             wanted = noise or plain_noise(problem, user_units=True)
             level = (0.995 if noise is None else 0.9) * reached if aim.fastest else min(aim.rate * 1.02, reached)
@@ -173,8 +171,7 @@ def find_gain(
         if relaxation != "adaptive":
             return
         if gentle and (quiet := next(filter(route.meets, _usable(gentle_seeds(problem, rate))), None)):
-            small = problem.n <= _TRANSIENT_STATES
-            yield lambda: [quiet, with_least_overshoot(problem, quiet, aim.rate, search)] if small else [quiet]
+            yield lambda: [quiet]
         if noise is not None and (seed := kalman_seed(problem, noise, aim.rate * 1.02)):
             yield lambda: route.descent(problem.rated(seed))
         for user_units in (True, False) if aim.polish else (False,):

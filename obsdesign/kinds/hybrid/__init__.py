@@ -10,12 +10,14 @@ import numpy as np
 from ...model.outcome import Guarantee
 from ...numerics.observability import ModeTest, quoted, revealed_states
 from ...numerics.search import Search
-from ...proof.arithmetic import Arithmetic, Unproven
+from ...proof.arithmetic import FLOAT, Arithmetic
 from ...proof.graph import Graph
 from ...proof.refutation import surely_slow_mode
+from ...proof.transients import along_graph
+from ...proof.views import View
 from ...simulation.online import Observer
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
-from . import decomposition, flow_jump, laws, sampling, simulate
+from . import certificate, decomposition, flow_jump, laws, simulate
 from .analysis import Decomposition
 from .gains import DecompositionGains, FlowJumpGains, Gains
 from .spec import Certificate, Hybrid
@@ -42,21 +44,19 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
     name = "hybrid"
     spec_type, gains_type, certificate_type = Hybrid, Gains, Certificate
     what_to_relax = "Lower goal.decay_rate, narrow timing.interval, add an output or try another method"
+    check = staticmethod(certificate.check)
+    overshoot = staticmethod(certificate.overshoot)
     simulate = staticmethod(simulate.simulate)
 
     def update_law(self, spec: Hybrid, gains: Gains) -> str:
         return _LAWS[gains.METHOD]
 
-    def check(
-        self, spec: Hybrid, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
-    ) -> Guarantee:
-        if not isinstance(gains, FlowJumpGains | DecompositionGains):
-            return sampling.check(spec, gains, rate)
-        if certificate.P is None:
-            raise Unproven("certificate.P is missing")
-        if isinstance(gains, FlowJumpGains):
-            return flow_jump.check(spec, gains, certificate.P, rate, arithmetic)
-        return decomposition.check(spec, gains, certificate.P, rate, arithmetic)
+    def worst_transient(
+        self, spec: Hybrid, gains: Gains, rate: float, view: View, search: Search, arithmetic: Arithmetic = FLOAT
+    ) -> float | None:
+        if not isinstance(gains, certificate.Mapped) or not self.graph(spec, gains, FLOAT).edges:
+            return None
+        return along_graph(certificate.timing(spec, gains, arithmetic), rate, view, spec.time_scale, search, arithmetic)
 
     def details(self, spec: Hybrid, gains: Gains, guarantee: Guarantee, search: Search) -> dict[str, Any]:
         return {"method": gains.METHOD}

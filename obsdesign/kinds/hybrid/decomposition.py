@@ -15,12 +15,11 @@ from functools import cached_property
 import numpy as np
 from flint import arb
 
-from ...model.outcome import Guarantee
 from ...model.schedule import clear_of_edges, overlaps
 from ...model.spec import or_zeros
 from ...numerics.linear import Matrix, block_diagonal, norm, with_held_input
 from ...proof.arithmetic import FLOAT, Arithmetic, Unproven
-from ...proof.graph import Graph, Prover
+from ...proof.graph import Graph
 from ...proof.interval import peak
 from ...proof.scalars import plus, times, upper
 from ...proof.steps import ClosedForm, GapMap, flow_map
@@ -202,14 +201,12 @@ def witness_graph(spec: Hybrid, gains: DecompositionGains, arithmetic: Arithmeti
     return Graph.loops(flow.step(low, high, blocks.jump(L), split=True) for low, high, L in pieces)
 
 
-def check(spec: Hybrid, gains: DecompositionGains, P: Matrix, rate: float, arithmetic: Arithmetic) -> Guarantee:
-    prover = Prover(arithmetic.metric(P, "certificate.P", len(spec.plant.F)), rate, arithmetic)
+def graph(spec: Hybrid, gains: DecompositionGains, arithmetic: Arithmetic) -> Graph:
     if gains.Rc is not None:
         arithmetic.metric(gains.Rc, "gains.Rc")
     blocks, (low, high) = Blocks(spec, gains, arithmetic), spec.timing.interval
     flow = ErrorFlow(spec, blocks)
     steps = [flow.step(*piece, split=True) for piece in blocks.jumps(low, high)]
     first = [flow.step(*piece, split=False) for piece in blocks.jumps(0.0, high)]
-    flowing = flow.step(0.0, high, np.eye(len(P)), split=False)
-    prover.prove(graph := Graph.loops(steps, first, [flowing], start=flowing))
-    return Guarantee.of(rate, prover.overshoot(graph))
+    flowing = flow.step(0.0, high, np.eye(len(spec.plant.F)), split=False)
+    return Graph.loops(steps, first, [flowing], start=flowing)

@@ -11,10 +11,14 @@ import numpy as np
 from ...numerics.linear import norm, rounded
 from ...numerics.scaling import row_sizes
 from ...numerics.search import Aim, GiveUp, Search
+from ...proof.arithmetic import FLOAT
+from ...proof.views import View
 from ...synthesis.routes import QUICK_STATES
+from ...synthesis.transient import least_overshoot
 from ..base import Proposal
 from . import design_decomposition, design_flow_jump
 from .analysis import Decomposition
+from .certificate import Mapped, timing
 from .design_decomposition import Proposals, flow_parameters, present
 from .gains import DecompositionGains, FlowJumpGains, Gains, KalmanGains, KKLGains
 from .laws import KKL
@@ -105,3 +109,12 @@ def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
     if isinstance(gains, DecompositionGains):
         return design_decomposition.certify(spec, gains, aim, search)
     return (Proposal(gains, Certificate(), rate, "the user", exact=True) for rate in _sampled_rates(spec, aim))
+
+
+def tightened(
+    spec: Hybrid, gains: Gains, certificate: Certificate, rate: float, view: View, search: Search
+) -> Certificate | None:
+    if not isinstance(gains, Mapped) or certificate.P is None:
+        return None
+    found = least_overshoot(timing(spec, gains, FLOAT), {None: certificate.P}, rate, view, spec.time_scale, search)
+    return found and Certificate(P=found.P[None])

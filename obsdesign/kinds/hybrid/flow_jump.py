@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from ...model.outcome import Guarantee
 from ...model.spec import or_zeros
 from ...numerics.linear import Matrix
 from ...proof.arithmetic import FLOAT, Arithmetic
-from ...proof.graph import Graph, Prover
+from ...proof.graph import Graph
 from ...proof.steps import GapMap, flow_map
 from ...simulation.linear import LinearObserver, Trigger, correction
 from .gains import FlowJumpGains
@@ -34,13 +35,8 @@ def gap_map(spec: Hybrid, gains: FlowJumpGains, arithmetic: Arithmetic = FLOAT) 
 
 def graph(spec: Hybrid, gains: FlowJumpGains, arithmetic: Arithmetic) -> Graph:
     M = gap_map(spec, gains, arithmetic)
-    return Graph.loops([M], [M.on(0.0, M.high)], [flow_map(M.generator, 0.0, M.high)])
-
-
-def check(spec: Hybrid, gains: FlowJumpGains, P: Matrix, rate: float, arithmetic: Arithmetic) -> Guarantee:
-    prover = Prover(arithmetic.metric(P, "certificate.P", len(spec.plant.F)), rate, arithmetic)
-    prover.prove(timing := graph(spec, gains, arithmetic))
-    return Guarantee.of(rate, prover.overshoot(timing))
+    flowing = flow_map(M.generator, 0.0, M.high)
+    return Graph.loops([M], [M.on(0.0, M.high)], [flowing], flowing if math.isfinite(M.high) else None)
 
 
 def observer(spec: Hybrid, gains: FlowJumpGains) -> LinearObserver:

@@ -17,6 +17,7 @@ class SampledNetworkKind(NetworkKind[SampledNetwork, Gains, Certificate]):
     name = "sampled-network"
     spec_type, gains_type, certificate_type, guarantee_type = SampledNetwork, Gains, Certificate, TrackingGuarantee
     check = staticmethod(certificate.check)
+    overshoot = staticmethod(certificate.overshoot)
     graph = staticmethod(dynamics.graph)
     observer = staticmethod(observer.observer)
     simulate = staticmethod(simulate.simulate)

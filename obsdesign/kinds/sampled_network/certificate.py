@@ -8,18 +8,25 @@ from flint import arb
 from ...proof.arithmetic import Arithmetic, Unproven
 from ...proof.graph import Prover
 from ...proof.scalars import upper
+from ...proof.views import PLAIN, View
 from .dynamics import graph
 from .spec import Certificate, Gains, SampledNetwork, TrackingGuarantee
 
 LARGEST_RESIDUAL = 1e-6
 
 
+def overshoot(
+    spec: SampledNetwork, gains: Gains, certificate: Certificate, rate: float, view: View, arithmetic: Arithmetic
+) -> float:
+    prover = Prover(arithmetic.metric(certificate.P, "certificate.P", len(spec.estimate_names)), rate, arithmetic)
+    prover.prove(timing := graph(spec, gains, arithmetic))
+    return prover.overshoot(timing, view)
+
+
 def check(
     spec: SampledNetwork, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
 ) -> TrackingGuarantee:
-    prover = Prover(arithmetic.metric(certificate.P, "certificate.P", len(spec.estimate_names)), rate, arithmetic)
-    prover.prove(timing := graph(spec, gains, arithmetic))
-    bound = prover.overshoot(timing)
+    bound = overshoot(spec, gains, certificate, rate, PLAIN, arithmetic)
     if not spec.followers:
         return TrackingGuarantee.of(rate, bound)
     figures = [_tracking(spec, name, gains, certificate, rate, bound, arithmetic) for name in spec.followers]

@@ -23,6 +23,7 @@ from . import paper
 from .decomposition import Split, modal_split, splits, stays_hidden, unobserved_block
 from .dynamics import gap_maps, held_maps, local_gains, projections
 from .overshoot import SMALL, tamed
+from .overshoot import tightened as tightened
 from .spec import Certificate, Gains, SampledNetwork
 from .tracking import follower_design
 

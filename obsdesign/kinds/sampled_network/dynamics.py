@@ -68,4 +68,4 @@ def gap_maps(spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic = FLOAT)
 def graph(spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic) -> Graph:
     maps, longest = gap_maps(spec, gains, arithmetic), spec.timing.longest
     before_first_sample = flow_map(arithmetic.lift(stacked_plant(spec)), 0.0, longest)
-    return Graph.loops(maps, [before_first_sample], [maps[0].on(0.0, longest)])
+    return Graph.loops(maps, [before_first_sample], [maps[0].on(0.0, longest)], before_first_sample)

@@ -10,14 +10,28 @@ import numpy as np
 
 from ...numerics.linear import Matrix, Vector, norm
 from ...numerics.search import Aim, Search
+from ...proof.arithmetic import FLOAT
 from ...proof.steps import GapMap
+from ...proof.views import View
 from ...synthesis.descent import descend
 from ...synthesis.problem import Point, Problem
 from ...synthesis.seeds import lyapunov_factor
+from ...synthesis.transient import least_overshoot
+from .dynamics import graph
+from .spec import Certificate, Gains, SampledNetwork
 
 SMALL = 60  # up to this many estimates, descent runs on the whole P
 _SHARES = (0.99, 0.96, 0.92, 0.85, 0.75, 0.6)
 _SETTLED = 1e-9
+
+
+def tightened(
+    spec: SampledNetwork, gains: Gains, certificate: Certificate, rate: float, view: View, search: Search
+) -> Certificate | None:
+    if any(proof.decay_rate <= 1.2 * rate for proof in (certificate.followers or {}).values()):
+        return None  # the tracking overshoot grows without bound as the rate nears a follower's
+    found = least_overshoot(graph(spec, gains, FLOAT), {None: certificate.P}, rate, view, spec.time_scale, search)
+    return found and Certificate(P=found.P[None])
 
 
 def tamed(maps: Sequence[GapMap], scales: Vector, point: Point, aim: Aim, search: Search) -> Point:

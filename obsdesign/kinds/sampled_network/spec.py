@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from ...model.certificate import Proof
 from ...model.network import Agent, Network
 from ...model.outcome import Guarantee
 from ...model.section import Invalid, Named, Section, expect_length, expect_shape
@@ -59,7 +60,9 @@ class FollowerCertificate(Section):
     decay_rate: Positive
 
 
-class Certificate(Section):
+class Certificate(Proof):
+    NORMS: ClassVar[tuple[str, ...]] = ("P",)
+
     P: Square
     followers: Named[FollowerCertificate] | None = None
 
@@ -69,6 +72,8 @@ class TrackingGuarantee(Guarantee):
 
     tracking_overshoot · exp(−decay_rate t) (|e(0)| + |ξ(0) − X x(0)|) + tracking_residual · sup|x|.
     """
+
+    OF_RATE: ClassVar[tuple[str, ...]] = (*Guarantee.OF_RATE, "tracking_overshoot")
 
     tracking_overshoot: NotNegative | None = None
     tracking_residual: NotNegative | None = None

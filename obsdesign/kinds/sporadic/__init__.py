@@ -12,7 +12,7 @@ from ...numerics.observability import mode_test
 from ...numerics.search import Search
 from ...proof.refutation import surely_slow_mode
 from ..base import Kind, Refutation, hidden_witness, too_slow
-from . import certificate, diagnosis, hints, observer, peak_witnesses, showing, simulate, witnesses
+from . import certificate, diagnosis, hints, observer, peak_witnesses, showing, simulate, transients, witnesses
 from .gains import Certificate, Gains, SporadicGuarantee
 from .spec import Sporadic
 
@@ -24,6 +24,8 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
     diagnose = staticmethod(diagnosis.diagnose)
     graph = staticmethod(certificate.witness_graph)
     check = staticmethod(certificate.check)
+    overshoot = staticmethod(certificate.overshoot)
+    worst_transient = staticmethod(transients.worst_transient)
     observer = staticmethod(observer.observer)
     simulate = staticmethod(simulate.simulate)
     remarks = staticmethod(hints.remarks)

@@ -1,10 +1,10 @@
-"""Checks a sporadic certificate: exp(2αv) M(v)ᵀ P M(v) ≺ P with M(v) = (I − L C) exp(A v) on all gaps."""
+"""Checks a sporadic certificate."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from flint import arb
@@ -12,21 +12,19 @@ from flint import arb
 from ...model.schedule import Range, clear_of_edges, overlaps
 from ...model.section import FrozenDict
 from ...proof import accuracy
-from ...proof.arithmetic import FLOAT, Arithmetic, Metric, Unproven
+from ...proof.arithmetic import Arithmetic, Unproven
 from ...proof.covariance import covariance_factor
-from ...proof.graph import Edge, Graph, Prover
+from ...proof.graph import Edge, Graph
 from ...proof.peaks import all_peaks
 from ...proof.scalars import times, upper
-from ...proof.steps import GapMap, flow_map
+from ...proof.steps import GapMap
+from ...proof.views import PLAIN, View
+from . import envelope
 from .gains import ONLY_SENSOR, Certificate, Gains, SporadicGuarantee
 from .sections import SignalBounds
 from .spec import Sporadic
 
 _RING_EDGES = 280  # as many as the search for cycles follows
-
-
-def gap_maps(spec: Sporadic, gains: Gains, gaps: Sequence[Range], arithmetic: Arithmetic = FLOAT) -> list[GapMap]:
-    return accuracy.gap_maps(spec.sensed(gains), gaps, arithmetic)
 
 
 def witness_graph(spec: Sporadic, gains: Gains, arithmetic: Arithmetic) -> Graph:
@@ -61,11 +59,10 @@ def check(
         if gains.P0 is None:
             raise Unproven("gains.P0 is missing", rounding=False)
         guarantee = SporadicGuarantee.model_construct()
-    elif spec.has_plain_form(gains) and certificate.decay is None:
-        guarantee = _by_gap_map(spec, gains, certificate, rate, arithmetic)
     else:
+        bound = overshoot(spec, gains, certificate, rate, PLAIN, arithmetic)
         guarantee = SporadicGuarantee.of(
-            rate, accuracy.whole_overshoot(plant, certificate.decay or (), rate, arithmetic)
+            rate, bound, error_variance=_error_variance(spec, gains, certificate, rate, arithmetic)
         )
     if spec.noise is not None and (certificate.std or spec.is_kalman or spec.goal.std):
         variances = accuracy.all_variances(plant, certificate.std or (), arithmetic)
@@ -98,47 +95,29 @@ def _within(spec: Sporadic, values: list[float], goals: Mapping[str, float] | No
     return figures
 
 
-def _by_gap_map(
+def _has_one_gap_map(spec: Sporadic, gains: Gains, certificate: Certificate) -> bool:
+    return spec.has_plain_form(gains) and certificate.decay is None
+
+
+def overshoot(
+    spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, view: View, arithmetic: Arithmetic
+) -> float:
+    if _has_one_gap_map(spec, gains, certificate):
+        return envelope.overshoot(spec, gains, certificate, rate, view, arithmetic)
+    return accuracy.whole_overshoot(spec.sensed(gains), certificate.decay or (), rate, view, arithmetic)
+
+
+def _error_variance(
     spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
-) -> SporadicGuarantee:
-    if certificate.P is None:
-        raise Unproven("certificate.P is missing", rounding=False)
-    (timing,), A = spec.sensed().sensors, arithmetic.lift(spec.plant.A)
-    metric = arithmetic.metric(certificate.P, "certificate.P", len(A))
-    # A sample on its way leaves the error flowing for up to one gap and one delay.
-    blind, prover = upper(arb(timing.longest) + timing.delay), Prover(metric, rate, arithmetic)
-    maps, first = (gap_maps(spec, gains, gaps, arithmetic) for gaps in (timing.gaps, [(0.0, timing.longest)]))
-    prover.prove(graph := Graph.loops(maps, first, [flow_map(A, 0.0, blind, dt=spec.plant.dt)]))
-    bound = prover.overshoot(graph)
-    if timing.delay > timing.shortest:
-        bound = times(bound, _overtaking(spec, gains, prover, blind))
-    variance = _error_variance(spec, gains, metric, rate, arithmetic) if certificate.bounds_covariance else None
-    return SporadicGuarantee.of(rate, bound, error_variance=variance)
-
-
-def _overtaking(spec: Sporadic, gains: Gains, prover: Prover, blind: float) -> float:
-    """What the samples that overtake a late one can do to the error before it arrives.
-
-    They come within `blind` of the last sample with none missing before it. A gap between them that the
-    certificate covers does no harm; the others are longer than the first range of gaps, so there are few.
-    """
-    (timing,), metric = spec.sensed().sensors, prover.metrics[None]
-    shortest, covered = timing.gaps[0]
-    beyond = gap_maps(spec, gains, [(covered, blind)], prover.arithmetic)
-    factor = max([1.0, *(prover.bound(gap_map, metric.R, metric.inverse, metric) for gap_map in beyond)])
-    count = math.floor(min(upper(arb(blind) / covered), upper(arb(timing.delay) / (shortest or spec.plant.dt or 0.0))))
-    if count * math.log(factor) > 300:
-        raise Unproven("too many samples can overtake a late one to bound the overshoot; shorten timing.max_delay")
-    return upper(arb(factor) ** count)
-
-
-def _error_variance(spec: Sporadic, gains: Gains, metric: Metric, rate: float, arithmetic: Arithmetic) -> float | None:
-    """A bound on the mean square error just after a sample, in the long run."""
-    if spec.noise is None or spec.plant.dt:
+) -> float | None:
+    """A bound on the mean square error just after a sample, in the long run, once P is shown to prove the rate."""
+    wanted = certificate.bounds_covariance and _has_one_gap_map(spec, gains, certificate)
+    if not wanted or certificate.P is None or spec.noise is None or spec.plant.dt:
         return None
+    metric = arithmetic.metric(certificate.P, "certificate.P")
     W, R = map(arithmetic.lift, (spec.process_noise, spec.sensed().sensors[0].R))
     maps, pieces = (
-        gap_maps(spec, gains, spec.all_sensors[ONLY_SENSOR].gaps, arithmetic),
+        envelope.gap_maps(spec, gains, spec.all_sensors[ONLY_SENSOR].gaps, arithmetic),
         overlaps(gains.of(ONLY_SENSOR), spec.all_sensors[ONLY_SENSOR].gaps),
     )
     added = [L @ R @ L.T for _, _, L in pieces]

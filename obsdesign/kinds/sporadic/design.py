@@ -16,7 +16,8 @@ from ...synthesis.problem import Noise, Piece
 from ...synthesis.routes import find_certificate, find_gain
 from ..base import Proposal
 from . import design_accuracy
-from .certificate import gap_maps
+from .design_envelope import tightened as tightened
+from .envelope import gap_maps
 from .gains import Certificate, Gains
 from .spec import Sporadic
 

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from ...model.bounds import Bound, PeakBound
+from ...model.certificate import Proof
 from ...model.outcome import BY_STATE, Guarantee
 from ...model.schedule import GainStep, OutageStep, Range, ranges, with_outages
 from ...model.section import (
@@ -122,15 +123,25 @@ class Gains(Section):
         return with_outages(own, [step for step in (self.recovery or {}).get(sensor, ()) if step.above <= longest])
 
 
-class Certificate(Section):
+class Late(Section):
+    """The norm of the error while samples overtake a late one, in which it grows at no more than this rate."""
+
+    P: Square
+    growth: NotNegative
+
+
+class Certificate(Proof):
     """exp(2αv) M(v)ᵀ P M(v) ≺ P. With `bounds_covariance`, P⁻¹ is also meant to bound the error covariance.
 
     With `sensors` or a holdoff, `decay` takes the place of P. `std` bounds the standard deviations,
     and `peak` the errors under bounded disturbances.
     """
 
+    NORMS: ClassVar[tuple[str, ...]] = ("P", "bounds_covariance", "late", "decay")
+
     P: Square | None = None
     bounds_covariance: bool | None = None
+    late: Late | None = None
     decay: tuple[Bound, ...] | None = None
     std: tuple[Bound, ...] | None = None
     peak: tuple[PeakBound, ...] | None = None

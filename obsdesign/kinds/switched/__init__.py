@@ -28,6 +28,7 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
     spec_type, gains_type, certificate_type, guarantee_type = Switched, Gains, Certificate, SwitchedGuarantee
     what_to_relax = "Lower goal.decay_rate, raise timing.min_dwell, or add a label or a sensor"
     check = staticmethod(certificate.check)
+    overshoot = staticmethod(certificate.in_view)
     observer = staticmethod(observer.observer)
     simulate = staticmethod(simulate.simulate)
 

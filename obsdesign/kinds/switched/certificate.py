@@ -20,6 +20,7 @@ from ...proof.arithmetic import Arithmetic, Unproven
 from ...proof.graph import Edge, Graph, Prover
 from ...proof.scalars import lower, settled_share, times, upper
 from ...proof.steps import GapMap, flow_map
+from ...proof.views import PLAIN, View
 from .contrast import lacking_contrast
 from .location import Machine, dead_ends
 from .spec import Certificate, Gains, Location, Settling, Switched, SwitchedGuarantee
@@ -79,6 +80,11 @@ class Norms:
     def failing_switch(self, delay: float) -> tuple[str, str] | None:
         return next(self.failing_switches(delay), None)
 
+    def overshoot(self, delay: float, view: View) -> float:
+        if switch := self.failing_switch(delay):
+            raise Unproven(f"the dwell time does not make up for the switch from `{switch[0]}` to `{switch[1]}`")
+        return self.prover.overshoot(self.graph(delay), view)
+
     def error_per_delay(self) -> float:
         """M₀ / Δ. Until a switch i → j is found, the mismatch of the models drives the error.
 
@@ -128,6 +134,12 @@ def _timing_assumptions(spec: Switched, automaton: tuple[Location, ...], events:
     return assumptions
 
 
+def in_view(
+    spec: Switched, gains: Gains, certificate: Certificate, rate: float, view: View, arithmetic: Arithmetic
+) -> float:
+    return Norms(spec, gains.L, certificate, rate, arithmetic).overshoot(detection_delay(spec, gains), view)
+
+
 def check(
     spec: Switched, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
 ) -> SwitchedGuarantee:
@@ -139,9 +151,7 @@ def check(
     if detection and delay >= spec.timing.min_dwell:
         raise Unproven("the detection delay must be shorter than timing.min_dwell")
     norms = Norms(spec, gains.L, certificate, rate, arithmetic)
-    if switch := norms.failing_switch(delay):
-        raise Unproven(f"the dwell time does not make up for the switch from `{switch[0]}` to `{switch[1]}`")
-    assumptions, overshoot = _timing_assumptions(spec, automaton, events), norms.prover.overshoot(norms.graph(delay))
+    assumptions, overshoot = _timing_assumptions(spec, automaton, events), norms.overshoot(delay, PLAIN)
     if detection is None:
         return SwitchedGuarantee.of(rate, overshoot, events_until_known=events, assumptions=assumptions)
     for name, L in (gains.signatures or {}).items():

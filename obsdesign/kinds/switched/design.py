@@ -15,6 +15,7 @@ from ...synthesis.rates import RateSearch, rising_rates, slowest_rate
 from ..base import Proposal
 from .certificate import HEADROOM, Norms
 from .contrast import lacking_contrast
+from .design_envelope import tightened as tightened
 from .location import Machine, needed_signatures
 from .signatures import residual_generator
 from .spec import Certificate, Gains, Switched

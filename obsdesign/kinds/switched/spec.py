@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ... import limits
+from ...model.certificate import Proof
 from ...model.outcome import Guarantee
 from ...model.section import Invalid, Named, Section, expect_known, expect_length, expect_shape, numbered
 from ...model.spec import Axis, Formulas, Goal, Scenario, Spec, or_zeros, signal, system_matrices
@@ -106,8 +107,10 @@ class Settling(Section):
     decay_rate: Positive
 
 
-class Certificate(Section):
+class Certificate(Proof):
     """One P for all modes, or one for each in `P_of`."""
+
+    NORMS: ClassVar[tuple[str, ...]] = ("P", "P_of")
 
     P: Square | None = None
     P_of: Named[Square] | None = None
@@ -185,7 +188,7 @@ class Switched(Spec):
 
     @property
     def state_names(self) -> tuple[str, ...]:
-        return numbered(self.states, "x", self.sizes[0])
+        return numbered(self.states, "x", self.sizes[0] if self.modes else 0)
 
     @property
     def channels(self) -> tuple[str, ...]:

@@ -1,0 +1,51 @@
+"""What a certificate, with those that stand beside it, guarantees."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+from ..kinds.base import Kind
+from ..model.outcome import Guarantee, Verdict
+from ..model.spec import Spec
+from ..numerics.search import Search
+from ..proof.arithmetic import Arithmetic, Unproven
+from ..proof.precision import decide
+from ..proof.views import PLAIN, View
+
+AnyKind = Kind[Any, Any, Any]
+
+
+def scaled_view(spec: Spec) -> View | None:
+    return None if (scales := spec.error_scales) is None else View.scaled(scales)
+
+
+def suited(certificate: Any, view: View) -> Any:
+    """The certificate that was made for this view."""
+    own = None if view is PLAIN else getattr(certificate, "for_scaled_overshoot", None)
+    return own or getattr(certificate, "for_overshoot", None) or certificate
+
+
+def backed(kind: AnyKind, spec: Spec, gains: Any, certificate: Any, rate: float, arithmetic: Arithmetic) -> Guarantee:
+    """Each certificate is a proof by itself, so each figure is the best that any of them gives."""
+    guarantee = kind.check(spec, gains, certificate, rate, arithmetic)
+    if guarantee.decay_rate is None:
+        return guarantee
+    figures = dict[str, float]()
+    if guarantee.VERDICT is Verdict.PROVEN and (own := suited(certificate, PLAIN)) is not certificate:
+        figures["overshoot"] = kind.overshoot(spec, gains, own, rate, PLAIN, arithmetic)
+    if view := scaled_view(spec):
+        figures["scaled_overshoot"] = kind.overshoot(spec, gains, suited(certificate, view), rate, view, arithmetic)
+    if (own := getattr(certificate, "for_noise", None)) is not None:
+        if not own.decay_rate:
+            raise Unproven("certificate.for_noise needs its decay_rate", rounding=False)
+        other = kind.check(spec, gains, own, own.decay_rate, arithmetic).figures()
+        figures |= {key: other[key] for key in guarantee.OF_NOISE if key in other}
+    if not all(x < 1e140 for x in figures.values()):
+        raise OverflowError("the bound on the error is too large to state")
+    return guarantee.model_copy(update={key: min(x, guarantee.figures().get(key, x)) for key, x in figures.items()})
+
+
+def checked(kind: AnyKind, spec: Spec, gains: Any, certificate: Any, rate: float, search: Search) -> Guarantee:
+    """What the certificate guarantees. Raises `Unproven` if it does not hold."""
+    return decide(functools.partial(backed, kind, spec, gains, certificate, rate), search.proof_deadline)[0]

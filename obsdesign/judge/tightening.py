@@ -1,0 +1,113 @@
+"""Brings the figures of gains that are proven close to the truth. Proposers suggest, and each suggestion is checked."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from ..kinds.base import proposers
+from ..model.certificate import Proof
+from ..model.outcome import Guarantee
+from ..model.spec import Spec
+from ..numerics.linear import rounded
+from ..numerics.search import GiveUp, Search
+from ..proof.arithmetic import Unproven
+from ..proof.precision import NUMERICAL, decide
+from ..proof.views import PLAIN, View
+from .checking import AnyKind, checked, scaled_view, suited
+
+_ENOUGH, _TRIED = 0.81, 0.85  # shares of the best rate: the least to claim, and the one to try for
+_TRIALS = 5
+_TIGHT = 1.1  # an overshoot within this of what a timing attains is left as it is
+_SAME = 1.02  # figures within this of each other are as good
+
+
+@dataclass
+class Claim:
+    """Gains with their best certificate so far, and its guarantee."""
+
+    kind: AnyKind
+    spec: Spec
+    gains: Any
+    certificate: Any
+    guarantee: Guarantee
+    search: Search
+
+    def tighten(self, ceiling: float, cap: float = math.inf) -> None:
+        """Raises the rate towards `ceiling`, which no proof can pass, up to `cap`. Then lowers the overshoots."""
+        if not isinstance(self.certificate, Proof):
+            return
+        with _optional():
+            if not self._raise_rate(ceiling, cap):
+                self._lower(PLAIN, "overshoot")
+        with _optional():
+            if view := scaled_view(self.spec):
+                self._lower(view, "scaled_overshoot")
+
+    def _suggested(self, rate: float, view: View) -> tuple[Any, float] | None:
+        """A certificate that passes at this rate, with its overshoot."""
+        kind, spec, search = self.kind, self.spec, self.search
+        with _optional():
+            search.report(f"tightening the figures at rate {rate:.4g}")
+            start = suited(self.certificate, PLAIN)
+            if not search.expired and (found := proposers(kind).tightened(spec, self.gains, start, rate, view, search)):
+                found = kind.certificate_type.parse(found.as_dict())
+                bound = functools.partial(kind.overshoot, spec, self.gains, found, rate, view)
+                return found, decide(bound, search.proof_deadline)[0]
+        return None
+
+    def _raise_rate(self, ceiling: float, cap: float) -> bool:
+        low, found = self.guarantee.decay_rate, None
+        for trial in range(_TRIALS):
+            if low >= min(_ENOUGH * ceiling, cap) or self.search.expired:
+                break
+            rate = _TRIED * ceiling if trial == 0 else math.sqrt(ceiling * max(low, ceiling / 4))
+            rate = cap if trial == 0 and cap < ceiling else min(rounded(rate, 3, up=False), cap)
+            if suggestion := self._suggested(rate, PLAIN):
+                low, found = rate, suggestion[0]
+            else:
+                ceiling = rate
+        return found is not None and self._replace(found, low)
+
+    def _lower(self, view: View, key: str) -> None:
+        rate, old = self.guarantee.decay_rate, getattr(self.guarantee, key)
+        if old <= _TIGHT * (self.kind.worst_transient(self.spec, self.gains, rate, view, self.search) or 1.0):
+            return
+        found, bound = self._suggested(rate, view) or (None, math.inf)
+        if bound * _SAME < old and not (view is PLAIN and self._replace(found, rate)):
+            self.certificate = self.certificate.model_copy(update={f"for_{key}": found})
+            self.guarantee = self.guarantee.model_copy(update={key: bound})
+
+    def _replace(self, norms: Any, rate: float) -> bool:
+        """Makes these the norms that prove the rate, unless that costs another figure. Those of noise keep theirs."""
+        old, certificate = self.guarantee, self.certificate.with_norms(norms)
+        with _optional():
+            guarantee = checked(self.kind, self.spec, self.gains, certificate, rate, self.search)
+            if lost := set(_worse(guarantee, old)) - set(old.OF_RATE):
+                if not lost <= set(old.OF_NOISE):
+                    return False
+                beside = self.certificate.norms().model_copy(update={"decay_rate": old.decay_rate})
+                certificate = certificate.model_copy(update={"for_noise": beside})
+                guarantee = guarantee.model_copy(update={key: getattr(old, key) for key in lost})
+            self.certificate, self.guarantee = certificate, guarantee
+            return True
+        return False
+
+
+def _worse(new: Guarantee, old: Guarantee) -> Iterator[str]:
+    figures = new.figures()
+    for key, before in old.figures().items():
+        if key not in figures or (
+            figures[key] * _SAME < before if key in old.LOWER_BOUNDS else figures[key] > before * _SAME
+        ):
+            yield key
+
+
+def _optional() -> contextlib.suppress:
+    """The gains are proven already, so a failure here only leaves a figure as it was."""
+    return contextlib.suppress(Unproven, GiveUp, InputError, *NUMERICAL)

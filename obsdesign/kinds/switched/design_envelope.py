@@ -1,0 +1,21 @@
+"""Proposes the certificate with the least overshoot for given gains."""
+
+from __future__ import annotations
+
+from ...numerics.search import Search
+from ...proof.arithmetic import FLOAT
+from ...proof.views import View
+from ...synthesis.transient import least_overshoot
+from .certificate import detection_delay, graph
+from .spec import Certificate, Gains, Switched
+
+
+def tightened(
+    spec: Switched, gains: Gains, certificate: Certificate, rate: float, view: View, search: Search
+) -> Certificate | None:
+    start = certificate.P_of or dict.fromkeys(spec.modes, certificate.P)
+    timing = graph(spec, gains.L, FLOAT, detection_delay(spec, gains))
+    if not (found := least_overshoot(timing, start, rate, view, spec.time_scale, search)):  # type: ignore[arg-type]
+        return None
+    first, *others = found.P.values()
+    return Certificate(P=first) if all(P is first for P in others) else Certificate(P_of=found.P)
