@@ -74,15 +74,22 @@ def limit(
     source: Source,
     *,
     sensor: str | None = None,
+    agent: str | None = None,
     solver: str | None = None,
     time_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
     """Brackets the longest admissible gap, or the shortest dwell, for the given gains or over all gains.
 
-    With several sensors, `sensor` names the one whose longest gap varies.
+    `sensor` or `agent` names the one whose longest gap varies, while the others keep theirs.
     """
-    return _remarked(judge_limit(*spec_and_gains(source), sensor, start_search(solver, time_limit, progress)))
+    spec, gains = spec_and_gains(source)
+    if sensor is not None and spec.agent_names:
+        raise InputError("--sensor needs a spec with `sensors`. For an agent with its own timer, use --agent.")
+    if agent is not None and not spec.has_own_timers:
+        raise InputError("--agent needs an intermittent-network, where each agent has its own timer. Leave it out.")
+    name = sensor if agent is None else agent
+    return _remarked(judge_limit(spec, gains, name, start_search(solver, time_limit, progress)))
 
 
 @quiet_numerics()

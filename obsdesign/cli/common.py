@@ -129,11 +129,14 @@ def as_text(result: Result) -> str:
     verdict = click.style(f"{result.verdict}: ", fg=_COLOURS[result.verdict], bold=True) if result.verdict else ""
     lines = [verdict + result.reason]
     if result.guarantee is not None and result.gains is not None:
+        from ..model.outcome import Guarantee
         from ..reporting.accuracy import accuracy_table, other_figures
+        from ..reporting.envelope import envelope_table
 
         figures = other_figures(result.guarantee.figures())
-        figures = {key: x for key, x in figures.items() if key not in ("decay_rate", "overshoot")}
-        lines += [f"  {line}" for line in table.lines()] if (table := accuracy_table(result)) else []
+        figures = {key: x for key, x in figures.items() if key not in Guarantee.OF_RATE}
+        for table in filter(None, (accuracy_table(result), envelope_table(result))):
+            lines += [f"  {line}" for line in table.lines()]
         lines += [f"  assuming that {assumption}" for assumption in result.guarantee.assumptions]
         lines += _entries({**figures, **_gains(result)})
         lines += _entries({"predictor form, A L": result.details.get("predictor_form", {}).get("L")})

@@ -59,6 +59,7 @@ def verify(file: Path, output: Path | None, **options: Any) -> obsdesign.Result:
 @command
 @click.argument("file", type=PATH)
 @click.option("--sensor", metavar="NAME", help="With several sensors: the one whose longest gap varies.")
+@click.option("--agent", metavar="NAME", help="With a timer per agent: the one whose longest gap varies.")
 @search_options
 def limit(file: Path, **options: Any) -> obsdesign.Result:
     """Bracket the longest admissible gap, or the shortest dwell."""

@@ -119,6 +119,12 @@ def judge_limit(spec: Spec, gains: Section | None, sensor: str | None, search: S
     for key in BY_STATE:
         goals += [f"with `{state}` within {x:g}" for state, x in (getattr(spec.goal, key, None) or {}).items()]
     cut_short = " The time limit ended the search." if search.expired else ""
+    notes = [f"At {bad:.6g}: {found.reason.split('. ')[0]}."] if found else []
+    if sensor is None and spec.has_own_timers and spec.at_limit(axis.start).gaps != spec.gaps:  # type: ignore[attr-defined]
+        notes.append(
+            "This gives every agent the same longest gap, which the spec does not, so it says nothing about the spec "
+            "as it stands. `limit --agent NAME` varies one agent's and keeps the others'."
+        )
     return Judgement(
         Verdict.PROVEN if good is not None else Verdict.UNDECIDED if bad is None else Verdict.REFUTED,
         f"{axis.name} {', '.join([scope, *goals])}: {', '.join(parts)}.{cut_short}",
@@ -126,5 +132,5 @@ def judge_limit(spec: Spec, gains: Section | None, sensor: str | None, search: S
         gains,
         counterexample=found.counterexample if found else None,
         limit=Limit(quantity=axis.name, proven=good, refuted=bad, published=kind.published_bounds(spec, gains)),
-        notes=(f"At {bad:.6g}: {found.reason.split('. ')[0]}.",) if found else (),
+        notes=tuple(notes),
     )

@@ -1,22 +1,28 @@
-"""The worst values that searches find, to stand beside the proven ones."""
+"""Figures that stand beside a proven envelope: the worst values that searches find, and each state's own bound."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from typing import Any
 
+import numpy as np
+
+from ..kinds import kind_named
 from ..model.outcome import Counterexample, Guarantee
 from ..model.spec import Spec
 from ..numerics.search import Search
 from ..proof.arithmetic import Unproven
 from ..proof.balls import Balls
-from ..proof.precision import NUMERICAL, precision
-from ..proof.views import PLAIN
-from .checking import AnyKind, scaled_view
+from ..proof.precision import NUMERICAL, decide, precision
+from ..proof.views import PLAIN, View
+from .checking import AnyKind, scaled_view, suited
+from .judgement import Judgement
 
 _ROUNDING = 1.0001  # what a long product of accurate factors may be off by
 _BITS = 256
+_MOST_STATES, _PATIENCE = 30, 20.0  # each state's bound takes a check of its own; seconds for all of them
 
 
 def worst_found(
@@ -37,4 +43,20 @@ def worst_found(
             if attained and attained > claimed * _ROUNDING:
                 raise Unproven(f"the certificate passed, but a timing takes the {key} to {attained:.6g}")
             found |= {key: attained} if attained else {}
+    return found
+
+
+def overshoots_by_state(result: Judgement) -> dict[str, float]:
+    """For a proven result, in the units of goal.scale. The whole error's bound serves where there are many states."""
+    spec, kind, guarantee = result.problem, kind_named(result.problem.kind), result.guarantee
+    assert guarantee is not None
+    names, view = np.tile(spec.state_names, len(spec.agent_names) or 1), scaled_view(spec)
+    whole = guarantee.overshoot if view is None else guarantee.scaled_overshoot or guarantee.overshoot * view.stretch
+    scales = np.ones(len(names)) if spec.error_scales is None else spec.error_scales
+    found, deadline = dict.fromkeys(spec.state_names, whole), Search.start(None, _PATIENCE).deadline
+    for state in found if len(names) <= _MOST_STATES else ():
+        arguments = spec, result.gains, suited(result.certificate, view or PLAIN), guarantee.decay_rate
+        with contextlib.suppress(Unproven):
+            bound = functools.partial(kind.overshoot, *arguments, View.scaled(scales, names == state))
+            found[state] = min(whole, max(decide(bound, deadline)[0], 1.0))
     return found

@@ -329,6 +329,11 @@ class Spec(Section):
         return ()
 
     @property
+    def has_own_timers(self) -> bool:
+        """Whether each agent has its own."""
+        return False
+
+    @property
     def error_scales(self) -> Vector | None:
         """goal.scale for each entry of the error."""
         own = [self.goal.scale.get(state, 1.0) for state in self.state_names] if self.goal.scale else None

@@ -15,7 +15,7 @@ from ..numerics.linear import Matrix, Vector, norms
 from ..numerics.search import Search
 from ..numerics.steps import Powers
 from .arithmetic import FLOAT, Arithmetic
-from .graph import Graph
+from .graph import Edge, Graph
 from .steps import GapMap, Step
 from .views import View
 
@@ -59,7 +59,7 @@ def along_graph(
     size = len(graph.between[0].step(graph.between[0].step.low, arithmetic))
     count, width, depth = (9, 6, 30) if size <= 16 else (4, 2, 8) if size <= 60 else (2, 1, 3)
     (before, after), span = view.sides(size), 3 * max(time, min(1 / (rate or math.inf), 10 * time))
-    onward, between = defaultdict(list), defaultdict(list)
+    onward, between = defaultdict[Hashable, list[Edge]](list), defaultdict[Hashable, list[Edge]](list)
     for edges, table in ((graph.edges, onward), (graph.between, between)):
         for edge in edges:
             table[edge.source].append(edge)

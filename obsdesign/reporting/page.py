@@ -17,6 +17,7 @@ from ..model.outcome import Counterexample, Guarantee
 from ..simulation.arc import Arc, Stop
 from ..simulation.plot import banded_states
 from . import charts, graph
+from .envelope import settling_table
 from .margin import Factors, Rates, margin
 from .markup import Markup, bullets, facts, folded, joined, section, tag
 from .runs import Runs, about_rate, breaking, goals_to_draw, scenario_notes
@@ -32,6 +33,8 @@ def page(result: Judgement, file: Path | None, nominal: Runs | None, scenario: S
     spec, gains, guarantee, kind = result.problem, result.gains, result.guarantee, kind_named(result.problem.kind)
     parts: list[Markup | None] = [findings_section(result)]
     found, rate = breaking(result), result.decay_rate
+    if settling := settling_table(result):
+        parts.append(section("Settling time of each state", "settling", settling.html()))
     if gains is None:
         parts.append(section("What the sensors see", "diagnosis", bullets(kind.diagnose(spec).lines)))
     elif about_rate(result):

@@ -27,6 +27,7 @@ _OPENINGS: dict[Verdict | None, str] = {
 _MEANINGS = {
     "decay_rate": "the bound shrinks like exp(−decay_rate · t)",
     "overshoot": "the bound starts at this many times the first error",
+    "scaled_overshoot": "the same, with each state's error divided by its entry in goal.scale",
     "error_variance": "under the spec's noise, the long-run mean of |e|² at a sample is at most this",
     "measurement_noise_gain": "noise on the outputs adds at most this many times its peak to the bound",
     "communication_noise_gain": "errors in received estimates add at most this many times their peak to the bound",
@@ -56,7 +57,9 @@ def verdict_line(verdict: Verdict | None, reason: str) -> Markup:
     return tag("p", badge, " ", reason, class_=f"verdict {verdict or ''}")
 
 
-def guarantee_in_words(verdict: Verdict | None, guarantee: Guarantee) -> Markup:
+def guarantee_in_words(
+    verdict: Verdict | None, guarantee: Guarantee, worst: Mapping[str, float] | None = None
+) -> Markup:
     figures = other_figures(guarantee.figures())
     if "decay_rate" not in figures:
         model = "the plant is exactly the model in the spec, and the noise is white with the spec's covariances"
@@ -69,11 +72,12 @@ def guarantee_in_words(verdict: Verdict | None, guarantee: Guarantee) -> Markup:
     if rate and not floor:
         words += f" By t = {max(0.0, math.log(100 * overshoot)) / rate:.3g} the bound is 1% of the first error."
     model = "the plant is exactly the model in the spec, with no noise unless a figure above allows for it"
+    found = {key: f"; the worst found is {x:.4g}" for key, x in (worst or {}).items()}
     if figures != guarantee.figures():
         words = f"Without noise: {words[0].lower()}{words[1:]}"
     return joined(
         tag("p", words),
-        facts((key, f"{value:g}", _MEANINGS.get(key, "")) for key, value in figures.items()),
+        facts((key, f"{value:g}", _MEANINGS.get(key, "") + found.get(key, "")) for key, value in figures.items()),
         tag("p", "It assumes that"),
         bullets([model, *guarantee.assumptions]),
     )
@@ -168,7 +172,7 @@ def findings_section(result: Judgement) -> Markup:
     parts.append(bullets(result.notes))
     timing = result.spec and _timing(result)
     if result.guarantee is not None:
-        words = guarantee_in_words(result.verdict, result.guarantee)
+        words = guarantee_in_words(result.verdict, result.guarantee, result.details.get("worst_found"))
         parts.append(section("Guarantee", "guarantee", words, timing))
     if result.limit is not None:
         parts.append(section("Limit", "limit", data(jsonable(result.limit.as_dict()))))

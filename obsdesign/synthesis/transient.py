@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +31,7 @@ _MARGIN = 0.01  # of the rate, kept so that the edges also contract between thos
 _LEAST, _MOST = 1e-5, 1e3  # limits on P over the one before, which keep the program well scaled
 _CLOSE = 1.03  # a map that the program does not hold may exceed its bound by this factor
 
-Norms = Mapping[Hashable, Matrix]
+Norms = Mapping[Any, Any]  # each node's P
 
 
 @dataclass
@@ -42,11 +42,13 @@ class _Family:
     source: int | None
     target: int | None
     held: list[int]
-    times: Vector | None = None  # of an edge: over which each map is to contract by the margin
+    times: Vector = field(
+        default_factory=lambda: np.zeros(0)
+    )  # of an edge: over which each map is to contract by the margin
 
 
 class Tightened(NamedTuple):
-    P: dict[Hashable, Matrix]
+    P: dict[Any, Matrix]
     overshoot: float
 
 
@@ -83,10 +85,11 @@ class _Program:
         self.edges, self.entering, self.leaving = list[_Family](), list[_Family](), list[_Family]()
         for edge in graph.edges:
             step, source, target = edge.step, group[edge.source], group[edge.target]
-            if endless := isinstance(step, GapMap) and math.isinf(step.high):
+            if isinstance(step, GapMap) and math.isinf(step.high):
                 self.flows[id(step.generator), source] = step.generator + self.rate * np.eye(len(step.left)), source
-            if not (endless and step.from_identity and source == target):
-                self.edges.append(self.family(edge, *self.scanned(step)))
+                if step.from_identity and source == target:
+                    continue
+            self.edges.append(self.family(edge, *self.scanned(step)))
         for step, _, node in graph.first:
             maps = self.scanned(step)[1] @ after
             self.entering.append(_Family(maps, None, group[node], _spread(len(maps), 3)))
@@ -108,8 +111,8 @@ class _Program:
         P, bound = [unknowns.symmetric(len(own)) for own in R], unknowns.symmetric()
 
         def stated() -> Iterator[Any]:
-            for own in P:
-                yield from (own - _LEAST * np.eye(own.shape[0]), _MOST * np.eye(own.shape[0]) - own)
+            for X in P:
+                yield from (X - _LEAST * np.eye(X.shape[0]), _MOST * np.eye(X.shape[0]) - X)
             for F, k in self.flows.values():
                 F = R[k] @ F @ np.linalg.inv(R[k]) + margin * np.eye(len(F))
                 yield -P[k] @ F * (1 / math.sqrt(norm(F) / self.time))
@@ -117,7 +120,7 @@ class _Program:
                 for i, M in zip(own.held, _framed(own, R)[own.held], strict=True):
                     if own.target is None:
                         yield P[own.source or 0] - M.T @ M
-                    elif own.source is None or own.times is None:
+                    elif own.source is None:
                         yield bound * np.eye(M.shape[1]) - M.T @ P[own.target] @ M * size**-2
                     else:
                         M = M * math.exp(margin * own.times[i])
@@ -133,7 +136,7 @@ class _Program:
     def hold_worst(self, R: list[Matrix], margin: float) -> tuple[bool, bool]:
         """Adds the worst maps to the program. Returns whether some edge fails, and whether the bound is loose."""
         failing, loose = False, False
-        for own in (own for own in self.edges if len(own.maps) and own.times is not None):
+        for own in (own for own in self.edges if len(own.maps)):
             failing |= _hold(own, _sizes(own, R) * np.exp(margin / 2 * own.times), 1.0)
         for families in (self.entering, self.leaving):
             held = max(_sizes(own, R)[own.held].max() for own in families)

@@ -43,7 +43,7 @@ def _of_part(part: Sensed, bound: Bound, rate: float, view: View, search: Search
     if len(part.sensors) > 1:
         return bound
     graph, start = accuracy.timing_graph(part, bound.window or 0, FLOAT), bound.by_debt or (bound.P,)
-    if not (found := least_overshoot(graph, dict(enumerate(start)), rate, view, part.time, search)):  # type: ignore[arg-type]
+    if not (found := least_overshoot(graph, dict(enumerate(start)), rate, view, part.time, search)):
         return bound
     norms = {"by_debt": tuple(found.P.values())} if bound.window else {"P": found.P[0]}
     return bound.model_copy(update={"decay_rate": rate, **norms})

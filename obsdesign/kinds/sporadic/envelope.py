@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 from flint import arb
 
 from ...model.schedule import Range
 from ...proof import accuracy
-from ...proof.arithmetic import FLOAT, Arithmetic, Unproven
+from ...proof.arithmetic import FLOAT, Arithmetic, Metric, Unproven
 from ...proof.graph import Edge, Graph, Prover
 from ...proof.scalars import times, upper
 from ...proof.steps import GapMap, flow_map
@@ -63,11 +63,12 @@ def overshoot(
     if certificate.P is None:
         raise Unproven("certificate.P is missing", rounding=False)
     late, n = certificate.late, len(spec.plant.A)
-    metrics = {None: arithmetic.metric(certificate.P, "certificate.P", n)}
-    others = {LATE: arithmetic.metric(late.P, "certificate.late.P", n)} if late else {}
+    metrics: dict[Hashable, Metric] = {None: arithmetic.metric(certificate.P, "certificate.P", n)}
+    if late:
+        metrics[LATE] = arithmetic.metric(late.P, "certificate.late.P", n)
     prover, graph = (
-        Prover(metrics | others, rate, arithmetic),
-        timing_graph(spec, gains, arithmetic, late and late.growth),
+        Prover(metrics, rate, arithmetic),
+        timing_graph(spec, gains, arithmetic, late.growth if late else None),
     )
     prover.prove(graph)
     if late or not can_overtake(spec):

@@ -15,7 +15,7 @@ def tightened(
 ) -> Certificate | None:
     start = certificate.P_of or dict.fromkeys(spec.modes, certificate.P)
     timing = graph(spec, gains.L, FLOAT, detection_delay(spec, gains))
-    if not (found := least_overshoot(timing, start, rate, view, spec.time_scale, search)):  # type: ignore[arg-type]
+    if not (found := least_overshoot(timing, start, rate, view, spec.time_scale, search)):
         return None
     first, *others = found.P.values()
     return Certificate(P=first) if all(P is first for P in others) else Certificate(P_of=found.P)
