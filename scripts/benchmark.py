@@ -29,6 +29,7 @@ from bench.measure import isolated, repeated, table
 from bench.methods import BASELINES, Row
 from bench.peaks import peaks
 from bench.recordings import recordings
+from bench.tightness import tightness
 from oversized import OVERSIZED
 
 import obsdesign
@@ -214,6 +215,7 @@ def plot(timings: dict[str, Any], path: Path) -> None:
 
 SECTIONS = {
     "plants": plants,
+    "tightness": tightness,
     "peaks": peaks,
     "recordings": recordings,
     "chain": chain,

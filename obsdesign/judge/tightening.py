@@ -23,7 +23,6 @@ from .checking import AnyKind, checked, scaled_view, suited
 
 _ENOUGH, _TRIED = 0.81, 0.85  # shares of the best rate: the least to claim, and the one to try for
 _TRIALS = 5
-_TIGHT = 1.1  # an overshoot within this of what a timing attains is left as it is
 _SAME = 1.02  # figures within this of each other are as good
 
 
@@ -76,8 +75,6 @@ class Claim:
 
     def _lower(self, view: View, key: str) -> None:
         rate, old = self.guarantee.decay_rate, getattr(self.guarantee, key)
-        if old <= _TIGHT * (self.kind.worst_transient(self.spec, self.gains, rate, view, self.search) or 1.0):
-            return
         found, bound = self._suggested(rate, view) or (None, math.inf)
         if bound * _SAME < old and not (view is PLAIN and self._replace(found, rate)):
             self.certificate = self.certificate.model_copy(update={f"for_{key}": found})
