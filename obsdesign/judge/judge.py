@@ -184,7 +184,7 @@ class Judge:
     kind: AnyKind
     spec: Spec
     search: Search
-    highest_claim: float = math.inf  # the rate is not raised beyond it
+    claimed_rate: float | None = None  # the one to claim, in place of most of what the gains have
     best_rate: float = -math.inf
     objection: str = ""
 
@@ -248,8 +248,8 @@ class Judge:
         kind, spec, search = self.kind, self.spec, self.search
         worst = slowest_timing(kind, spec, claim.gains, claim.guarantee, search)
         if _proves_decay(claim.guarantee):
-            ceiling = 0.0 if aim.fastest or worst is None else min(worst.decay_rate, FASTEST / spec.time_scale)
-            claim.tighten(ceiling, self.highest_claim)
+            ceiling = None if aim.fastest or worst is None else min(worst.decay_rate, FASTEST / spec.time_scale)
+            claim.tighten(aim.rate, ceiling, self.claimed_rate)
         return cross_checked(kind, spec, claim.gains, claim.guarantee.published(), worst, search)
 
     def undecided(self, rate: float, gains: Any = None) -> Judgement:

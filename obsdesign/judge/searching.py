@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,7 +29,7 @@ def proposed(spec: Spec, gains: Section | None, aim: Aim, search: Search) -> Ite
 
 
 def judge_designs(
-    problem: Spec, given: Section | None, search: Search, *, gentle: bool = True, highest_claim: float = math.inf
+    problem: Spec, given: Section | None, search: Search, *, gentle: bool = True, claimed_rate: float | None = None
 ) -> Judgement:
     problem = problem.with_gains(None)
     kind, required = kind_named(problem.kind), problem.required_rate
@@ -38,7 +37,7 @@ def judge_designs(
         return refuted(problem, None, obstruction)
     fastest, default = problem.goal.decay_rate == "fastest", problem.default_rate
     rates = [required] if required or fastest else [rounded(default / cut, 3, up=True) for cut in (1, 5, 50, 5000)]
-    judge = Judge(kind, problem, search, highest_claim)
+    judge = Judge(kind, problem, search, claimed_rate)
     for rate in dict.fromkeys(rates):
         if search.expired and rate != rates[0]:
             break

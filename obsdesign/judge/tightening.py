@@ -37,12 +37,12 @@ class Claim:
     guarantee: Guarantee
     search: Search
 
-    def tighten(self, ceiling: float, cap: float = math.inf) -> None:
-        """Raises the rate towards `ceiling`, which no proof can pass, up to `cap`. Then lowers the overshoots."""
+    def tighten(self, floor: float, ceiling: float | None, wanted: float | None = None) -> None:
+        """Moves the rate near `ceiling`, which no proof can pass, or to the one `wanted`. Then lowers the overshoots."""
         if not isinstance(self.certificate, Proof):
             return
         with _optional():
-            if not self._raise_rate(ceiling, cap):
+            if ceiling is None or not self._move_rate(floor, ceiling, wanted):
                 self._lower(PLAIN, "overshoot")
         with _optional():
             if view := scaled_view(self.spec):
@@ -60,17 +60,24 @@ class Claim:
                 return found, decide(bound, search.proof_deadline)[0]
         return None
 
-    def _raise_rate(self, ceiling: float, cap: float) -> bool:
+    def _move_rate(self, floor: float, ceiling: float, wanted: float | None) -> bool:
+        """The last few percent of a rate cost much overshoot, so they are given up unless they are required."""
+        rate = max(floor, rounded(_TRIED * ceiling, 3, up=False) if wanted is None else wanted)
         low, found = self.guarantee.decay_rate, None
-        for trial in range(_TRIALS):
-            if low >= min(_ENOUGH * ceiling, cap) or self.search.expired:
+        if rate < low or wanted is not None:
+            return (
+                rate > 0
+                and (suggestion := self._suggested(rate, PLAIN)) is not None
+                and self._replace(suggestion[0], rate)
+            )
+        for _ in range(_TRIALS):
+            if low >= _ENOUGH * ceiling or self.search.expired:
                 break
-            rate = _TRIED * ceiling if trial == 0 else math.sqrt(ceiling * max(low, ceiling / 4))
-            rate = cap if trial == 0 and cap < ceiling else min(rounded(rate, 3, up=False), cap)
             if suggestion := self._suggested(rate, PLAIN):
                 low, found = rate, suggestion[0]
             else:
                 ceiling = rate
+            rate = rounded(math.sqrt(ceiling * max(low, ceiling / 4)), 3, up=False)
         return found is not None and self._replace(found, low)
 
     def _lower(self, view: View, key: str) -> None:

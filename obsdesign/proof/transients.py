@@ -57,7 +57,7 @@ def along_graph(
     if not graph.between:
         return None
     size = len(graph.between[0].step(graph.between[0].step.low, arithmetic))
-    count, width, depth = (9, 6, 30) if size <= 16 else (4, 2, 8) if size <= 60 else (2, 1, 3)
+    count, width, depth = (9, 10, 30) if size <= 16 else (4, 2, 8) if size <= 60 else (2, 1, 3)
     (before, after), span = view.sides(size), 3 * max(time, min(1 / (rate or math.inf), 10 * time))
     onward, between = defaultdict[Hashable, list[Edge]](list), defaultdict[Hashable, list[Edge]](list)
     for edges, table in ((graph.edges, onward), (graph.between, between)):

@@ -198,7 +198,7 @@ class _Examiner:
         # release that chose otherwise.
         for gentle in (True, False)[: 1 + bool(today.required_rate)] if lost and again is design else ():
             search, rate = start_search(self.solver, self.time_limit, None), stored.guarantee.decay_rate or 0.0
-            other = Result.of(judge_designs(today, None, search, gentle=gentle, highest_claim=rate))
+            other = Result.of(judge_designs(today, None, search, gentle=gentle, claimed_rate=rate))
             if other.guarantee and not any(losses(stored.guarantee, other.guarantee, self.tolerance)):
                 result, lost = other, []
                 break

@@ -28,6 +28,7 @@ FLAT_CONDITION = 1e3  # beyond it, the fastest point competes with a rounder one
 # The variance of a sample, over that which the process adds within a gap. A larger program is solved only once.
 _GENTLE, _GENTLE_AT_ONCE = (100.0, 1e5), (1e3,)
 _GENTLE_CONDITION = 1e4
+_GENTLE_SPARE = 1.18  # of the rate: with none to spare, the slowest poles meet and the error peaks high and late
 
 Attempt = Callable[[], list[Point]]
 
@@ -139,7 +140,7 @@ def find_gain(
 
     def gentlest(convex: Convex, centre: Point) -> Point | None:
         """The process noise is only there to keep P from degenerating, so it is lowered for as long as that works."""
-        best, level = None, min(aim.rate * 1.02, centre.rate)
+        best, level = None, min(aim.rate * _GENTLE_SPARE, centre.rate)
         for measurement in _GENTLE if problem.n <= QUICK_STATES // 2 else _GENTLE_AT_ONCE:
             noise = plain_noise(problem, user_units=True, measurement=measurement)
             found = convex.least_covariance(best or centre, level, noise, exact=True)

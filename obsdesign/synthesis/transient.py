@@ -25,11 +25,11 @@ from ..proof.views import View
 
 # The program costs about n⁶: 0.1 s at 8 states, 1 s at 16 and 8 s at 24.
 MOST_STATES, _MOST_UNKNOWNS, _MOST_EDGES = 16, 400, 60
-_ROUNDS, _TOLERANCE = 10, 0.02
+_ROUNDS, _TOLERANCE = 10, 0.008
 _SCANNED = 36  # gaps of each step, of which the program holds a few
-_MARGIN = 0.01  # of the rate, kept so that the edges also contract between those gaps
+_MARGIN = 0.005  # of the rate, kept so that the edges also contract between those gaps
 _LEAST, _MOST = 1e-5, 1e3  # limits on P over the one before, which keep the program well scaled
-_CLOSE = 1.03  # a map that the program does not hold may exceed its bound by this factor
+_CLOSE = 1.015  # a map that the program does not hold may exceed its bound by this factor
 
 Norms = Mapping[Any, Any]  # each node's P
 

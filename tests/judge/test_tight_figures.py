@@ -15,6 +15,10 @@ from support import FROZEN, config, solved
 import obsdesign
 from obsdesign.judge.slack import overshoots_by_state
 from obsdesign.kinds.sporadic import KIND
+from obsdesign.kinds.sporadic.design import tightened
+from obsdesign.numerics.search import Search
+from obsdesign.proof.precision import decide
+from obsdesign.proof.views import PLAIN
 
 TRACKER = {"kind": "sporadic", "plant": {"A": [[0, 1], [0, 0]], "C": [[1, 0]], "states": ["position", "speed"]}}
 SPECS = {
@@ -39,14 +43,15 @@ def edited(result, section, **keys):
 
 
 def attained(result, before, after):
-    """By a plain beam search, for one sensor and no delay."""
+    """By a plain beam search, for one sensor whose samples arrive in order."""
     A, C, L, rate = result.spec.plant.A, result.spec.plant.C, result.gains.L, result.guarantee.decay_rate
     (low, high), identity = result.spec.timing.interval, np.eye(len(A))
     flows = np.array([expm((A + rate * identity) * v) for v in np.linspace(0, high, 21)])
+    waits = np.array([expm((A + rate * identity) * v) for v in np.linspace(0, high + result.spec.max_delay, 21)])
     later = np.array([(identity - L @ C) @ expm((A + rate * identity) * v) for v in np.linspace(low, high, 3)])
-    reached, best = (identity - L @ C) @ flows @ after, np.linalg.norm(before @ flows @ after, 2, axis=(1, 2)).max()
+    reached, best = (identity - L @ C) @ flows @ after, np.linalg.norm(before @ waits @ after, 2, axis=(1, 2)).max()
     for _ in range(15):
-        sizes = np.linalg.norm(before @ flows[:, None] @ reached, 2, axis=(2, 3)).max(axis=0)
+        sizes = np.linalg.norm(before @ waits[:, None] @ reached, 2, axis=(2, 3)).max(axis=0)
         best, reached = max(best, sizes.max()), reached[np.argsort(-sizes)[:20]]
         reached = (later[:, None] @ reached).reshape(-1, *A.shape)
     return best
@@ -88,8 +93,11 @@ def test_a_design_for_noise_claims_the_rate_of_its_gain_and_keeps_its_variance()
 
 
 def test_samples_that_overtake_a_late_one():
-    result = designed("late")
-    A, K = result.spec.plant.A + result.guarantee.decay_rate * np.eye(2), np.eye(2) - result.gains.L @ [[1, 0]]
+    result = obsdesign.verify(TRACKER | {"timing": SPECS["late"]["timing"], "gains": {"L": [1, 90]}})
+    problem, rate = (result.spec, result.gains), 1.0
+    own = tightened(*problem, result.certificate, rate, PLAIN, Search())
+    bound = decide(functools.partial(KIND.overshoot, *problem, own, rate, PLAIN))[0]
+    A, K = result.spec.plant.A + rate * np.eye(2), np.eye(2) - result.gains.L @ [[1, 0]]
 
     def after(k, j):
         return np.linalg.matrix_power(K @ expm(A * j * 0.012), k)
@@ -101,7 +109,7 @@ def test_samples_that_overtake_a_late_one():
         for k, j in counts
     }
     truth = max(sizes.values())
-    assert truth / 1.1 <= result.details["worst_found"]["overshoot"] <= result.guarantee.overshoot < 5 * truth
+    assert truth / 1.1 <= KIND.worst_transient(*problem, rate, PLAIN, Search()) <= bound < 5 * truth
     assert truth > 2 * sizes[0, 2]  # so the overtaking is what matters
 
 
