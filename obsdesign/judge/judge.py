@@ -186,6 +186,7 @@ class Judge:
     search: Search
     claimed_rate: float | None = None  # the one to claim, in place of most of what the gains have
     best_rate: float = -math.inf
+    nearest: Any = None  # the gains that came nearest to the aim
     objection: str = ""
 
     def first_valid(self, proposals: Callable[[], Iterator[Proposal[Any, Any]]], aim: Aim) -> Judgement | None:
@@ -208,7 +209,8 @@ class Judge:
 
     def _judge(self, proposal: Proposal[Any, Any], aim: Aim, to_beat: float) -> Judgement | None:
         if not proposal.rate >= aim.rate or (proposal.rate <= 0 and self.spec.owes_rate):
-            self.best_rate = max(self.best_rate, proposal.rate)
+            if proposal.rate > self.best_rate:
+                self.best_rate, self.nearest = proposal.rate, proposal.gains
             return None
         kind, spec = self.kind, self.spec
         try:

@@ -28,6 +28,16 @@ def proposed(spec: Spec, gains: Section | None, aim: Aim, search: Search) -> Ite
     return module.propose(spec, aim, search) if gains is None else module.certify(spec, gains, aim, search)
 
 
+def _designs(judge: Judge, aim: Aim) -> Iterator[Proposal[Any, Any]]:
+    """Designs use the simplest certificate. Gains that it leaves short of the aim may pass with a stronger one."""
+    spec, search = judge.spec, judge.search
+    yield from proposed(spec, None, aim, search)
+    if judge.nearest is not None and not search.expired and not aim.fastest:
+        gains = spec.with_gains(judge.nearest.as_dict()).gains
+        if (worst := judge.kind.worst_timing(spec, gains, search)) and worst.decay_rate > aim.rate:
+            yield from proposed(spec, gains, aim, search)
+
+
 def judge_designs(
     problem: Spec, given: Section | None, search: Search, *, gentle: bool = True, claimed_rate: float | None = None
 ) -> Judgement:
@@ -44,7 +54,7 @@ def judge_designs(
         if rate > required and refutation(kind, problem, None, rate, search):
             continue
         aim = Aim(rate, fastest, gentle=gentle and required > 0)
-        if result := judge.first_valid(functools.partial(proposed, problem, None, aim, search), aim):
+        if result := judge.first_valid(functools.partial(_designs, judge, aim), aim):
             notes = [f"goal.decay_rate is not set, so the aim was {rate:g}."] if rate > required else []
             if given is not None:  # `regress` must not take them for a change in the spec
                 notes.append("The given gains were not used; `verify` judges those.")

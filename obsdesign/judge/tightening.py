@@ -38,7 +38,7 @@ class Claim:
     search: Search
 
     def tighten(self, floor: float, ceiling: float | None, wanted: float | None = None) -> None:
-        """Moves the rate near `ceiling`, which no proof can pass, or to the one `wanted`. Then lowers the overshoots."""
+        """Moves the rate near `ceiling`, which no proof can pass, or to the one `wanted`. Then lowers overshoots."""
         if not isinstance(self.certificate, Proof):
             return
         with _optional():

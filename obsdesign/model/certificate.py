@@ -5,9 +5,16 @@ from __future__ import annotations
 from typing import ClassVar, Self
 
 from .section import Section
-from .values import NotNegative
+from .values import NotNegative, Square, Times
 
 BESIDE = ("for_overshoot", "for_scaled_overshoot", "for_noise")
+
+
+class ByRecentGap(Section):
+    """In place of one P: one for each range between the `cuts`, in which the gap that has just ended may lie."""
+
+    cuts: Times
+    P: tuple[Square, ...]
 
 
 class Proof(Section):

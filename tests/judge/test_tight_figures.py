@@ -6,6 +6,7 @@ import itertools
 import math
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import yaml
@@ -17,6 +18,7 @@ from obsdesign.judge.slack import overshoots_by_state
 from obsdesign.kinds.sporadic import KIND
 from obsdesign.kinds.sporadic.design import tightened
 from obsdesign.numerics.search import Search
+from obsdesign.proof.arithmetic import Unproven
 from obsdesign.proof.precision import decide
 from obsdesign.proof.views import PLAIN
 
@@ -198,3 +200,38 @@ def test_a_file_with_one_P_still_gives_its_overshoot():
     file = obsdesign.load(FROZEN / "sporadic.gains.yaml")
     result = obsdesign.verify(file)
     assert result.guarantee.overshoot == file.guarantee.overshoot > result.details["worst_found"]["overshoot"]
+
+
+def beyond_one_P(kind):
+    A, L, interval = TRACKER["plant"]["A"], [0.3, 0.3], [0.2, 1.45]
+    if kind == "sporadic":
+        return TRACKER | {"timing": {"interval": interval}, "gains": {"L": L}}
+    plant = {"F": A, "J": np.eye(2), "Hd": [1, 0]}
+    return {"kind": "hybrid", "plant": plant, "timing": {"interval": interval}, "gains": {"Ld": L}}
+
+
+@pytest.mark.parametrize("kind", ["sporadic", "hybrid"])
+def test_a_P_for_each_recent_gap_proves_what_one_P_cannot(kind):
+    A, K = np.array(TRACKER["plant"]["A"]), np.eye(2) - np.outer([0.3, 0.3], [1, 0])
+    P, maps = cp.Variable((2, 2), symmetric=True), [K @ expm(A * gap) for gap in (0.2, 1.45)]
+    one = cp.Problem(cp.Minimize(0), [P >> np.eye(2), *(P - M.T @ P @ M >> 0 for M in maps)])
+    assert one.solve("CLARABEL") == math.inf
+    result = obsdesign.verify(beyond_one_P(kind))
+    assert result.certificate.by_recent_gap and obsdesign.verify(result, rigorous=True).verdict == "proven"
+    assert result.gain_file().as_dict()["format"].endswith("/2")
+
+
+def test_no_cuts_hide_a_gap_that_breaks_the_gain():
+    """At gaps up to 1.8 the gain diverges. Cuts before, at or beyond the end must all leave those gaps in the check."""
+    file, rng = obsdesign.load(FROZEN / "sporadic-recent-gap.gains.yaml"), np.random.default_rng(0)
+    spec, recent = file.spec.replace(interval=(0.2, 1.8)), file.certificate.by_recent_gap
+    assert obsdesign.verify(spec.with_gains(file.gains)).verdict == "refuted"
+    for last in (0.0, 0.1, 0.2, 1.45, 1.8, 5.0):
+        for cuts in (
+            (*recent.cuts[:-1], last),
+            (last,) * len(recent.cuts),
+            sorted(rng.uniform(0, 2, len(recent.cuts))),
+        ):
+            forged = file.certificate.model_copy(update={"by_recent_gap": recent.model_copy(update={"cuts": cuts})})
+            with pytest.raises(Unproven):
+                decide(functools.partial(KIND.check, spec, file.gains, forged, 0.0))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from ...model.outcome import Guarantee
-from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.graph import Graph, Prover
+from ...proof.arithmetic import Arithmetic
+from ...proof.graph import Graph
+from ...proof.lifting import proven_overshoot
 from ...proof.scalars import times
 from ...proof.views import PLAIN, View
 from . import decomposition, flow_jump, sampling
@@ -25,11 +26,8 @@ def overshoot(
 ) -> float:
     if not isinstance(gains, Mapped):
         return float(times(check(spec, gains, certificate, rate, arithmetic).overshoot, view.stretch))
-    if certificate.P is None:
-        raise Unproven("certificate.P is missing")
-    prover = Prover(arithmetic.metric(certificate.P, "certificate.P", len(spec.plant.F)), rate, arithmetic)
-    prover.prove(graph := timing(spec, gains, arithmetic))
-    return prover.overshoot(graph, view)
+    P, recent = certificate.P, certificate.by_recent_gap
+    return proven_overshoot(timing(spec, gains, arithmetic), P, recent, len(spec.plant.F), rate, view, arithmetic)
 
 
 def check(spec: Hybrid, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic) -> Guarantee:

@@ -13,9 +13,10 @@ from ...numerics.scaling import row_sizes
 from ...numerics.search import Aim, GiveUp, Search
 from ...proof.arithmetic import FLOAT
 from ...proof.views import View
+from ...synthesis.lifting import tightened_norms
 from ...synthesis.routes import QUICK_STATES
-from ...synthesis.transient import least_overshoot
 from ..base import Proposal
+from ..design_lifting import lifted
 from . import design_decomposition, design_flow_jump
 from .analysis import Decomposition
 from .certificate import Mapped, timing
@@ -105,7 +106,8 @@ def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
 def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
     gains = gains.model_copy(update={"method": gains.METHOD})
     if isinstance(gains, FlowJumpGains):
-        return design_flow_jump.certify(spec, gains, aim, search)
+        last = lifted(Certificate, gains, timing(spec, gains, FLOAT), aim, spec.time_scale, search)
+        return itertools.chain(design_flow_jump.certify(spec, gains, aim, search), last)
     if isinstance(gains, DecompositionGains):
         return design_decomposition.certify(spec, gains, aim, search)
     return (Proposal(gains, Certificate(), rate, "the user", exact=True) for rate in _sampled_rates(spec, aim))
@@ -114,7 +116,7 @@ def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
 def tightened(
     spec: Hybrid, gains: Gains, certificate: Certificate, rate: float, view: View, search: Search
 ) -> Certificate | None:
-    if not isinstance(gains, Mapped) or certificate.P is None:
+    if not isinstance(gains, Mapped):
         return None
-    found = least_overshoot(timing(spec, gains, FLOAT), {None: certificate.P}, rate, view, spec.time_scale, search)
-    return found and Certificate(P=found.P[None])
+    keys = tightened_norms(timing(spec, gains, FLOAT), certificate, rate, view, spec.time_scale, search)
+    return Certificate(**keys) if keys else None

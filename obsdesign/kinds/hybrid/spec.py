@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from ...model.certificate import Proof
+from ...model.certificate import ByRecentGap, Proof
 from ...model.schedule import StepCount, check_steps
 from ...model.section import Invalid, Section, expect_length, expect_shape, numbered
 from ...model.spec import Formulas, Goal, Relaxation, Scenario, Spec, or_zeros, signal
@@ -75,6 +75,7 @@ class Certificate(Proof):
     """P for the gap map. `kalman` and `kkl` have none: they are checked on samples."""
 
     P: Square | None = None
+    by_recent_gap: ByRecentGap | None = None
 
 
 class HybridScenario(Scenario):

@@ -6,7 +6,7 @@ import numpy as np
 from flint import arb
 
 from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.graph import Prover
+from ...proof.lifting import proven_overshoot
 from ...proof.scalars import upper
 from ...proof.views import PLAIN, View
 from .dynamics import graph
@@ -18,9 +18,8 @@ LARGEST_RESIDUAL = 1e-6
 def overshoot(
     spec: SampledNetwork, gains: Gains, certificate: Certificate, rate: float, view: View, arithmetic: Arithmetic
 ) -> float:
-    prover = Prover(arithmetic.metric(certificate.P, "certificate.P", len(spec.estimate_names)), rate, arithmetic)
-    prover.prove(timing := graph(spec, gains, arithmetic))
-    return prover.overshoot(timing, view)
+    P, recent, size = certificate.P, certificate.by_recent_gap, len(spec.estimate_names)
+    return proven_overshoot(graph(spec, gains, arithmetic), P, recent, size, rate, view, arithmetic)
 
 
 def check(

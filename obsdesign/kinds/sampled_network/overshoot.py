@@ -14,9 +14,9 @@ from ...proof.arithmetic import FLOAT
 from ...proof.steps import GapMap
 from ...proof.views import View
 from ...synthesis.descent import descend
+from ...synthesis.lifting import tightened_norms
 from ...synthesis.problem import Point, Problem
 from ...synthesis.seeds import lyapunov_factor
-from ...synthesis.transient import least_overshoot
 from .dynamics import graph
 from .spec import Certificate, Gains, SampledNetwork
 
@@ -30,8 +30,8 @@ def tightened(
 ) -> Certificate | None:
     if any(proof.decay_rate <= 1.2 * rate for proof in (certificate.followers or {}).values()):
         return None  # the tracking overshoot grows without bound as the rate nears a follower's
-    found = least_overshoot(graph(spec, gains, FLOAT), {None: certificate.P}, rate, view, spec.time_scale, search)
-    return found and Certificate(P=found.P[None])
+    keys = tightened_norms(graph(spec, gains, FLOAT), certificate, rate, view, spec.time_scale, search)
+    return Certificate(**keys) if keys else None
 
 
 def tamed(maps: Sequence[GapMap], scales: Vector, point: Point, aim: Aim, search: Search) -> Point:

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from ...model.certificate import Proof
+from ...model.certificate import ByRecentGap, Proof
 from ...model.network import Agent, Network
 from ...model.outcome import Guarantee
 from ...model.section import Invalid, Named, Section, expect_length, expect_shape
@@ -61,9 +61,10 @@ class FollowerCertificate(Section):
 
 
 class Certificate(Proof):
-    NORMS: ClassVar[tuple[str, ...]] = ("P",)
+    NORMS: ClassVar[tuple[str, ...]] = ("P", "by_recent_gap")
 
-    P: Square
+    P: Square | None = None
+    by_recent_gap: ByRecentGap | None = None
     followers: Named[FollowerCertificate] | None = None
 
 

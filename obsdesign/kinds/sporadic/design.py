@@ -10,14 +10,16 @@ import numpy as np
 
 from ...model.schedule import even_steps, filled, ranges
 from ...numerics.search import Aim, GiveUp, Search
+from ...proof.arithmetic import FLOAT
 from ...proof.sensing import ANY_SIZE
 from ...proof.steps import flow_map
 from ...synthesis.problem import Noise, Piece
 from ...synthesis.routes import find_certificate, find_gain
 from ..base import Proposal
+from ..design_lifting import lifted
 from . import design_accuracy
 from .design_envelope import tightened as tightened
-from .envelope import gap_maps
+from .envelope import can_overtake, gap_maps, timing_graph
 from .gains import Certificate, Gains
 from .spec import Sporadic
 
@@ -68,7 +70,7 @@ def _with_bounds(
     spec: Sporadic, proposals: Iterator[Proposal[Gains, Certificate]], aim: Aim, search: Search
 ) -> Iterator[Proposal[Gains, Certificate]]:
     for found in proposals:
-        if found.rate > aim.rate and found.certificate.P is not None:
+        if found.rate > aim.rate or (found.exact and found.rate == aim.rate):
             more = design_accuracy.further_bounds(spec, found.gains, found.certificate.P, aim, search)
             found = replace(found, certificate=found.certificate.model_copy(update=more))
         yield found
@@ -98,3 +100,6 @@ def certify(spec: Sporadic, gains: Gains, aim: Aim, search: Search) -> Iterator[
         points = find_certificate(gap_maps(spec, gains, plant.sensors[0].gaps), plant.scales, aim, search)
         proposals = (Proposal(gains, Certificate(P=point.P), point.rate, point.proposed_by) for point in points)
         yield from _with_bounds(spec, proposals, aim, search)
+        if not can_overtake(spec):
+            found = lifted(Certificate, gains, timing_graph(spec, gains, FLOAT), aim, spec.time_scale, search)
+            yield from _with_bounds(spec, found, aim, search)

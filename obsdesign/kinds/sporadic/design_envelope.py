@@ -13,6 +13,7 @@ from ...proof.cycles import slowest_cycle
 from ...proof.graph import Graph
 from ...proof.sensing import Sensed
 from ...proof.views import View
+from ...synthesis.lifting import tightened_norms
 from ...synthesis.transient import least_overshoot
 from .envelope import LATE, blind_time, can_overtake, gap_maps, timing_graph
 from .gains import Certificate, Gains, Late
@@ -29,14 +30,10 @@ def tightened(
         bounds = tuple(_of_part(part, bound, rate, view.of(part.states), search) for part, bound in pairs)
         changed = any(new is not old for new, old in zip(bounds, certificate.decay, strict=True))
         return Certificate(decay=bounds) if changed and all((b.decay_rate or 0.0) >= rate for b in bounds) else None
-    if certificate.P is None:
-        return None
-    if can_overtake(spec):
+    if certificate.P is not None and can_overtake(spec):
         return next(_with_late_node(spec, gains, certificate.P, rate, view, search), None)
-    found = least_overshoot(
-        timing_graph(spec, gains, FLOAT), {None: certificate.P}, rate, view, spec.time_scale, search
-    )
-    return found and Certificate(P=found.P[None])
+    keys = tightened_norms(timing_graph(spec, gains, FLOAT), certificate, rate, view, spec.time_scale, search)
+    return Certificate(**keys) if keys else None
 
 
 def _of_part(part: Sensed, bound: Bound, rate: float, view: View, search: Search) -> Bound:

@@ -11,6 +11,7 @@ from ...model.schedule import Range
 from ...proof import accuracy
 from ...proof.arithmetic import FLOAT, Arithmetic, Metric, Unproven
 from ...proof.graph import Edge, Graph, Prover
+from ...proof.lifting import proven_overshoot
 from ...proof.scalars import times, upper
 from ...proof.steps import GapMap, flow_map
 from ...proof.views import View
@@ -60,10 +61,12 @@ def overshoot(
     spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, view: View, arithmetic: Arithmetic
 ) -> float:
     """Proves exp(2αv) M(v)ᵀ P M(v) ≺ P with M(v) = (I − L C) exp(A v) on all gaps."""
-    if certificate.P is None:
+    P, recent, late, n = certificate.P, certificate.by_recent_gap, certificate.late, len(spec.plant.A)
+    if not can_overtake(spec):
+        return proven_overshoot(timing_graph(spec, gains, arithmetic), P, recent, n, rate, view, arithmetic)
+    if P is None:
         raise Unproven("certificate.P is missing", rounding=False)
-    late, n = certificate.late, len(spec.plant.A)
-    metrics: dict[Hashable, Metric] = {None: arithmetic.metric(certificate.P, "certificate.P", n)}
+    metrics: dict[Hashable, Metric] = {None: arithmetic.metric(P, "certificate.P", n)}
     if late:
         metrics[LATE] = arithmetic.metric(late.P, "certificate.late.P", n)
     prover, graph = (
@@ -71,7 +74,7 @@ def overshoot(
         timing_graph(spec, gains, arithmetic, late.growth if late else None),
     )
     prover.prove(graph)
-    if late or not can_overtake(spec):
+    if late:
         return prover.overshoot(graph, view)
     from_the_start = Graph(graph.edges, graph.first, graph.between)
     return float(times(prover.overshoot(from_the_start, view), _overtaking(spec, gains, prover)))

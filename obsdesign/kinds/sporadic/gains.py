@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from ...model.bounds import Bound, PeakBound
-from ...model.certificate import Proof
+from ...model.certificate import ByRecentGap, Proof
 from ...model.outcome import BY_STATE, Guarantee
 from ...model.schedule import GainStep, OutageStep, Range, ranges, with_outages
 from ...model.section import (
@@ -137,11 +137,12 @@ class Certificate(Proof):
     and `peak` the errors under bounded disturbances.
     """
 
-    NORMS: ClassVar[tuple[str, ...]] = ("P", "bounds_covariance", "late", "decay")
+    NORMS: ClassVar[tuple[str, ...]] = ("P", "bounds_covariance", "late", "by_recent_gap", "decay")
 
     P: Square | None = None
     bounds_covariance: bool | None = None
     late: Late | None = None
+    by_recent_gap: ByRecentGap | None = None
     decay: tuple[Bound, ...] | None = None
     std: tuple[Bound, ...] | None = None
     peak: tuple[PeakBound, ...] | None = None
