@@ -13,6 +13,7 @@ class IntermittentNetworkKind(NetworkKind[IntermittentNetwork, Gains, Certificat
     name = "intermittent-network"
     spec_type, gains_type, certificate_type, guarantee_type = IntermittentNetwork, Gains, Certificate, NoiseGuarantee
     check = staticmethod(certificate.check)
+    overshoot = staticmethod(certificate.overshoot)
     observer = staticmethod(observer.observer)
     simulate = staticmethod(simulate.simulate)
     common_gaps = staticmethod(dynamics.common_gaps)

@@ -1,12 +1,14 @@
-"""Checks that V = eᵀ P e + Σ θᵢᵀ Wᵢ(t) θᵢ falls like exp(−2αt) between events. The manual derives both forms.
+"""Checks that V = eᵀ P e + Σ θᵢᵀ Wᵢ(t) θᵢ falls like exp(−2αt) between events. The manual derives each form.
 
 Wᵢ is at its largest just after an event of agent i; that value gives the overshoot and the noise gains.
+The form `ages`, whose V is another, is in a module of its own.
 """
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -14,27 +16,68 @@ from flint import arb
 from ...numerics.linear import Matrix, block_diagonal
 from ...proof.arithmetic import Arithmetic, Unproven
 from ...proof.scalars import lower, settled_share, upper
-from .dynamics import loop, output_gains
+from ...proof.views import PLAIN, View
+from . import ages
+from .dynamics import Loop, loop, output_gains
 from .spec import Certificate, Gains, IntermittentNetwork, NoiseGuarantee
 
 MOST_CORNER_AGENTS = 12
 
 
+class _Lyapunov(NamedTuple):
+    """What the bounds need of a V that falls. Each is a stack: the largest over its matrices counts.
+
+    V ≤ zᵀ `above` z for z = (e, θ), and |M e| ≤ ‖M `reach`‖ √V for any M. Just after agent i's event, θᵢ has at
+    most the weight `fresh[i]`; it is `separate` if V then has no products of θᵢ with anything else.
+    """
+
+    above: Matrix
+    reach: Matrix
+    fresh: list[Matrix]
+    separate: bool
+
+
 def check(
     spec: IntermittentNetwork, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
 ) -> NoiseGuarantee:
-    system, lift = loop(spec, gains, arithmetic), arithmetic.lift
-    metric, P = arithmetic.metric(certificate.P, "certificate.P", len(system.A)), lift(certificate.P)
-    F = system.generator(lift(rate * np.eye(len(P))))
+    system = loop(spec, gains, arithmetic)
+    V = _proven(spec, system, certificate, rate, arithmetic)
+    reach = float(arithmetic.norms(V.reach).max())
+    noise = {key: upper(gain * reach) for key, gain in _noise_gains(spec, gains, V, rate, arithmetic).items()}
+    return NoiseGuarantee.of(rate, _overshoot(V, system, PLAIN, arithmetic), **noise)
+
+
+def overshoot(
+    spec: IntermittentNetwork, gains: Gains, certificate: Certificate, rate: float, view: View, arithmetic: Arithmetic
+) -> float:
+    system = loop(spec, gains, arithmetic)
+    return _overshoot(_proven(spec, system, certificate, rate, arithmetic), system, view, arithmetic)
+
+
+def _proven(
+    spec: IntermittentNetwork, system: Loop, certificate: Certificate, rate: float, arithmetic: Arithmetic
+) -> _Lyapunov:
+    size, lift = len(system.A), arithmetic.lift
+    F = system.generator(lift(rate * np.eye(size)))
+    if certificate.form == "ages":
+        values, roots, fresh = ages.proven(spec, certificate, F, arithmetic)
+        return _Lyapunov(values, roots[:, :size], fresh, separate=False)
+    metric = arithmetic.metric(certificate.P, "certificate.P", size)
     weights = (_corners if certificate.form == "corners" else _wirtinger)(spec, certificate, F, arithmetic)
-    inverse = arithmetic.norm(metric.inverse)
-    start = _largest_value(block_diagonal(P, *weights), np.vstack([lift(np.eye(len(P))), system.K]), arithmetic)
-    noise = {key: upper(gain * inverse) for key, gain in _noise_gains(spec, gains, weights, rate, arithmetic).items()}
-    return NoiseGuarantee.of(rate, upper(start.sqrt() * inverse), **noise)
+    above = block_diagonal(lift(certificate.P), *weights)
+    return _Lyapunov(above[None], metric.inverse[None], [W[None] for W in weights], separate=True)
 
 
-def _largest_value(W: Matrix, M: Matrix, arithmetic: Arithmetic) -> arb:
-    return arb(arithmetic.norm(M.T @ W @ M))
+def _overshoot(V: _Lyapunov, system: Loop, view: View, arithmetic: Arithmetic) -> float:
+    """At the start η = 0, so θ = 𝒦 e."""
+    lift, (before, after) = arithmetic.lift, view
+    start = np.vstack([lift(np.eye(len(system.A))), system.K])
+    largest = _largest_value(V.above, start if after is None else start @ lift(after), arithmetic)
+    return upper(largest.sqrt() * float(arithmetic.norms(V.reach if before is None else lift(before) @ V.reach).max()))
+
+
+def _largest_value(stack: Matrix, M: Matrix, arithmetic: Arithmetic) -> arb:
+    return arb(float(arithmetic.norms(M.T @ stack @ M).max()))
 
 
 def _blocks(
@@ -80,22 +123,27 @@ def _wirtinger(spec: IntermittentNetwork, certificate: Certificate, F: Matrix, a
 
 
 def _noise_gains(
-    spec: IntermittentNetwork, gains: Gains, weights: list[Matrix], rate: float, arithmetic: Arithmetic
+    spec: IntermittentNetwork, gains: Gains, V: _Lyapunov, rate: float, arithmetic: Arithmetic
 ) -> dict[str, arb]:
-    """Noise w in an update adds wᵀ Wᵢ w to V, at most once in each shortest gap."""
-    rooms = [lower(settled_share(2 * rate, gaps[0][0])) for gaps in spec.gaps]
+    """Noise w in an update adds wᵀ Wᵢ w to V, or else its root to √V, at most once in each shortest gap."""
+    power = 2 if V.separate else 1
+    rooms = [lower(settled_share(power * rate, gaps[0][0])) for gaps in spec.gaps]
     if min(rooms) <= 0:
         return {}
     lift, n = arithmetic.lift, len(spec.plant.A)
     K, sensors, outputs, measured, heard = output_gains(spec, gains), spec.sensors, spec.output_slices, arb(0), arb(0)
-    for i, (W, room, row) in enumerate(zip(weights, rooms, spec.adjacency, strict=True)):
+
+    def size(W: Matrix, M: Matrix) -> arb:
+        return _largest_value(W, M, arithmetic).sqrt()
+
+    for i, (W, room, row) in enumerate(zip(V.fresh, rooms, spec.adjacency, strict=True)):
         own = K[i * n : (i + 1) * n]
-        used = lift(own[:, own.any(axis=0)])
-        measured += _largest_value(W, used, arithmetic) / room
+        measured += size(W, lift(own[:, own.any(axis=0)])) ** power / room
         links = (
             lift(np.eye(n) * row[k]) * lift(gains.gamma)
             - (lift(own[:, outputs[k]]) @ lift(sensors[k]) if len(sensors[k]) else 0)
             for k in np.flatnonzero(row)
         )
-        heard += sum((_largest_value(W, link, arithmetic).sqrt() for link in links), arb(0)) ** 2 / room
-    return {"measurement_noise_gain": measured.sqrt(), "communication_noise_gain": heard.sqrt()}
+        heard += sum((size(W, link) for link in links), arb(0)) ** power / room
+    totals = {"measurement_noise_gain": measured, "communication_noise_gain": heard}
+    return {key: total.sqrt() if V.separate else total for key, total in totals.items()}

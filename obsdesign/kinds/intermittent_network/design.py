@@ -9,14 +9,21 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ...numerics.linear import abscissa
+import numpy as np
+
+from ...numerics.linear import abscissa, norm
 from ...numerics.search import Aim, GiveUp, Search
+from ...proof.arithmetic import FLOAT, Unproven
+from ...proof.views import View
 from ...synthesis.problem import FASTEST, SLOWEST
 from ...synthesis.rates import RateSearch, rising_rates
 from ..base import Proposal
+from .age_program import COARSE, FINE, AgeProgram, fitting
 from .balanced import Balanced, Setting
+from .certificate import overshoot
 from .frequency import DESCENT_SIZE, FAMILIES, Load, lighten, seed
 from .riccati import riccati_certificate
+from .schedules import Schedules
 from .spec import Certificate, Gains, IntermittentNetwork
 
 Proposals = Iterator[Proposal[Gains, Certificate]]
@@ -25,9 +32,14 @@ Finder = Callable[[float], Certificate | None]
 _PROGRAM_SIZE = 12  # estimates up to which the full Wirtinger LMI is quick
 _LARGEST_PROGRAM = 40
 _CORNER_WORK = 1.2e8  # corners × (rows of one inequality)⁴, which is what a solver's memory grows with
+_QUICK_AGES = 950  # unknowns up to which the form `ages` takes about a second, so that `auto` tries it
+_TIGHTENING_AGES = 1100  # the same for a lower overshoot, which takes one program and no bisection
+_LARGEST_AGES = 2500
+_LOOSE = 4.0  # no overshoot is below 1, so one under this is not worth a program in the ages
 _SLACKS = (0.2, 0.02, 0.0005)
 _DELTAS = (2.0, 3.0, 1.3, 4.5)
 _ANY_RATE = Aim(fastest=True)
+_AGES = "a form in the agents' ages"
 _FINSLER = "Finsler LMI after Corollary 3.13 of Li, Phillips and Sanfelice"
 
 
@@ -51,6 +63,10 @@ def propose(spec: IntermittentNetwork, aim: Aim, search: Search) -> Proposals:
                 yield replace(found, proposed_by=f"{name}; {found.proposed_by}")
             if search.expired:
                 return
+        if spec.proof == "auto" and tried:
+            setting = min(tried, key=Load(network, aim.rate * network.time).peak)
+            for found in _by_ages(network, setting, network.gains(setting), aim, search):
+                yield replace(found, proposed_by=f"{name}; {found.proposed_by}")
 
     proposed = False
     for proposal in designs(aim):
@@ -68,7 +84,8 @@ def propose(spec: IntermittentNetwork, aim: Aim, search: Search) -> Proposals:
 def certify(spec: IntermittentNetwork, gains: Gains, aim: Aim, search: Search) -> Proposals:
     network = Balanced(spec)
     setting, proposed = network.setting(gains), False
-    for proposal in _certified(network, setting, gains, aim, search):
+    last = _by_ages(network, setting, gains, aim, search) if spec.proof == "auto" else ()
+    for proposal in itertools.chain(_certified(network, setting, gains, aim, search), last):
         proposed = True
         yield proposal
     if aim.polish and not (proposed or search.expired):
@@ -77,6 +94,41 @@ def certify(spec: IntermittentNetwork, gains: Gains, aim: Aim, search: Search) -
         else:
             tuned = lighten(network, setting, 0.0, 0.95, search, gains=False)
             raise GiveUp(_distance(network, [tuned], "these gains"))
+
+
+def tightened(
+    spec: IntermittentNetwork, gains: Gains, certificate: Certificate, rate: float, view: View, search: Search
+) -> Certificate | None:
+    """In the certificate's own form and then, if that holds but leaves much overshoot, in the form `ages`."""
+    if (size := len(spec.estimate_names)) > (2 if certificate.form == "riccati" else 1) * _PROGRAM_SIZE:
+        return None
+    network = Balanced(spec.model_copy(update={"proof": certificate.form}))
+    setting, scales, (before, after) = network.setting(gains), np.tile(network.scales, network.count), view.sides(size)
+    sides = (before * scales) / norm(before * scales), (after / scales[:, None]) / norm(after / scales[:, None])
+
+    def bound(found: Certificate | None) -> float:
+        try:
+            return math.inf if found is None else overshoot(spec, gains, found, rate, view, FLOAT)
+        except Unproven:
+            return math.inf
+
+    own, layouts = None, [fitting(COARSE, network, _TIGHTENING_AGES)]
+    if certificate.form == "ages":
+        layouts.append(fitting(FINE, network, _QUICK_AGES))
+    elif certificate.form == "wirtinger":
+        from .programs import wirtinger
+
+        variants = [
+            functools.partial(wirtinger, network, setting, slack=x, search=search, sides=sides) for x in _SLACKS
+        ]
+        own = _first(variants if certificate.slack == _SLACKS[-1] else variants[:-1], rate, network.time, search)
+    else:
+        own = _first(next(_forms(network, setting, Aim(rate), search)).variants, rate, network.time, search)
+    if certificate.form != "ages" and (own is None or spec.proof != "auto" or bound(own) <= _LOOSE):
+        return own
+    programs = (AgeProgram(network, setting, rate * network.time, x, search) for x in dict.fromkeys(layouts) if x)
+    found = (program.least_overshoot(*sides) for program in programs if not search.expired)
+    return min(own, next(filter(None, found), None), key=bound)
 
 
 def _distance(network: Balanced, settings: Sequence[Setting], whose: str) -> str:
@@ -144,6 +196,9 @@ def _forms(network: Balanced, setting: Setting, aim: Aim, search: Search) -> Ite
             return None
         return riccati_certificate(network, tuned(rate), rate, slack)
 
+    if proof == "ages":
+        yield _in_ages(network, setting, search)
+        return
     riccati = _Form("Riccati equation", [functools.partial(by_riccati, slack) for slack in slacks])
     if proof == "riccati" or (proof == "auto" and size > _PROGRAM_SIZE):
         yield riccati
@@ -155,7 +210,7 @@ def _forms(network: Balanced, setting: Setting, aim: Aim, search: Search) -> Ite
     from .programs import corners, wirtinger
 
     def tighten(rate: float, found: Certificate) -> Certificate | None:
-        return wirtinger(network, setting, rate, found.slack or _SLACKS[0], search, least_overshoot=True)
+        return wirtinger(network, setting, rate, found.slack or _SLACKS[0], search, (np.eye(size),) * 2)
 
     if proof != "corners":
         variants = [functools.partial(wirtinger, network, setting, slack=x, search=search) for x in slacks]
@@ -169,17 +224,34 @@ def _forms(network: Balanced, setting: Setting, aim: Aim, search: Search) -> Ite
         yield _Form(proposer(search, "all corners"), variants)
 
 
+def _in_ages(network: Balanced, setting: Setting, search: Search) -> _Form:
+    if (layout := fitting(FINE, network, _QUICK_AGES) or fitting(FINE, network, _LARGEST_AGES)) is None:
+        raise GiveUp("`proof: ages` needs shortest gaps above 0, and at most about 9 estimates. Leave `proof` out")
+    return _Form(_AGES, [lambda rate: AgeProgram(network, setting, rate, layout, search).widest_margin()])
+
+
+def _by_ages(network: Balanced, setting: Setting, gains: Gains, aim: Aim, search: Search) -> Proposals:
+    """The last resort of `auto`: for small networks, and gains that no quick search shows to fail."""
+    if search.expired or not fitting(FINE, network, _QUICK_AGES):
+        return
+    slowest = Schedules(network.spec, gains, search).in_lockstep()
+    if slowest is None or slowest.decay_rate > aim.rate:
+        yield from _certified(network, setting, gains, aim, search, [_in_ages(network, setting, search)])
+
+
 def _first(variants: Sequence[Finder], rate: float, unit: float, search: Search) -> Certificate | None:
     search.report(f"seeking a certificate for the rate {rate:.4g}")
     running = itertools.takewhile(lambda _: not search.expired, variants)
     return next(filter(None, (find(rate * unit) for find in running)), None)
 
 
-def _certified(network: Balanced, setting: Setting, gains: Gains, aim: Aim, search: Search) -> Proposals:
+def _certified(
+    network: Balanced, setting: Setting, gains: Gains, aim: Aim, search: Search, forms: Sequence[_Form] = ()
+) -> Proposals:
     """These certificates hold at one rate, so the fastest is found by bisection and proposed as exact."""
     unit = network.time
     ceiling = -abscissa(network.A + network.loop(setting).K) / unit
-    for form in _forms(network, setting, aim, search) if ceiling > aim.rate else ():
+    for form in (forms or _forms(network, setting, aim, search)) if ceiling > aim.rate else ():
         variants = list(form.variants)
 
         def find(rate: float, variants: list[Finder] = variants) -> Certificate | None:

@@ -21,6 +21,7 @@ from ...synthesis.rates import RateSearch
 from .balanced import Balanced, Setting
 from .spec import Certificate
 
+Sides = tuple[Matrix, Matrix]  # of a `View`, in balanced units and of norm 1
 Corner = Sequence[int]  # per agent: 0 for a timer that has run out, 1 for one just set
 _STRICT = 1e-5  # the margin that the least overshoot keeps, so that the judge's rounding cannot decide
 _FINSLER_MARGIN = 1e-6  # with less, ℛ is so near singular that the gains ℛ⁻¹ Y mean nothing
@@ -66,19 +67,21 @@ def _unknowns(network: Balanced) -> tuple[cp.Variable, list[cp.Variable]]:
 
 
 def wirtinger(
-    network: Balanced, setting: Setting, rate: float, slack: float, search: Search, *, least_overshoot: bool = False
+    network: Balanced, setting: Setting, rate: float, slack: float, search: Search, sides: Sides | None = None
 ) -> Certificate | None:
-    """The Wirtinger inequality with the widest margin or, where it is known to hold, the least overshoot."""
+    """The Wirtinger inequality with the widest margin or, given the `sides` of a view, the least overshoot in it."""
     system, omegas = network.loop(setting), network.omegas(slack)
     # The unknowns are ω² Rᵢ, which are of one size however much the agents' timers differ.
     (P, S), allowed = _unknowns(network), _unknowns(network)[1]
     R = [block / omega**2 for block, omega in zip(allowed, omegas, strict=True)]
     inequality = wirtinger_lmi(system.generator(rate * np.eye(len(network.A))), P, R, S, omegas)
-    if least_overshoot:
+    if sides is not None:
+        before, after = sides
         level, peaks = cp.Variable(), omegas / np.tan(np.pi * slack / (2 + 2 * slack))
         start = P + system.K.T @ _diagonal([s + r * x for s, r, x in zip(S, R, peaks, strict=True)]) @ system.K
         strict = [at_least(M, _STRICT) for M in (inequality, *allowed, *S)]
-        solution = solve(cp.Minimize(level), [*strict, at_least(P, 1.0), at_least(-start, -level)], search) or None
+        bounds = [at_least(P - before.T @ before, _STRICT), at_least(-after.T @ start @ after, -level)]
+        solution = solve(cp.Minimize(level), [*strict, *bounds], search) or None
     else:
         solution = widest_margin([inequality], [P, *allowed, *S], search)
     if solution is None:

@@ -8,14 +8,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
+from ...errors import InputError
+from ...model.certificate import Proof
 from ...model.network import Agent, Network
 from ...model.outcome import Guarantee
-from ...model.section import Invalid, Named, Section, expect_shape
+from ...model.section import Invalid, Named, Section, expect_shape, suggestion
 from ...model.spec import Axis, Dropouts, Goal, Scenario, scaled_interval, with_dropouts
-from ...model.values import Columns, Interval, Keyword, NotNegative, Number, Positive, SignedTime, Square, Time
+from ...model.values import Columns, Interval, Keyword, NotNegative, Number, Positive, SignedTime, Square, Time, Times
 
 Gaps = list[tuple[float, float]]
-Form = Literal["corners", "wirtinger", "riccati"]
+Form = Literal["corners", "wirtinger", "riccati", "ages"]
 
 
 def _below_one(value: float) -> float:
@@ -57,8 +59,18 @@ class Gains(Section):
     K: Named[Named[Columns]] = {}  # noqa: RUF012
 
 
-class Certificate(Section):
-    """`corners` uses Q and delta. `wirtinger` and `riccati` use R and slack, and S where it is not zero."""
+class AgeTerm(Section):
+    """A matrix that is a polynomial in one agent's age between knots; see `proof.timers.Timer`."""
+
+    knots: Times
+    Y: tuple[Square, ...]
+
+
+class Certificate(Proof):
+    """`corners` uses Q and delta. `wirtinger` and `riccati` use R and slack, and S where it is not zero.
+
+    For those P is on e. For `ages` it is on (e, θ), and so is each agent's term.
+    """
 
     form: Annotated[Form, Keyword]
     P: Square
@@ -67,6 +79,7 @@ class Certificate(Section):
     R: Named[Square] | None = None
     S: Named[Square] | None = None
     slack: Positive | None = None
+    ages: Named[AgeTerm] | None = None
 
 
 class NoiseGuarantee(Guarantee):
@@ -99,7 +112,7 @@ class IntermittentNetwork(Network):
     goal: Goal = Goal()
     share_measurements: bool = True
     method: Annotated[Literal["descent", "all-to-all"], Keyword] = "descent"
-    proof: Annotated[Literal["auto", "corners", "wirtinger", "riccati"], Keyword] = "auto"
+    proof: Annotated[Literal["auto", "corners", "wirtinger", "riccati", "ages"], Keyword] = "auto"
     gains: Gains | None = None
     simulation: Disturbances | None = None
 
@@ -129,9 +142,20 @@ class IntermittentNetwork(Network):
         lows, highs = zip(*self.intervals, strict=True)
         return Axis("longest gap", max(highs), max(lows))
 
+    def limit_axis_of(self, sensor: str | None) -> Axis:
+        if sensor is None:
+            return self.limit_axis
+        if sensor not in (names := list(self.agents)):
+            raise InputError(f"--agent names the unknown agent `{sensor}`; {suggestion(sensor, names)}")
+        low, high = self.intervals[names.index(sensor)]
+        return Axis(f"longest gap of `{sensor}`", high, low)
+
     def at_limit(self, value: float, sensor: str | None = None) -> Self:
+        """With this longest gap for the named agent, or else for all."""
+        self.limit_axis_of(sensor)
         pairs = zip(self.agents.items(), self.intervals, strict=True)
-        return self.replace(agents={name: {**dict(own), "interval": (low, value)} for (name, own), (low, _) in pairs})
+        varied = {name: {**dict(own), "interval": (low, value)} for (name, own), (low, _) in pairs}
+        return self.replace(agents=varied if sensor is None else {**self.agents, sensor: varied[sensor]})
 
     @model_validator(mode="after")
     def _fits_the_network(self) -> Self:
