@@ -14,7 +14,7 @@ from .spec import Gaps
 from .timetables import MOST_EVENTS, Rates, Timetable
 
 _TICKS = 8  # in the longest gap; events fall on ticks
-_HORIZON = 30  # longest gaps
+_HORIZON = 64  # longest gaps; a resonance takes long to outgrow the plain slowest motion
 _LONGEST_CYCLE = 16  # longest gaps
 _WIDTH = 200
 _MOST_AGENTS = 5  # each tick branches 2ᴺ ways
@@ -60,8 +60,10 @@ def resonant_timetables(rates: Rates, gaps: Sequence[Gaps], scales: Vector) -> I
     allowed, seen = np.array([[k in own for k in range(_TICKS + 1)] for own in ranges]), set()
     with np.errstate(all="ignore"):
         run = _best_run(rates, tick, allowed, rates.flow(longest)[: len(scales)] / scales[:, None], scales)
-    for start, end in itertools.combinations(np.flatnonzero(run[:, 0] == 0), 2):
-        if end - start <= _LONGEST_CYCLE * _TICKS and (run[start] == run[end]).all():
+    run = run[len(run) // 2 :]  # by then it has settled
+    ages = run.tolist()
+    for start, end in itertools.combinations(np.flatnonzero(run[:, 0] == 0).tolist(), 2):
+        if end - start <= _LONGEST_CYCLE * _TICKS and ages[start] == ages[end]:
             events = [np.flatnonzero(own == 0) for own in run[start:end].T]
             steps = [np.diff(own, append=own[0] + end - start).tolist() for own in events]
             bounds = [own[k] for own, taken in zip(ranges, steps, strict=True) for k in taken]

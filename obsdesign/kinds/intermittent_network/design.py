@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import functools
 import itertools
+import json
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ...numerics.search import Aim, GiveUp, Search
 from ...proof.arithmetic import FLOAT, Unproven
 from ...proof.views import View
 from ...synthesis.problem import FASTEST, SLOWEST
-from ...synthesis.rates import RateSearch, rising_rates
+from ...synthesis.rates import RateSearch, rising_rates, slowest_rate
 from ..base import Proposal
 from .age_program import COARSE, FINE, AgeProgram, fitting
 from .balanced import Balanced, Setting
@@ -35,6 +36,7 @@ _CORNER_WORK = 1.2e8  # corners × (rows of one inequality)⁴, which is what a 
 _QUICK_AGES = 950  # unknowns up to which the form `ages` takes about a second, so that `auto` tries it
 _TIGHTENING_AGES = 1100  # the same for a lower overshoot, which takes one program and no bisection
 _LARGEST_AGES = 2500
+_GRID = 1.03  # `limit` seeks the form `ages` only at longest gaps that are the shortest times a power of this
 _LOOSE = 4.0  # no overshoot is below 1, so one under this is not worth a program in the ages
 _SLACKS = (0.2, 0.02, 0.0005)
 _DELTAS = (2.0, 3.0, 1.3, 4.5)
@@ -63,7 +65,7 @@ def propose(spec: IntermittentNetwork, aim: Aim, search: Search) -> Proposals:
                 yield replace(found, proposed_by=f"{name}; {found.proposed_by}")
             if search.expired:
                 return
-        if spec.proof == "auto" and tried:
+        if spec.proof == "auto" and tried and aim.polish:
             setting = min(tried, key=Load(network, aim.rate * network.time).peak)
             for found in _by_ages(network, setting, network.gains(setting), aim, search):
                 yield replace(found, proposed_by=f"{name}; {found.proposed_by}")
@@ -215,7 +217,8 @@ def _forms(network: Balanced, setting: Setting, aim: Aim, search: Search) -> Ite
     if proof != "corners":
         variants = [functools.partial(wirtinger, network, setting, slack=x, search=search) for x in slacks]
         yield _Form(proposer(search, "Wirtinger"), variants, tighten if aim.polish else None)
-    if proof == "auto" and size <= _PROGRAM_SIZE:
+    # Here it adds only a way round a failing solver, and so does the form `ages`.
+    if proof == "auto" and size <= _PROGRAM_SIZE and (aim.polish or not fitting(FINE, network, _QUICK_AGES)):
         yield riccati
     if proof == "corners" or (proof == "auto" and network.count <= 3 and size <= _PROGRAM_SIZE and aim.polish):
         _expect_few_corners(network, 2)
@@ -235,8 +238,36 @@ def _by_ages(network: Balanced, setting: Setting, gains: Gains, aim: Aim, search
     if search.expired or not fitting(FINE, network, _QUICK_AGES):
         return
     slowest = Schedules(network.spec, gains, search).in_lockstep()
-    if slowest is None or slowest.decay_rate > aim.rate:
+    if slowest is not None and slowest.decay_rate <= aim.rate:
+        return
+    if aim.polish:
         yield from _certified(network, setting, gains, aim, search, [_in_ages(network, setting, search)])
+        return
+    # A certificate for longer gaps holds too. A bisection then meets the same few programs again and again.
+    wider = network.spec.with_gains(gains)
+    for name, (low, high) in zip(wider.agents, wider.intervals, strict=True):
+        wider = wider.at_limit(max(high, low * _GRID ** math.ceil(math.log(high / low, _GRID))), name)
+    rate = aim.rate or slowest_rate(wider.longest)
+    if found := _remembered(_Question(json.dumps(wider.as_dict()), rate, search.deadline, wider, search)):
+        yield Proposal(gains, found, rate, _AGES, exact=True)
+
+
+@dataclass(frozen=True)
+class _Question:
+    """A spec with gains, known by its `text`. The deadline counts, since it may cut the answer short."""
+
+    text: str
+    rate: float
+    deadline: float
+    spec: IntermittentNetwork = field(compare=False)
+    search: Search = field(compare=False)
+
+
+@functools.lru_cache(maxsize=4)
+def _remembered(question: _Question) -> Certificate | None:
+    network, gains = Balanced(question.spec), question.spec.gains
+    assert gains is not None
+    return _in_ages(network, network.setting(gains), question.search).variants[0](question.rate * network.time)
 
 
 def _first(variants: Sequence[Finder], rate: float, unit: float, search: Search) -> Certificate | None:

@@ -26,8 +26,9 @@ from .timetables import Events, Rates, Timetable, random_timetable
 
 _STAGGERED_SIZE = 40
 _DRAWS = 240  # random timetables, over the number of agents
-_DESCENTS = 4
-_STRETCHES = (1.15, 1.4)  # of the longest gap; staggering has been seen to cost up to a tenth of it
+_DESCENTS = 3
+_CLEAR = 1e-4  # over the longest gap: a timetable that misses the rate by this much needs no descent
+_STRETCHES = (1.1, 1.2)  # of the longest gap; staggering has been seen to cost under a tenth of it
 
 
 def lockstep(spec: IntermittentNetwork, gains: Gains, arithmetic: Arithmetic) -> Graph:
@@ -71,7 +72,11 @@ class Schedules:
         found = sorted((pair for pair in found if math.isfinite(pair[0])), key=operator.itemgetter(0))
         distinct = {f"{value:.6g}": table for value, table in found}  # repeats of one cycle have the same rate
         for table in list(distinct.values())[: _DESCENTS if near else 1]:
-            if not self.search.expired and (moved := rates.descended(table)):
+            if self.search.expired or (
+                slower_than is not None and min(value for value, _ in found) < slower_than - _CLEAR / self.spec.longest
+            ):
+                break
+            if moved := rates.descended(table):
                 found.append((rates.of(moved), moved))
         rate, best = min(found, key=operator.itemgetter(0), default=(math.inf, None))
         if best is None or not math.isfinite(rate):
