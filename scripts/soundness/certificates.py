@@ -62,6 +62,17 @@ def _optimised(roots: Any, conditions: list[Condition]) -> Any:
     return found.x.reshape(roots.shape) @ roots
 
 
+def _move_terms(certificate: Data, old: Any, rng: Rng | None) -> None:
+    """The agents' terms follow the change of P, and their knots stretch, as if to cover longer gaps."""
+    for term in certificate["ages"].values() if rng else ():
+        values, vectors = np.linalg.eigh(certificate["P"])
+        R = np.linalg.qr((vectors * np.sqrt(np.abs(values))).T)[1]
+        T = np.linalg.solve(np.linalg.cholesky(old).T, R * np.sign(R.diagonal())[:, None])
+        Y = T.T @ np.array(term["Y"]) @ T
+        term["Y"] = ((Y + Y.mT) / 2).tolist()
+        term["knots"] = (np.array(term["knots"]) * rng.choice([1, 1.5, 4])).tolist()
+
+
 class Certificates:
     """For one false claim. `old` and `best` stack a factor of each P."""
 
@@ -73,6 +84,8 @@ class Certificates:
 
     @functools.cached_property
     def best(self) -> Any:
+        if "ages" in self.file["certificate"]:  # its P is on (e, θ), where the maps in lockstep do not act
+            return self.old
         return _optimised(self.old, settled(lambda: _conditions(self.file)))
 
     def _shaped(self, shape: str, rng: Rng) -> Any:
@@ -96,8 +109,14 @@ class Certificates:
         file, P = copy.deepcopy(self.file), self._shaped(shape, rng).tolist()
         certificate = file["certificate"]
         certificate |= {"P_of": dict(zip(self.names, P, strict=True))} if self.names else {"P": P[0]}
+        if "ages" in certificate:
+            _move_terms(certificate, self.P[0], rng if shape != "old" else None)
+            # The certificate for the noise would fail as well, and hide whether this one passes.
+            certificate.pop("for_noise", None)
+            file["guarantee"] = {key: x for key, x in file["guarantee"].items() if not key.endswith("_noise_gain")}
         if scaled:
-            places = [place for place in numbers(certificate) if place[0] in ("P", "P_of", "Q", "R", "S")]
+            keys = ("P", "P_of", "Q", "R", "S", "ages")
+            places = [place for place in numbers(certificate) if place[0] in keys and "knots" not in place]
             largest = max(abs(functools.reduce(lambda data, key: data[key], place, certificate)) for place in places)
             reach = rng.choice([rng.random(), 1 - 0.05 * rng.random()]) * rng.choice([-1, 1])
             for place in places:

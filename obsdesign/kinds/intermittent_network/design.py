@@ -124,6 +124,10 @@ def tightened(
             functools.partial(wirtinger, network, setting, slack=x, search=search, sides=sides) for x in _SLACKS
         ]
         own = _first(variants if certificate.slack == _SLACKS[-1] else variants[:-1], rate, network.time, search)
+    elif certificate.delta is not None:
+        from .programs import corners
+
+        own = corners(network, setting, rate * network.time, certificate.delta * network.time, search)
     else:
         own = _first(next(_forms(network, setting, Aim(rate), search)).variants, rate, network.time, search)
     if certificate.form != "ages" and (own is None or spec.proof != "auto" or bound(own) <= _LOOSE):

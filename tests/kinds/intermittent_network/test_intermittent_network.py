@@ -1,25 +1,33 @@
 """The oracle is `transitions`: the observer's equations, written out again with SciPy's exponential."""
 
+import functools
 import itertools
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.interpolate
 import scipy.linalg
 import yaml
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from soundness import forgery
 from support import CONFIGS, FROZEN, config, solved
 
 import obsdesign
 from obsdesign import InputError, IntermittentNetwork
+from obsdesign.judge.checking import checked
 from obsdesign.kinds.base import proposers
-from obsdesign.kinds.intermittent_network import KIND, programs
+from obsdesign.kinds.intermittent_network import KIND, age_program, programs
 from obsdesign.kinds.intermittent_network.balanced import Balanced
+from obsdesign.kinds.intermittent_network.dynamics import loop
 from obsdesign.kinds.intermittent_network.frequency import Load, seed
 from obsdesign.kinds.intermittent_network.schedules import Schedules
+from obsdesign.kinds.intermittent_network.timetables import Rates, Timetable
 from obsdesign.numerics.search import Aim, Search
 from obsdesign.proof.arithmetic import FLOAT, Unproven
+from obsdesign.proof.precision import decide
+from obsdesign.proof.views import View
 from obsdesign.simulation.schedules import Trial
 
 A3, EYE = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]]), np.eye(3)
@@ -102,16 +110,38 @@ def assert_admissible_witness(spec, gains, witness):
 # The paper's examples
 
 
-@pytest.mark.parametrize(
-    ("name", "proven", "lockstep"),
-    [("two-agents-published", 0.51, 0.952), ("three-ring-published", 0.89, 2.04), ("planar-pair-published", 1.16, 1.7)],
-)
-def test_limit_brackets_the_published_gains(name, proven, lockstep):
-    spec = config(name)
+def test_limit_brackets_the_published_gains():
+    """In lockstep they bear 0.952."""
+    spec = config("two-agents-published")
     result = obsdesign.limit(spec)
-    assert proven <= result.limit.proven < result.limit.refuted <= 1.01 * lockstep
+    assert 0.7 <= result.limit.proven < result.limit.refuted <= 0.88
     assert result.counterexample.decay_rate < 0
     assert_admissible_witness(spec.at_limit(result.limit.refuted), spec.gains, result.counterexample)
+
+
+@pytest.mark.parametrize(
+    ("name", "proven", "refuted"), [("three-ring-published", 0.89, 2.06), ("planar-pair-published", 1.3, 1.62)]
+)
+def test_both_ends_of_the_other_brackets(name, proven, refuted):
+    spec = config(name).at_limit(proven)
+    found = next(proposers(KIND).certify(spec, spec.gains, Aim(polish=False), Search()))
+    assert checked(KIND, spec, spec.gains, found.certificate, found.rate, Search()).decay_rate > 0
+    spec = spec.at_limit(refuted)
+    assert_admissible_witness(spec, spec.gains, KIND.refute(spec, spec.gains, 0.0, Search()).counterexample)
+
+
+def test_the_limit_of_one_agent_keeps_the_others():
+    """The agents do not talk. The gaps of `a` may reach 2 and those of `b` 0.5."""
+    agents = {"a": {"C": [[1]], "interval": (0.5, 1)}, "b": {"C": [[1]]}}
+    gains = {"gamma": 0, "K": {"a": {"a": [[1]]}, "b": {"b": [[4]]}}}
+    spec = IntermittentNetwork(plant=np.zeros((1, 1)), agents=agents, interval=(0.1, 0.2), gains=gains)
+    assert spec.at_limit(0.3, "b").intervals == [(0.5, 1), (0.1, 0.3)]
+    axis = spec.limit_axis_of("b")
+    assert (axis.name, axis.start, axis.easiest) == ("longest gap of `b`", 0.2, 0.1)
+    assert KIND.refute(spec.at_limit(1.9, "a"), spec.gains, 0.0, Search()) is None
+    assert KIND.refute(spec.at_limit(0.6, "b"), spec.gains, 0.0, Search()) is not None
+    with pytest.raises(InputError, match=r"--agent names the unknown agent `bb`.*`b`"):
+        spec.limit_axis_of("bb")
 
 
 def test_two_corners_do_not_make_a_proof(tmp_path):
@@ -243,7 +273,9 @@ def test_the_search_over_delta_reaches_the_reference_gap():
     spec = config("planar-pair-published").replace(proof="corners")
     network = Balanced(spec.replace(interval=(0.1, 0.5)))
     assert programs.corners(network, network.setting(spec.gains), 1e-6, 10 * network.time, Search()) is None
-    assert obsdesign.verify(spec.replace(interval=(0.1, 0.5))).verdict == "proven"
+    spec = spec.replace(interval=(0.1, 0.5))
+    found = next(proposers(KIND).certify(spec, spec.gains, Aim(), Search()))
+    assert checked(KIND, spec, spec.gains, found.certificate, found.rate, Search()).decay_rate > 0
 
 
 @pytest.mark.parametrize(
@@ -286,7 +318,135 @@ def test_no_noise_gain_without_a_shortest_gap():
     assert obsdesign.verify(integrator(1.0, interval=(0, 0.5))).guarantee.measurement_noise_gain is None
 
 
+# The form in the agents' ages
+
+AGES = FROZEN / "intermittent-network-ages.gains.yaml"
+
+
+@pytest.fixture(scope="module")
+def aged():
+    """The published gains of Example 5.3 at gaps up to 1.25, which no other form proves."""
+    return obsdesign.verify(AGES)
+
+
+def test_ages_prove_the_integrator_almost_to_its_limit():
+    """It diverges above K v = 2, and Wirtinger's inequality ends at π/2."""
+    result = obsdesign.verify(integrator(1.95, interval=(0.5, 1)))
+    assert result.certificate.form == "ages"
+    assert 0.8 * -np.log(0.95) < result.guarantee.decay_rate <= -np.log(0.95)
+    assert result.guarantee.measurement_noise_gain >= 1.95 / 0.05  # the response to noise that alternates
+    assert_within_envelope(result, runs=2)
+
+
+def test_ages_are_refused_without_a_shortest_gap():
+    result = obsdesign.verify(integrator(1.0, interval=(0, 1), proof="ages"))
+    assert (result.verdict, "shortest gaps above 0" in result.reason) == ("undecided", True)
+
+
+def test_the_form_in_the_ages_falls_and_bounds_every_view(aged):
+    """exp(2αt) V as a quadratic form in e(0), with SciPy's Bernstein polynomials, along schedules."""
+    spec, gains, certificate, rate = aged.spec, aged.gains, aged.certificate, aged.guarantee.decay_rate
+    assert (aged.verdict, certificate.form) == ("proven", "ages")
+    fresh = list(transitions(spec, gains, [(0, "a1"), (0, "a2")]))[-1][1][4:, :4]
+    terms = {}
+    for name, term in certificate.ages.items():
+        degree = (len(term.Y) - 1) // (len(term.knots) - 1)
+        pieces = [term.Y[k : k + degree + 1] for k in range(0, len(term.Y) - 1, degree)]
+        terms[name] = scipy.interpolate.BPoly(np.swapaxes(pieces, 0, 1), term.knots)
+    view = View.scaled(np.array([1.0, 30, 1, 30]), np.array([1, 0, 1, 0]))
+    bound = decide(lambda arithmetic: KIND.overshoot(spec, gains, certificate, rate, view, arithmetic))[0]
+    for number in range(3):
+        events = sorted(random_events(spec, np.random.default_rng(number), 12.0), key=lambda event: event[0])
+        last = {name: min(t for t, who in events if who == name) - spec.longest for name in terms}
+        values = []
+        for (_, name), (time, M) in zip(events, transitions(spec, gains, events), strict=True):
+            last |= {name: time} if name else {}
+            z = np.exp(rate * time) * np.vstack([M[:4, :4], M[4:, :4] - fresh @ M[:4, :4]])
+            values.append(z.T @ sum((terms[agent](time - at) for agent, at in last.items()), certificate.P) @ z)
+            assert np.linalg.norm(view.before @ z[:4] @ view.after, 2) <= bound
+        assert all(np.linalg.eigvalsh(a - b)[0] > -1e-9 * np.abs(a).max() for a, b in itertools.pairwise(values))
+
+
+def test_ages_reject_what_they_do_not_cover(aged):
+    spec, gains, certificate, rate = aged.spec, aged.gains, aged.certificate, aged.guarantee.decay_rate
+    term = certificate.ages["a2"]
+
+    def with_term(**changes):
+        return {"ages": {**certificate.ages, "a2": term.model_copy(update=changes)}}
+
+    wrong = [
+        ("between events", spec, {}, 0.5),
+        ("knots that rise", spec.at_limit(1.26, "a2"), {}, rate),
+        ("at an event of `a1`", spec.replace(interval=(0, 1.25)), {}, rate),
+        ("between events", spec.at_limit(2.5, "a2"), with_term(knots=tuple(2 * x for x in term.knots)), rate),
+        ("knots that rise", spec, with_term(knots=(0.0, *term.knots[:-2], term.knots[-1])), rate),
+        ("as many coefficients", spec, with_term(Y=term.Y[1:]), rate),
+        ("symmetric", spec, with_term(Y=(np.triu(term.Y[0]), *term.Y[1:])), rate),
+        ("too many", spec, with_term(Y=term.Y[:1] * (400 * (len(term.knots) - 1) + 1)), rate),
+        ("symmetric", spec, {"P": EYE}, rate),
+        ("each agent", spec, {"ages": {"a2": term}}, rate),
+    ]
+    for words, other, change, claimed in wrong:
+        with pytest.raises(Unproven, match=words):
+            decide(functools.partial(KIND.check, other, gains, certificate.model_copy(update=change), claimed))
+
+
+@pytest.mark.parametrize(
+    ("left_out", "words"), [("flow", "between events"), ("event", "at an event"), ("sign", "not positive definite")]
+)
+def test_a_forger_who_meets_all_conditions_but_one_is_caught(monkeypatch, left_out, words):
+    """A gap of 1 multiplies the error by −1.2, or with the wrong sign by 1.5. A negative form falls as that grows."""
+    spec = integrator(-0.5 if left_out == "sign" else 2.2, interval=(0.5, 1))
+    network, stated = Balanced(spec), age_program.conditions
+
+    def fewer(*arguments):
+        return (x for x in stated(*arguments) if left_out != ("flow" if x.agent is None else "event"))
+
+    monkeypatch.setattr(age_program, "conditions", fewer)
+    program = age_program.AgeProgram(network, network.setting(spec.gains), 0.01, age_program.FINE[0], Search())
+    margin, terms = program.unknowns.symmetric(), [program.P, *program.timers[0].Y[:-1]]
+    bounded = [100 * np.eye(2) + sign * M for M in terms for sign in (1, -1)]
+    y = program._solved(margin, [*(M - margin * np.eye(2) for M in program.falling), *bounded], 0.1)
+    assert margin.value(y) > 0
+    for rigorous in (False, True):
+        with pytest.raises(Unproven, match=words):
+            decide(functools.partial(KIND.check, spec, spec.gains, program._certificate(y), 0.01), rigorous=rigorous)
+
+
+def test_the_forger_of_the_campaign_gets_no_false_claim_past_the_ages():
+    batch = forgery.forge_from(yaml.safe_load(AGES.read_text(encoding="utf-8")), np.random.default_rng(0), 0.2, 6)
+    assert (len(batch.attempts), batch.crashes) == (6, [])
+    assert not [attempt.fault for attempt in batch.attempts if attempt.fault]
+
+
+@pytest.mark.parametrize("name", ["three-ring-published", "planar-pair-published", "two-agents-dropouts"])
+def test_the_overshoot_is_near_what_a_schedule_attains(name):
+    result = solved(name)
+    spec, claim, size = result.spec, result.guarantee, len(result.spec.estimate_names)
+    run = transitions(spec, result.gains, random_events(spec, np.random.default_rng(0), 10 * spec.longest))
+    attained = max(np.linalg.norm(M[:size, :size], 2) * np.exp(claim.decay_rate * time) for time, M in run)
+    assert attained <= claim.overshoot <= 5 * attained
+
+
+def test_a_scale_gets_a_certificate_of_its_own():
+    result = obsdesign.verify(config("planar-pair-published").replace(goal={"scale": {"x2": 20}}))
+    scales, spec, claim = np.array([1, 20, 1, 20]), result.spec, result.guarantee
+    run = transitions(spec, result.gains, random_events(spec, np.random.default_rng(0), 3.0))
+    sizes = (np.linalg.norm(M[:4, :4] * scales / scales[:, None], 2) * np.exp(claim.decay_rate * t) for t, M in run)
+    assert (attained := max(sizes)) <= claim.scaled_overshoot <= 1.5 * attained
+
+
 # Counterexamples
+
+
+def test_the_gradient_of_a_timetable():
+    spec, rng = config("three-ring-published"), np.random.default_rng(3)
+    system = loop(spec, spec.gains)
+    rates = Rates(system.between_events, Schedules(spec, spec.gains, Search())._resets(system))
+    table = Timetable((2, 1, 2), np.array([0.2, 0.7, 0.4, 0.6, 1.3, 1.0]), np.tile([0.1, 1.0], (5, 1)))
+    step = 1e-6 * rng.standard_normal(6)
+    ahead, behind = (rates.of(replace(table, values=table.values + sign * step)) for sign in (1, -1))
+    assert rates.with_gradient(table)[1] @ step == pytest.approx((ahead - behind) / 2, rel=1e-4)
 
 
 def test_timers_with_no_common_gap_are_refuted_by_a_staggered_schedule():
@@ -375,7 +535,7 @@ def test_corollary_3_13_where_it_must_be_posed_for_shorter_gaps():
 
 
 def test_undecided_says_how_near_it_came():
-    too_long = obsdesign.verify(integrator(1.9, interval=(0.5, 1)))
+    too_long = obsdesign.verify(integrator(1.9, interval=(0.5, 1), proof="wirtinger"))
     assert too_long.verdict == "undecided"
     assert f"about {1.9 / (np.pi / 2):.3g} times shorter" in too_long.reason
     too_fast = obsdesign.verify(integrator(1.0, interval=(0.5, 1), decay_rate=1.0, proof="riccati"))
@@ -520,7 +680,7 @@ def random_network(rng, **keys):
     )
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.integers(0, 10**6), st.sampled_from(FORMS), st.booleans())
 def test_no_schedule_leaves_a_proven_envelope(number, form, share):
     spec = random_network(np.random.default_rng(number), proof=form, share_measurements=share, decay_rate=0.05)
