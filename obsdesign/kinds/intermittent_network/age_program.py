@@ -137,5 +137,5 @@ class AgeProgram:
         def stored(M: Any) -> Matrix:
             return symmetric((M.value(y) if isinstance(M, Affine) else M) / np.outer(units, units))
 
-        terms = [AgeTerm(knots=timer.knots, Y=tuple(map(stored, timer.Y))) for timer in self.timers]
+        terms = [AgeTerm(knots=tuple(timer.knots), Y=tuple(map(stored, timer.Y))) for timer in self.timers]
         return Certificate(form="ages", P=stored(self.P), ages=dict(zip(self.network.spec.agents, terms, strict=True)))

@@ -72,7 +72,7 @@ class Timetable:
 
 def random_timetable(gaps: Sequence[Gaps], rng: np.random.Generator) -> Timetable | None:
     """A few gaps of one agent make the period. Each agent fills it with about as few as it can, evenly or not."""
-    low, high = (own := gaps[rng.integers(len(gaps))])[rng.integers(len(own))]
+    low, high = (own := gaps[int(rng.integers(len(gaps)))])[rng.integers(len(own))]
     period = (1, 1, 2, 2, 3, 4, 6)[rng.integers(7)] * (high if rng.random() < 0.6 else rng.uniform(low, high))
     counts, times, ranges = list[int](), [], []
     for allowed in gaps:
