@@ -140,7 +140,7 @@ def test_the_limit_of_one_agent_keeps_the_others():
     assert (axis.name, axis.start, axis.easiest) == ("longest gap of `b`", 0.2, 0.1)
     assert KIND.refute(spec.at_limit(1.9, "a"), spec.gains, 0.0, Search()) is None
     assert KIND.refute(spec.at_limit(0.6, "b"), spec.gains, 0.0, Search()) is not None
-    with pytest.raises(InputError, match=r"--agent names the unknown agent `bb`.*`b`"):
+    with pytest.raises(InputError, match=r"--agent names the unknown agent `bb`; use one of a, b"):
         spec.limit_axis_of("bb")
 
 
@@ -484,7 +484,7 @@ def test_an_agent_that_nothing_reaches_refutes_all_gains():
 
 def test_a_chain_keeps_its_sparsity():
     agents = {"a": {"C": EYE[[0, 2]]}, "b": {}, "c": {"C": EYE[[1]]}}
-    result = obsdesign.design(pair(agents=agents, graph=[("a", "b"), ("b", "c", 2.0)]))
+    result = obsdesign.design(pair(agents=agents, graph=[("a", "b"), ("b", "c", 2.0)], proof="wirtinger"))
     assert_within_envelope(result, runs=2)
     assert {(i, k) for i, row in result.gains.K.items() for k in row} <= {tuple(x) for x in ("aa", "ba", "cc")}
 
@@ -524,7 +524,7 @@ def test_corollary_3_13_on_the_plant_of_example_5_2():
     agents = {name: {"C": row[None]} for name, row in zip("abc", EYE, strict=True)}
     graph = list(itertools.permutations("abc", 2))
     result = obsdesign.design(
-        pair(plant=0.1 * EYE, agents=agents, graph=graph, interval=(0.1, 0.3), method="all-to-all")
+        pair(plant=0.1 * EYE, agents=agents, graph=graph, interval=(0.1, 0.3), method="all-to-all", proof="wirtinger")
     )
     assert "Corollary 3.13" in result.provenance["proposed_by"]
     assert_within_envelope(result, runs=1)
