@@ -28,7 +28,13 @@ _SECOND_FORMAT = (
     *("spec.sensors", "spec.plant.wraps", "spec.timing.usual_gap"),
     *("spec.plant.dt", "spec.plant.G", "spec.bounds", "spec.gain_pattern", "spec.timing.losses"),
     *("gains.holdoff", "gains.recovery", "certificate.decay", "certificate.std"),
-    *("spec.goal.scale", "certificate.late", "certificate.by_recent_gap", *(f"certificate.{key}" for key in BESIDE)),
+    *(
+        "spec.goal.scale",
+        "certificate.late",
+        "certificate.ages",
+        "certificate.by_recent_gap",
+        *(f"certificate.{key}" for key in BESIDE),
+    ),
 )
 
 

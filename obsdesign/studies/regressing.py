@@ -196,7 +196,9 @@ class _Examiner:
         lost = list(losses(stored.guarantee, result.guarantee, self.tolerance))
         # A gentle gain gives up rate on purpose, and a higher claimed rate costs overshoot. The file may be from a
         # release that chose otherwise.
-        for gentle in (True, False)[: 1 + bool(today.required_rate)] if lost and again is design else ():
+        for gentle in (
+            (True, False)[: 1 + bool(today.required_rate)] if lost and again is design and today.owes_rate else ()
+        ):
             search, rate = start_search(self.solver, self.time_limit, None), stored.guarantee.decay_rate or 0.0
             other = Result.of(judge_designs(today, None, search, gentle=gentle, claimed_rate=rate))
             if other.guarantee and not any(losses(stored.guarantee, other.guarantee, self.tolerance)):

@@ -84,7 +84,7 @@ def test_report_notebook_and_plot(cli, name):
     page = Path("s.html").read_text()
     expected = {
         "kalman": ["accuracy", "guarantee", "states", "gains"],
-        "fixed": ["accuracy", "guarantee", "margin", "runs", "states", "gains"],
+        "fixed": ["accuracy", "guarantee", "settling", "margin", "runs", "states", "gains"],
         "missed": ["counterexample", "diagnosis", "states"],
         "missed by gains": ["counterexample", "states", "gains"],
     }

@@ -18,6 +18,7 @@ class IntermittentNetworkKind(NetworkKind[IntermittentNetwork, Gains, Certificat
     simulate = staticmethod(simulate.simulate)
     common_gaps = staticmethod(dynamics.common_gaps)
     graph = staticmethod(schedules.lockstep)
+    worst_transient = staticmethod(schedules.worst_transient)
     worst_timing = staticmethod(schedules.slowest)
 
     def update_law(self, spec: IntermittentNetwork, gains: Gains) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from flint import arb
 
 from ...model.outcome import Counterexample
+from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix
 from ...numerics.search import Search
 from ...proof.arithmetic import FLOAT, Arithmetic
@@ -18,6 +19,8 @@ from ...proof.cycles import breaking_cycle, product, slowest_cycle
 from ...proof.graph import Graph
 from ...proof.refutation import surely_grows
 from ...proof.steps import GapMap
+from ...proof.transients import Timer, under_timers
+from ...proof.views import View
 from ..network import network_scales
 from .adversary import resonant_timetables
 from .dynamics import Loop, common_gaps, loop
@@ -29,6 +32,7 @@ _DRAWS = 240  # random timetables, over the number of agents
 _DESCENTS = 3
 _CLEAR = 1e-4  # over the longest gap: a timetable that misses the rate by this much needs no descent
 _STRETCHES = (1.1, 1.2)  # of the longest gap; staggering has been seen to cost under a tenth of it
+_TRANSIENT_SIZE = 60  # estimates up to which the worst overshoot is sought
 
 
 def lockstep(spec: IntermittentNetwork, gains: Gains, arithmetic: Arithmetic) -> Graph:
@@ -62,7 +66,7 @@ class Schedules:
         if self.size > _STAGGERED_SIZE or count == 1:
             return None
         rng, system = np.random.default_rng(0), loop(self.spec, self.gains)
-        rates = Rates(system.between_events, self._resets(system))
+        rates = Rates(system.between_events, self.resets(system))
         tables = [random_timetable(self.gaps, rng) for _ in range(_DRAWS // count + 20)]
         if near := self._is_near(rates, slower_than or 0.0):
             tables += resonant_timetables(
@@ -95,12 +99,12 @@ class Schedules:
     def _surely_slower(self, table: Timetable, rate: float) -> bool:
         def once_round(arithmetic: Arithmetic) -> Matrix:
             system = loop(self.spec, self.gains, arithmetic)
-            G, resets = arithmetic.shifted(system.between_events, rate), self._resets(system)
+            G, resets = arithmetic.shifted(system.between_events, rate), self.resets(system)
             return product(table.factors(resets, lambda a, b: arithmetic.flow(G, arb(b) - a)))
 
         return surely_grows(once_round, self.search.proof_deadline)
 
-    def _resets(self, system: Loop) -> list[Matrix]:
+    def resets(self, system: Loop) -> list[Matrix]:
         """What each agent's event does to (e, −η)."""
         identity, fresh = np.eye(2 * self.size), np.hstack([system.K, np.zeros(system.K.shape)])
         return [
@@ -128,3 +132,14 @@ def breaking(spec: IntermittentNetwork, gains: Gains, rate: float, search: Searc
     if witness := schedules.staggered(rate):
         return f"on a staggered schedule of period {witness.period:.5g} (--json lists each agent's events)", witness
     return None
+
+
+def worst_transient(
+    spec: IntermittentNetwork, gains: Gains, rate: float, view: View, search: Search, arithmetic: Arithmetic = FLOAT
+) -> float | None:
+    if (size := len(spec.estimate_names)) > _TRANSIENT_SIZE:
+        return None
+    system = loop(spec, gains)
+    pairs = zip(Schedules(spec, gains, search).resets(system), spec.gaps, strict=True)
+    timers = [Timer(reset, np.array([gap for pair in gaps for gap in pair if gap > 0])) for reset, gaps in pairs]
+    return under_timers(Flow(system.between_events), timers, size, rate, view, search)

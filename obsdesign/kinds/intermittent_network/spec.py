@@ -134,6 +134,10 @@ class IntermittentNetwork(Network):
         return self.longest
 
     @property
+    def has_own_timers(self) -> bool:
+        return True
+
+    @property
     def default_rate(self) -> float:
         return 0.05 / self.longest
 
