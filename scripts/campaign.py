@@ -1,6 +1,7 @@
 """The soundness campaign: seeded problems of all five kinds, with every verdict attacked. Exits 1 on any fault.
 
-python scripts/campaign.py [--count 2100] [--seed 0] [--accuracy | --inexact] [--family NAME] [--only NUMBER ...]
+python scripts/campaign.py [--count 2100] [--seed 0] [--accuracy | --inexact | --large]
+    [--family NAME] [--only NUMBER ...]
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from bench.measure import table
-from soundness.problems import FAMILIES
+from soundness.problems import FAMILIES, MOST_AGENTS, MOST_STATES
 from soundness.trial import Outcome, run
 
 
@@ -37,16 +38,27 @@ def main() -> int:
     topic = parser.add_mutually_exclusive_group()
     topic.add_argument("--accuracy", action="store_true", help="problems about sensors and standard deviations")
     topic.add_argument("--inexact", action="store_true", help="discrete plants, losses, peaks and forced zeros")
+    topic.add_argument("--large", action="store_true", help=f"up to {MOST_STATES} states and {MOST_AGENTS} agents")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument(
-        "--time-limit", type=float, help="seconds for each search: 3; 15 with --accuracy, 6 with --inexact"
+        "--time-limit",
+        type=float,
+        help="seconds for each search: 3; 15 with --accuracy, 6 with --inexact, 20 with --large",
     )
     parser.add_argument("--verbose", action="store_true", help="one line per problem on standard error")
     options, outcomes = parser.parse_args(), []
-    time_limit = options.time_limit or (15.0 if options.accuracy else 6.0 if options.inexact else 3.0)
+    time_limit = options.time_limit or (
+        15.0 if options.accuracy else 6.0 if options.inexact else 20.0 if options.large else 3.0
+    )
     with ProcessPoolExecutor(options.jobs) as pool:
         job = functools.partial(
-            run, options.seed, time_limit, family=options.family, accuracy=options.accuracy, inexact=options.inexact
+            run,
+            options.seed,
+            time_limit,
+            family=options.family,
+            accuracy=options.accuracy,
+            inexact=options.inexact,
+            large=options.large,
         )
         for outcome in pool.map(job, options.only or range(options.count)):
             outcomes.append(outcome)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from . import practice
 from .schedules import Rng
 
 FAMILIES = ("random", "stiff", "defective", "nearly blind", "badly scaled", "by a limit", "from practice")
+MOST_STATES, MOST_AGENTS = 12, 8  # of a large problem
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,11 @@ class Problem:
 class Plant:
     """A family's dynamics, and the change to the units and basis in which the spec states them."""
 
-    def __init__(self, rng: Rng, family: str) -> None:
+    most_agents = 3
+
+    def __init__(self, rng: Rng, family: str, states: int | None = None) -> None:
         self.rng, self.family = rng, family
-        self.n = 2 if family == "by a limit" else int(rng.integers(2, 4))
+        self.n = states or (2 if family == "by a limit" else int(rng.integers(2, 4)))
         self.basis, self.time = np.linalg.qr(rng.standard_normal((self.n, self.n)))[0], 1.0
         if family == "badly scaled":
             self.basis, self.time = 10 ** rng.uniform(-4, 4, (self.n, 1)) * self.basis, 10 ** rng.uniform(-4, 4)
@@ -54,6 +58,16 @@ class Plant:
     def sensor(self, index: int = 0) -> Any:
         plain = self.family in ("nearly blind", "defective")
         return self.output(np.eye(self.n)[[index % (self.n - 1)]] if plain else self.rng.standard_normal((1, self.n)))
+
+    def agents(self, count: int) -> list[dict[str, Any]]:
+        return [{"C": self.sensor(i)} if i == 0 or self.rng.random() < 0.6 else {} for i in range(count)]
+
+    def link_chance(self, count: int) -> float:
+        """That an agent hears another one than its predecessor."""
+        return 0.5
+
+    def leading_states(self) -> Any:
+        return self.output(np.eye(self.n)[:1])
 
     def jump(self, M: Any) -> Any:
         return self.basis @ M @ np.linalg.inv(self.basis)
@@ -108,6 +122,53 @@ class PracticalPlant(Plant):
         return self.jump(np.diag(self.rng.choice([1.0, 1.0, -0.8, 0.5], self.n)))
 
 
+class LargePlant(Plant):
+    """Small plants of a family side by side, each with one output. Those without a structure drive each other."""
+
+    most_agents = MOST_AGENTS
+
+    def __init__(self, rng: Rng, family: str) -> None:
+        states = int(rng.integers(2, MOST_STATES + 1))
+        super().__init__(rng, family, states)
+        sizes = [len(share) for share in np.array_split(range(states), math.ceil(states / 3))]
+        self.parts = [plant_of(rng, family, size) for size in sizes]
+        if family == "from practice":
+            self.basis, self.time = np.diag(rng.choice(practice.UNITS, states)), self.parts[0].time
+        for part, size in zip(self.parts, sizes, strict=True):
+            part.n, part.basis, part.time, part.high = size, np.eye(size), 1.0, self.high
+        if family == "nearly blind":  # with several such parts, nearly every plant would be blind
+            for part in self.parts[1:]:
+                part.family = "random"
+
+    def _side_by_side(self, matrix: Callable[[Plant], Any]) -> Any:
+        return scipy.linalg.block_diag(*map(matrix, self.parts))
+
+    def dynamics(self) -> Any:
+        A = self._side_by_side(lambda part: part.dynamics())
+        if self.family in ("random", "stiff", "badly scaled"):
+            A += 0.5 * self.rng.standard_normal(A.shape) / math.sqrt(self.n)
+        return self.flow(A)
+
+    def sensor(self, index: int = 0) -> Any:
+        return self.output(self._side_by_side(lambda part: part.sensor()))
+
+    def agents(self, count: int) -> list[dict[str, Any]]:
+        """Each output goes to some agent, and a few go to several."""
+        C = self.sensor()
+        reads = self.rng.random((count, len(C))) < 0.2
+        reads[self.rng.integers(count, size=len(C)), range(len(C))] = True
+        return [{"C": C[rows]} if rows.any() else {} for rows in reads]
+
+    def link_chance(self, count: int) -> float:
+        return min(0.5, 1.5 / count)
+
+    def leading_states(self) -> Any:
+        return self.output(self._side_by_side(lambda part: np.eye(part.n)[:1]))
+
+    def reset(self) -> Any:
+        return self.jump(self._side_by_side(lambda part: part.reset()))
+
+
 def sporadic(plant: Plant) -> Problem:
     rng = plant.rng
     if plant.family == "by a limit":  # the measured mode grows by exp(a v) and shrinks by |1 − L|
@@ -130,10 +191,14 @@ def sporadic(plant: Plant) -> Problem:
 
 
 def _network(plant: Plant) -> dict[str, Any]:
-    rng, count = plant.rng, int(plant.rng.integers(2, 4))
-    agents = {f"a{i}": {"C": plant.sensor(i)} if i == 0 or rng.random() < 0.6 else {} for i in range(count)}
+    rng, count = plant.rng, int(plant.rng.integers(2, plant.most_agents + 1))
+    agents, chance = {f"a{i}": agent for i, agent in enumerate(plant.agents(count))}, plant.link_chance(count)
+    ring = count > Plant.most_agents  # few links are left to chance, so the last agent talks to the first
     pairs = [
-        (i, j) for i in range(count) for j in range(count) if i != j and rng.random() < (0.95 if j == i + 1 else 0.5)
+        (i, j)
+        for i in range(count)
+        for j in range(count)
+        if i != j and rng.random() < (0.95 if j == ((i + 1) % count if ring else i + 1) else chance)
     ]
     edges = [[f"a{i}", f"a{j}", float(rng.choice([1, 1, 0.5, 2]))] for i, j in pairs]
     return {"plant": {"A": plant.dynamics()}, "agents": agents, "graph": {"edges": edges}, "goal": plant.goal()}
@@ -163,7 +228,7 @@ def intermittent_network(plant: Plant) -> Problem:
 
 
 def hybrid(plant: Plant) -> Problem:
-    rng, n = plant.rng, plant.n
+    rng = plant.rng
     if plant.family == "by a limit":  # the first mode grows by exp(a v) and shrinks by |j − L|
         a, j, L = rng.uniform(0.2, 2), rng.uniform(1, 1.5), rng.uniform(0.7, 0.9)
         high, holds = plant.beside(-math.log(j - L) / a)
@@ -181,7 +246,7 @@ def hybrid(plant: Plant) -> Problem:
     if rng.random() < 0.4:  # flows hide the last state
         F, method, outputs = np.linalg.inv(plant.basis) @ model["F"] @ plant.basis, "decomposition", outputs[1:]
         F[:-1, -1] = 0.0
-        model |= {"F": plant.jump(F), "Hc": plant.output(np.eye(n)[:1])}
+        model |= {"F": plant.jump(F), "Hc": plant.leading_states()}
     model |= {key: plant.sensor() for key in outputs}
     return Problem({"plant": model, "timing": plant.timing(), "goal": plant.goal(), "method": method})
 
@@ -236,9 +301,13 @@ def plant_of(rng: Rng, family: str, most_states: int) -> Plant:
     return PracticalPlant(rng, family, most_states) if family == "from practice" else Plant(rng, family)
 
 
-def problem(seed: int, number: int, family: str | None = None) -> tuple[str, str, Problem]:
-    """The kind, the family and the problem with this number. Without a `family`, they take turns."""
+def problem(seed: int, number: int, family: str | None = None, large: bool = False) -> tuple[str, str, Problem]:
+    """The kind, the family and the problem with this number. Without a `family`, they take turns.
+
+    Problems by a limit are never `large`: their closed forms are for two states.
+    """
     kind, family = list(KINDS)[number % len(KINDS)], family or FAMILIES[number // len(KINDS) % len(FAMILIES)]
     rng, most_states = np.random.default_rng([seed, number]), 3 if kind.endswith("network") else 4
-    made = KINDS[kind](plant_of(rng, family, most_states))
+    plant = LargePlant(rng, family) if large and family != "by a limit" else plant_of(rng, family, most_states)
+    made = KINDS[kind](plant)
     return kind, family, Problem({"kind": kind, **made.spec}, made.holds)

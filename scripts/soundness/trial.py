@@ -135,11 +135,19 @@ def _stand(result: obsdesign.Result, outcome: Outcome, rng: Rng) -> None:
 
 
 def run(
-    seed: int, time_limit: float, number: int, family: str | None = None, accuracy: bool = False, inexact: bool = False
+    seed: int,
+    time_limit: float,
+    number: int,
+    family: str | None = None,
+    accuracy: bool = False,
+    inexact: bool = False,
+    large: bool = False,
 ) -> Outcome:
     """With `accuracy` the problem is one of `sensor_problems`, and with `inexact` one of `inexact_problems`."""
     source = inexact_problems if inexact else sensor_problems if accuracy else problems
-    kind, family, made = source.problem(seed, number, family)
+    kind, family, made = (
+        problems.problem(seed, number, family, large) if large else source.problem(seed, number, family)
+    )
     outcome, rng, spec = Outcome(number, kind, family), np.random.default_rng([seed, number, 1]), made.spec
     with guarded(max(20 * time_limit, _LEAST_PATIENCE), outcome.faults):
         if "gains" not in spec:
