@@ -3,13 +3,15 @@
 In the coordinates (z_o, z_no), with z_o scaled so that P0 = I, the flow gain is (I, S) Π⁻¹ Hᵀ, where
     Π' = −λ Π − F_oᵀ Π − Π F_o + Hᵀ H,   S' = F_no + F_n S − S F_o,   and Π = I, S = K_no after a jump.
 Then q = Π e_o and w = e_no − S e_o obey q' = −(λ + F_oᵀ) q and w' = F_n w. The gap map is the part that
-comes from w, which the interval prover takes, plus a part from q that λ makes small.
+comes from w, which the interval prover takes, plus a part from q that λ makes small. Where Π stays at I, as it does
+for designed gains, both parts together are one linear flow, and only what rounding leaves is bounded by norms.
 """
 
 from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +30,9 @@ from .gains import DecompositionGains, SplitGains
 from .spec import Hybrid
 
 _TRUE_DECOMPOSITION = 1e-8  # residual blocks above this share make the closed form useless for searches
+_STEADY = 1e-3  # Π counts as staying at I if its first rate of change would move it by less in the longest flow
+_LARGEST_FLOW = 64  # states of `Blocks.steady_flow`; beyond them its check in balls takes too long
+_FORGOTTEN = 1e-12  # if the shortest flow leaves this share of q, a crude bound on its part costs nothing
 
 
 class Blocks:
@@ -67,6 +72,16 @@ class Blocks:
         """Π' = half Π + Π halfᵀ + source."""
         return -self.arithmetic.shifted(self.F_o.T, self.forgetting / 2)
 
+    @cached_property
+    def first_change(self) -> float:
+        """A bound on ‖Π'‖ just after a jump."""
+        return self.arithmetic.norm(self.half @ self.start + self.start @ self.half.T + self.source)
+
+    @property
+    def fading(self) -> Matrix:
+        """q' = fading q."""
+        return -self.arithmetic.shifted(self.F_o.T, self.forgetting)
+
     def jump(self, L: Matrix) -> Matrix:
         return self.arithmetic.minus_product(self.J, self.D_no @ L, self.Hd)
 
@@ -82,18 +97,38 @@ class Blocks:
         generator = with_held_input(operator, self.F_no.reshape(-1, 1))
         return GapMap(np.eye(len(start))[:-1], generator, start, 0.0, 0.0)
 
+    @cached_property
+    def steady_flow(self) -> GapMap | None:
+        """(D_o + D_no S) q + D_no w, which is the error if Π = I; None if too large.
+
+        With s = (the entries of S, 1), the products s ⊗ q obey a linear equation, and S q is a sum of some of them.
+        """
+        o, u, lift = self.seen, self.unseen, self.arithmetic.lift
+        if not o:
+            return GapMap(self.D_no, self.F_n, self.N, 0.0, 0.0)
+        if not u:
+            return GapMap(self.D_o, self.fading, self.start @ self.V_o, 0.0, 0.0)
+        if (u * o + 1) * o + u > _LARGEST_FLOW:
+            return None
+        products = np.kron(self.slope.generator, np.eye(o)) + np.kron(np.eye(u * o + 1), self.fading)
+        sums = lift(np.kron(np.eye(u), np.eye(o).reshape(1, -1)))
+        left = np.hstack([self.D_no @ sums, self.D_o, self.D_no])
+        right = np.vstack([np.kron(self.slope.right, np.eye(o)) @ (self.start @ self.V_o), self.N])
+        return GapMap(left, block_diagonal(products, self.F_n), right, 0.0, 0.0)
+
 
 class FlowBounds:
     """Bounds on exp(rate·τ) ‖after · (error flow over τ) · before‖ for all flow lengths."""
 
     def __init__(self, spec: Hybrid, blocks: Blocks, rate: float) -> None:
         self.blocks, self.arithmetic, (low, high) = blocks, blocks.arithmetic, spec.timing.interval
-        fading = -self.arithmetic.shifted(blocks.F_o.T, blocks.forgetting)
+        self.rate, fading = rate, blocks.fading
         self.q_any, self.q_full = (self._peak(fading, start, high, rate) for start in (0.0, low))
         self.w_any = self._peak(blocks.F_n, 0.0, high, rate)
         self.slope = peak(blocks.slope.on(0.0, high), self.arithmetic, 0.05) if blocks.seen * blocks.unseen else 0.0
-        self.inverse, largest = self._information(high) if blocks.seen else (0.0, 0.0)
-        self.coupling = self._coupling(fading, largest, high, rate)
+        self.inverse, self.drift = self._information(high) if blocks.seen else (0.0, 0.0)
+        self.coupling = self._coupling(fading, plus(1.0, self.drift) if blocks.seen else 0.0, high, rate)
+        self.steady_flow = blocks.steady_flow if self.drift < 1 else None
 
     def _coupling(self, fading: Matrix, largest: float, high: float, rate: float) -> Matrix:
         """Bounds on what the residual blocks add to (q, w) in a flow, per unit of (q, w) at its start.
@@ -118,15 +153,12 @@ class FlowBounds:
         return peak(flow_map(A, low, high).shifted(rate, self.arithmetic), self.arithmetic) if len(A) else 0.0
 
     def _information(self, high: float) -> tuple[float, float]:
-        """Bounds on ‖Π⁻¹‖ and ‖Π‖ during a flow. Π' is its first value, carried along the flow of `half`."""
+        """Bounds on ‖Π⁻¹‖ and ‖Π − I‖ during a flow. Π' is its first value, carried along the flow of `half`."""
         arithmetic, half, source, start = self.arithmetic, self.blocks.half, self.blocks.source, self.blocks.start
-        first, offset = (
-            arithmetic.norm(half @ start + start @ half.T + source),
-            arithmetic.norm(start - np.eye(len(half))),
-        )
+        first, offset = self.blocks.first_change, arithmetic.norm(start - np.eye(len(half)))
         drift = upper(arb(self._peak(half, 0.0, high)) ** 2 * first * high + offset)
         if drift < 0.5:  # P0 is the steady state of Π, or nearly
-            return upper(1 / (1 - arb(drift))), plus(1.0, drift)
+            return upper(1 / (1 - arb(drift))), drift
         inverse = math.inf
         for early in (min(high, 2.0**k / max(arithmetic.norm(half), 1 / high)) for k in range(-2, 8) if offset < 0.5):
             # Until then Π is above what is left of P0; afterwards above the Gramian of that time.
@@ -136,7 +168,7 @@ class FlowBounds:
                 arithmetic.keep_time()
                 continue
             inverse = min(inverse, max(later, upper(arb(self._peak(-half, 0.0, early)) ** 2 / (1 - arb(offset)))))
-        return inverse, plus(1.0, drift)
+        return inverse, drift
 
     def _through(self, after: Matrix, before: Matrix, q: float, w: float) -> float:
         """The bound, given what the linear flows do to q and to w."""
@@ -151,9 +183,22 @@ class FlowBounds:
         """What a flow of admissible length adds to the part that comes from w."""
         return self._through(after, before, self.q_full, 0.0)
 
-    def whole(self, after: Matrix, before: Matrix) -> float:
-        """For any flow up to the longest."""
-        return self._through(after, before, self.q_any, self.w_any)
+    def deviation(self, after: Matrix, before: Matrix) -> float:
+        """What a flow of admissible length adds to the steady flow, as Π⁻¹ − I = Π⁻¹ (I − Π)."""
+        return self._through(after, before, times(self.q_full, self.drift), 0.0)
+
+    def whole(self, after: Matrix, before: Matrix, low: float, high: float) -> float:
+        """For flows from `low` to `high`, which may be shorter than is admissible."""
+        crude = self._through(after, before, self.q_any, self.w_any)
+        deviation = self._through(after, before, times(self.q_any, self.drift), 0.0)
+        if self.steady_flow is None or not deviation < crude:
+            return crude
+        steady = self.steady_flow.on(low, high).shifted(self.rate, self.arithmetic).between(after, before)
+        try:
+            return min(crude, float(plus(peak(steady, self.arithmetic), deviation)))
+        except Unproven:
+            self.arithmetic.keep_time()
+            return crude
 
 
 class ErrorFlow:
@@ -161,7 +206,16 @@ class ErrorFlow:
 
     def __init__(self, spec: Hybrid, blocks: Blocks) -> None:
         self.blocks, self.bounds = blocks, functools.cache(functools.partial(FlowBounds, spec, blocks))
-        self._hidden = flow_map(blocks.F_n, 0.0, 0.0)
+        self._hidden, self._interval = flow_map(blocks.F_n, 0.0, 0.0), spec.timing.interval
+
+    @cached_property
+    def _lasting_flow(self) -> GapMap | None:
+        """The steady flow, if Π is steady and q outlasts the shortest flow. This only chooses between sound bounds."""
+        blocks, (low, high) = self.blocks, self._interval
+        if not (blocks.seen and blocks.first_change * high < _STEADY):
+            return None
+        left = flow_map(blocks.arithmetic.middle(blocks.fading), low, low)(low)
+        return blocks.steady_flow if np.abs(left).max() > _FORGOTTEN else None
 
     def __call__(self, gap: float) -> Matrix:
         blocks, arithmetic = self.blocks, self.blocks.arithmetic
@@ -178,9 +232,14 @@ class ErrorFlow:
         return np.hstack([from_q, blocks.D_no]) @ along @ np.vstack([blocks.start @ blocks.V_o, blocks.N])
 
     def step(self, low: float, high: float, jump: Matrix, *, split: bool) -> ClosedForm:
-        """A flow and then `jump`. With `split`, the part that comes from w is left to the interval prover."""
-        blocks, bound = self.blocks, FlowBounds.remainder if split else FlowBounds.whole
-        main = GapMap(jump @ blocks.D_no, blocks.F_n, blocks.N, low, high) if split and blocks.unseen else None
+        """A flow and then `jump`. With `split`, its length is admissible, and the interval prover gets a main part."""
+        blocks, main = self.blocks, None
+        bound: Callable[..., float] = functools.partial(FlowBounds.whole, low=low, high=high)
+        if split and (steady := self._lasting_flow):
+            main, bound = steady.on(low, high).between(jump, None), FlowBounds.deviation
+        elif split:
+            main = GapMap(jump @ blocks.D_no, blocks.F_n, blocks.N, low, high) if blocks.unseen else None
+            bound = FlowBounds.remainder
         return ClosedForm(
             lambda gap: jump @ self(gap), main, lambda a, b, rate: bound(self.bounds(rate), a @ jump, b), low, high
         )
