@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...numerics.linear import rounded
@@ -35,16 +35,26 @@ class Design(NamedTuple):
 
 
 class Finder:
-    def __init__(self, spec: Switched, given: Gains | None, search: Search) -> None:
+    """Up to the rate `needed`, the verdict is at stake, so the last resorts are tried as well."""
+
+    def __init__(self, spec: Switched, given: Gains | None, search: Search, needed: float = 0.0) -> None:
         from .programs import Programs  # loads cvxpy, which an oversized automaton need not wait for
 
         self.spec, self.L, self.search = spec, given.L if given else None, search
-        self.delay = spec.delay(given)
+        self.delay, self.needed = spec.delay(given), needed
         self.error_bound = spec.detection.error_bound if spec.detection else None
         self._programs = functools.cache(lambda delay: Programs(spec, delay, search))
 
     def passing(self, rate: float, delay: float, *, quick: bool) -> Iterator[Design]:
-        for candidate in filter(None, self._programs(delay).candidates(self.L, rate, quick=quick)):
+        programs, found = self._programs(delay), False
+        for design in self._checked(programs.candidates(self.L, rate, quick=quick), rate, delay):
+            found = True
+            yield design
+        if not found and rate <= self.needed:
+            yield from self._checked(programs.last_resorts(self.L, rate), rate, delay)
+
+    def _checked(self, candidates: Iterable[Candidate | None], rate: float, delay: float) -> Iterator[Design]:
+        for candidate in filter(None, candidates):
             try:
                 norms = Norms(
                     self.spec, candidate.L, candidate.certificate, rate, Arithmetic(self.search.proof_deadline)
@@ -124,7 +134,7 @@ def certify(spec: Switched, given: Gains | None, aim: Aim, search: Search) -> It
     automaton = given.automaton if given and given.automaton else Machine(spec, marked).automaton()
     if given and given.delay and spec.detection and spec.detection.delay not in (None, given.delay):
         raise GiveUp(f"gains.delay is {given.delay:g}, but detection.delay is {spec.detection.delay:g}. Drop one")
-    finder = Finder(spec, given, search)
+    finder = Finder(spec, given, search, aim.rate or slowest_rate(spec.time_scale))
     if spec.detection and (finder.delay or 0.0) >= spec.timing.min_dwell:
         raise GiveUp("the detection delay must be shorter than timing.min_dwell")
     nearest = functools.cache(lambda rate: finder.nearest(rate, quick=not aim.polish))

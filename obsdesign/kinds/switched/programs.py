@@ -16,10 +16,8 @@ from ...numerics.linear import Matrix, abscissa, symmetric
 from ...numerics.scaling import rescaled, row_sizes
 from ...numerics.search import Search
 from ...numerics.solver import at_least, proposer, solve
-from ...proof.arithmetic import Arithmetic, Unproven
 from ...synthesis.routes import CONVEX_STATES
-from ...synthesis.seeds import lyapunov_matrix
-from .certificate import Norms
+from .lyapunov import Frame, Norm, graded_frame, lyapunov_norm, switch_factors, weighted
 from .modes import hidden_decay
 from .spec import Certificate, Switched
 
@@ -27,6 +25,7 @@ _JUMP_FACTORS = (3.0, 20.0, 300.0, 1e4)
 _WIDEST = 1e7  # the condition of P at which the solvers' accuracy is used up
 _STRICT = 0.99999  # keeps a switch strictly contracting, by more than the solvers' accuracy
 _SLACK = 1.002  # rates and jumps are overstated by this much, so that a solver's solution is strictly feasible
+_SPARED = 1.05  # a faint motion that decays this much faster than the rate needs no gain
 _MANY_MODES = 100  # beyond these, stating the LMIs takes longer than solving a Riccati equation for each
 
 
@@ -58,7 +57,6 @@ class Programs:
         self.A = {name: rescaled(mode.A, self.scales) * self.time for name, mode in spec.modes.items()}
         self.C = {name: mode.C * self.scales / self.sizes[:, None] for name, mode in spec.modes.items()}
         self.units = np.outer(self.scales, 1 / self.sizes) / self.time
-        self.delay = delay
         self.hidden = {
             name: hidden_decay(mode, self.time) * self.time for name, mode in search.in_time(spec.modes.items())
         }
@@ -130,53 +128,76 @@ class Programs:
             return None
         return self._candidate(L, {name: solution[variable] for name, variable in P.items()})
 
-    def _gramian(self, name: str, L: Matrix, rate: float) -> Matrix | None:
-        F = self._shifted(name, L, rate)
-        if not (margin := -abscissa(F)) > 0:
+    def _plain_frames(self) -> dict[str, Frame]:
+        return {name: Frame(np.eye(self.n), np.eye(self.n), hidden) for name, hidden in self.hidden.items()}
+
+    def _graded_frames(self, spared_rate: float) -> dict[str, Frame]:
+        return {name: graded_frame(A, self.C[name], spared_rate) for name, A in self.search.in_time(self.A.items())}
+
+    def _norm(self, name: str, L: Matrix, rate: float, frame: Frame) -> Norm | None:
+        A, C = frame.T @ self.A[name] @ frame.inverse, self.C[name] @ frame.inverse
+        return lyapunov_norm(A - frame.T @ (L / self.units) @ C + rate * self.time * np.eye(self.n), frame, self.dwell)
+
+    def _norms(self, L: Mapping[str, Matrix], rate: float, frames: Mapping[str, Frame]) -> dict[str, Norm] | None:
+        found = {name: self._norm(name, L[name], rate, frame) for name, frame in self.search.in_time(frames.items())}
+        norms = {name: norm for name, norm in found.items() if norm}
+        return norms if len(norms) == len(found) else None
+
+    def gramians(self, L: Mapping[str, Matrix], rate: float, frames: Mapping[str, Frame]) -> Candidate | None:
+        if not (norms := self._norms(L, rate, frames)):
             return None
-        P = lyapunov_matrix(F, margin / 2)
-        return P / abs(np.linalg.eigvalsh(P)[0])
+        P = weighted(norms, switch_factors(norms, self.spec.switches)) or {q: norm.P for q, norm in norms.items()}
+        return self._candidate(L, P, "Lyapunov equations")
 
-    def gramians(self, L: Mapping[str, Matrix], rate: float) -> Candidate | None:
-        P = {name: M for name in self.search.in_time(self.A) if (M := self._gramian(name, L[name], rate)) is not None}
-        return self._candidate(L, P, "Lyapunov equations") if len(P) == len(self.A) else None
+    def slowest_gramian(self, L: Mapping[str, Matrix], rate: float) -> Candidate | None:
+        """The P of the slowest mode for all. Near that mode's own rate, little else can serve it."""
+        name = max(self.A, key=lambda name: abscissa(self._shifted(name, L[name], 0.0)))
+        norm = self._norm(name, L[name], rate, self._plain_frames()[name])
+        return norm and self._candidate(L, dict.fromkeys(self.A, norm.P), "Lyapunov equation")
 
-    def riccati_gains(self, rate: float) -> Candidate | None:
+    def riccati_gains(self, rate: float, frames: Mapping[str, Frame]) -> Candidate | None:
         """Riccati gains, made faster in each mode whose shortest stay does not yet pay for leaving it."""
         base, speeds = rate * self.time * 1.01 + 1e-5, dict.fromkeys(self.A, 0.5)
-        L, P, slow = {}, {}, set(self.A)
+        L, norms, slow = {}, {}, list(self.A)
         for _ in range(40):
             for name in self.search.in_time(slow):
-                shift = base + min(speeds[name], 0.9 * (self.hidden[name] - base))
-                if (found := riccati_gain(self.A[name], self.C[name], shift, speeds[name])) is None:
+                T, inverse, hidden = frames[name]
+                shift = base + min(speeds[name], 0.9 * (hidden - base))
+                if not (found := riccati_gain(T @ self.A[name] @ inverse, self.C[name] @ inverse, shift, speeds[name])):
                     return None
-                L[name] = found[0] * self.units
-                if (gramian := self._gramian(name, L[name], rate)) is None:
+                L[name] = inverse @ found[0] * self.units
+                if not (norm := self._norm(name, L[name], rate, frames[name])):
                     return None
-                P[name] = gramian
-                speeds[name] = max(1.3 * speeds[name], 0.5 / (self.dwell or 1.0))
-            ordered = {name: L[name] for name in self.A}
-            candidate = self._candidate(ordered, {name: P[name] for name in self.A}, "Riccati and Lyapunov equations")
-            try:
-                norms = Norms(self.spec, L, candidate.certificate, rate, Arithmetic(self.search.proof_deadline))
-                slow = {i for i, _ in norms.failing_switches(self.delay)}
-            except Unproven:
-                return None
-            if not slow:
-                return candidate
+                norms[name], speeds[name] = norm, max(1.3 * speeds[name], 0.5 / (self.dwell or 1.0))
+            factors = switch_factors(norms, self.spec.switches)
+            if P := weighted(norms, factors):
+                return self._candidate(L, P, "Riccati and Lyapunov equations")
             if self.dwell <= 0 or self.search.expired:
                 break
+            slow = list(dict.fromkeys(i for (i, _), factor in factors.items() if not factor < 1))
         return None
+
+    def _without_solver(
+        self, given: Mapping[str, Matrix] | None, rate: float, frames: Mapping[str, Frame]
+    ) -> Candidate | None:
+        return self.riccati_gains(rate, frames) if given is None else self.gramians(given, rate, frames)
+
+    def last_resorts(self, given: Mapping[str, Matrix] | None, rate: float) -> Iterator[Candidate | None]:
+        """For faintly seen modes, and for rates at the edge of what is possible. Their overshoots may be large."""
+        if given is not None:
+            yield self.slowest_gramian(given, rate)
+        for spared_rate in (rate * self.time * _SPARED, math.inf):
+            yield self._without_solver(given, rate, self._graded_frames(spared_rate))
 
     def candidates(self, given: Mapping[str, Matrix] | None, rate: float, *, quick: bool) -> Iterator[Candidate | None]:
         """Those with the smaller overshoot first; with `quick`, those that need no solver."""
         quick |= len(self.A) > _MANY_MODES
         if quick:
-            yield self.riccati_gains(rate) if given is None else self.gramians(given, rate)
+            yield self._without_solver(given, rate, self._plain_frames())
         if self.n <= CONVEX_STATES:
             yield from self._convex(given, rate)
         if not quick:
-            yield self.riccati_gains(rate) if given is None else self.gramians(given, rate)
+            yield self._without_solver(given, rate, self._plain_frames())
 
     def _convex(self, given: Mapping[str, Matrix] | None, rate: float) -> Iterator[Candidate | None]:
         finer = self.each if self.dwell > 0 else self._components()

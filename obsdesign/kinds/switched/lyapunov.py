@@ -1,0 +1,101 @@
+"""Norms for the modes with no solver: coordinates that suit a faintly seen mode, and weights that join the norms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ...numerics.exponential import Flow
+from ...numerics.linear import Matrix, abscissa, norm, symmetric
+from ...synthesis.seeds import lyapunov_matrix
+
+_FAINT = 1e-3  # an output that shows less of a motion than this needs a gain to match
+_UNSEEN = 1e-13  # of the size of A: less is rounding
+_ROOM = 1.001  # each switch shrinks the weighted norm by this much more than it must
+
+
+class Frame(NamedTuple):
+    """Coordinates z = T x for one mode, and the rate of the slowest motion that its gain leaves alone."""
+
+    T: Matrix
+    inverse: Matrix
+    hidden: float
+
+
+def graded_frame(A: Matrix, C: Matrix, spared_rate: float) -> Frame:
+    """The observability staircase, with each step scaled by how strongly the outputs show it.
+
+    The faint steps are left alone, and unscaled, if they decay faster than `spared_rate` by themselves.
+    """
+    n, noise = len(A), _UNSEEN * max(1.0, norm(A))
+    rows, strengths, pending = np.zeros((0, n)), list[float](), [(row, 1.0) for row in C]
+    while pending and len(rows) < n:
+        rests = [row - row @ rows.T @ rows for row, _ in pending]
+        sizes = [float(np.linalg.norm(rest)) for rest in rests]
+        shown = [
+            parent * min(size, 1.0) if size > noise else 0.0 for (_, parent), size in zip(pending, sizes, strict=True)
+        ]
+        if not (strength := shown[best := int(np.argmax(shown))]):
+            break
+        row = rests[best] - rests[best] @ rows.T @ rows  # once more, as the first projection cancelled
+        rows = np.vstack([rows, row / np.linalg.norm(row)])
+        pending[best] = rows[-1] @ A, strength
+        strengths.append(strength)
+    Q = np.vstack([rows, scipy.linalg.null_space(rows).T]) if len(rows) else np.eye(n)
+
+    def decay_beyond(count: int) -> float:
+        return -abscissa(Q[count:] @ A @ Q[count:].T) if count < n else math.inf
+
+    clear = sum(strength > _FAINT for strength in strengths)
+    seen = next((k for k in range(clear, len(rows)) if decay_beyond(k) > spared_rate), len(rows))
+    scales = np.array([*strengths[:seen], *[min(strengths[:seen], default=1.0)] * (n - seen)])
+    return Frame(scales[:, None] * Q, Q.T / scales, decay_beyond(seen))
+
+
+class Norm(NamedTuple):
+    """|x| = |R x|. After the shortest stay, the unit ball is the image of the Euclidean one under `reach`."""
+
+    R: Matrix
+    reach: Matrix
+
+    @property
+    def P(self) -> Matrix:
+        return symmetric(self.R.T @ self.R)
+
+
+def lyapunov_norm(F: Matrix, frame: Frame, dwell: float) -> Norm | None:
+    """A norm in which z' = F z keeps half its rate of decay, with P ⪰ I; None if it does not decay."""
+    if not (margin := -abscissa(F)) > 0:
+        return None
+    try:
+        R = scipy.linalg.cholesky(lyapunov_matrix(F, margin / 2))
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    back = scipy.linalg.solve_triangular(R, np.eye(len(R)))
+    size = norm(frame.inverse @ back)
+    return Norm(R @ frame.T * size, frame.inverse @ Flow(F)(dwell) @ back / size)
+
+
+def switch_factors(norms: Mapping[str, Norm], switches: Sequence[tuple[str, str]]) -> dict[tuple[str, str], float]:
+    """What the shortest stay and then the switch can do to the norm."""
+    return {(i, j): _ROOM * norm(norms[j].R @ norms[i].reach) for i, j in switches if i != j}
+
+
+def weighted(norms: Mapping[str, Norm], factors: Mapping[tuple[str, str], float]) -> dict[str, Matrix] | None:
+    """The matrices wᵢ² Pᵢ for the least weights wᵢ ≥ 1 with wᵢ ≥ factorᵢⱼ wⱼ, so that one stay can pay for another.
+
+    They exist unless the factors along some cycle multiply to more than 1 (Bellman and Ford).
+    """
+    index = {name: k for k, name in enumerate(norms)}
+    sources, targets = (np.array([index[pair[end]] for pair in factors], dtype=int) for end in (0, 1))
+    costs, logs = np.log(np.maximum(list(factors.values()), np.finfo(float).tiny)), np.zeros(len(norms))
+    for _ in range(len(norms) + 1):
+        if ((needed := costs + logs[targets]) <= logs[sources]).all():
+            P = {name: norms[name].P * np.exp(2 * logs[k]) for name, k in index.items()}
+            return P if all(np.isfinite(M).all() for M in P.values()) else None
+        np.maximum.at(logs, sources, needed)
+    return None
