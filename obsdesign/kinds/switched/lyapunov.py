@@ -11,10 +11,12 @@ import scipy.linalg
 
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, abscissa, norm, symmetric
+from ...numerics.scaling import row_sizes, unit_rows
 from ...synthesis.seeds import lyapunov_matrix
 
 _FAINT = 1e-3  # an output that shows less of a motion than this needs a gain to match
 _UNSEEN = 1e-13  # of the size of A: less is rounding
+_WIDEST_NORM = 5e7  # the condition of R at which rounding P = RᵀR begins to spoil its least eigenvalue
 _ROOM = 1.001  # each switch shrinks the weighted norm by this much more than it must
 
 
@@ -66,6 +68,11 @@ class Norm(NamedTuple):
     def P(self) -> Matrix:
         return symmetric(self.R.T @ self.R)
 
+    @property
+    def survives_rounding(self) -> bool:
+        """Whether P, once stored in doubles, still stands for this norm."""
+        return bool(np.linalg.cond(unit_rows(self.R.T)) < _WIDEST_NORM)
+
 
 def lyapunov_norm(F: Matrix, frame: Frame, dwell: float) -> Norm | None:
     """A norm in which z' = F z keeps half its rate of decay, with P ⪰ I; None if it does not decay."""
@@ -78,6 +85,12 @@ def lyapunov_norm(F: Matrix, frame: Frame, dwell: float) -> Norm | None:
     back = scipy.linalg.solve_triangular(R, np.eye(len(R)))
     size = norm(frame.inverse @ back)
     return Norm(R @ frame.T * size, frame.inverse @ Flow(F)(dwell) @ back / size)
+
+
+def contracting_gain(A: Matrix, C: Matrix, rate: float) -> Matrix:
+    """L that makes He(A − L C) + 2·rate negative on the rows of C, and leaves it as it is on their kernel."""
+    S, back = symmetric(A) + rate * np.eye(len(A)), np.linalg.pinv(unit_rows(C)) / row_sizes(C)
+    return (2 * S - back @ C @ S + (norm(S) or rate) * np.eye(len(A))) @ back
 
 
 def switch_factors(norms: Mapping[str, Norm], switches: Sequence[tuple[str, str]]) -> dict[tuple[str, str], float]:

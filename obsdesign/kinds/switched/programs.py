@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+import scipy.linalg
 from scipy.sparse import csgraph
 
 from ...numerics.continuous import riccati_gain
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, abscissa, symmetric
-from ...numerics.scaling import rescaled, row_sizes
+from ...numerics.scaling import rescaled, row_sizes, unit_rows
 from ...numerics.search import Search
 from ...numerics.solver import at_least, proposer, solve
 from ...synthesis.routes import CONVEX_STATES
-from .lyapunov import Frame, Norm, graded_frame, lyapunov_norm, switch_factors, weighted
+from .lyapunov import Frame, Norm, contracting_gain, graded_frame, lyapunov_norm, switch_factors, weighted
 from .modes import hidden_decay
 from .spec import Certificate, Switched
 
@@ -26,6 +27,13 @@ _WIDEST = 1e7  # the condition of P at which the solvers' accuracy is used up
 _STRICT = 0.99999  # keeps a switch strictly contracting, by more than the solvers' accuracy
 _SLACK = 1.002  # rates and jumps are overstated by this much, so that a solver's solution is strictly feasible
 _SPARED = 1.05  # a faint motion that decays this much faster than the rate needs no gain
+_SPEED_ROUNDS = 60  # enough to take the modes up to `_FASTEST_STAY` in two turns
+_FASTEST_STAY = 300.0  # speed times dwell: by then a stay has paid for any switch that doubles can hold
+_SPENT = 30.0  # a gain this much faster than the mode's hidden motion has nothing more to give
+_FLATTEST = 1e-3  # the least eigenvalue of P in one round, which the solvers resolve with ease
+_REBASINGS = 5  # rounds, after which the condition of P may have used up double precision
+_LEAST_MARGIN = 1e-7  # above the solvers' accuracy
+_STIFFEST = 1e-10  # slower directions than this share of the fastest are scaled like those
 _MANY_MODES = 100  # beyond these, stating the LMIs takes longer than solving a Riccati equation for each
 
 
@@ -37,6 +45,16 @@ def decay_lmi(P: cp.Variable, Y: cp.Variable, A: Matrix, C: Matrix, rate: float)
 def dwell_lmi(P_i: cp.Variable, P_j: cp.Variable, stay: Matrix) -> cp.Constraint:
     """stayᵀ Pⱼ stay ≺ Pᵢ, for stay = exp((Fᵢ + α) D): the dwell-time condition of Geromel and Colaneri."""
     return at_least(_STRICT * P_i - stay.T @ P_j @ stay)
+
+
+def unseen_decay_lmi(P: cp.Variable, A: Matrix, N: Matrix, margin: cp.Variable) -> cp.Constraint:
+    """Nᵀ He(P A) N ≺ 0, where N spans the kernel of C. By Finsler's lemma, then some L has He(P (A − L C)) ≺ 0.
+
+    Each direction of the kernel is scaled by its own speed, or a stiff one would leave the others no margin.
+    """
+    _, speeds, directions = np.linalg.svd(A @ N, full_matrices=False)
+    N = N @ directions.T / np.sqrt(np.maximum(speeds, _STIFFEST * speeds[0]) if speeds[0] else 1.0)
+    return at_least(-N.T @ P @ (A @ N), margin)
 
 
 class Candidate(NamedTuple):
@@ -155,26 +173,63 @@ class Programs:
         norm = self._norm(name, L[name], rate, self._plain_frames()[name])
         return norm and self._candidate(L, dict.fromkeys(self.A, norm.P), "Lyapunov equation")
 
+    def _riccati_gain(self, name: str, rate: float, speed: float, frame: Frame) -> tuple[Matrix, Norm] | None:
+        (T, inverse, hidden), base = frame, rate * self.time * 1.01 + 1e-5
+        shift = base + min(speed, 0.9 * (hidden - base))
+        if not (found := riccati_gain(T @ self.A[name] @ inverse, self.C[name] @ inverse, shift, speed)):
+            return None
+        L = inverse @ found[0] * self.units
+        return (L, norm) if (norm := self._norm(name, L, rate, frame)) and norm.survives_rounding else None
+
     def riccati_gains(self, rate: float, frames: Mapping[str, Frame]) -> Candidate | None:
-        """Riccati gains, made faster in each mode whose shortest stay does not yet pay for leaving it."""
-        base, speeds = rate * self.time * 1.01 + 1e-5, dict.fromkeys(self.A, 0.5)
-        L, norms, slow = {}, {}, list(self.A)
-        for _ in range(40):
+        """Riccati gains, made faster in each mode whose shortest stay does not yet pay for leaving it.
+
+        Where such a mode can be made no faster, the others must pay for it.
+        """
+        speeds, slow = dict.fromkeys(self.A, 0.5), list(self.A)  # the speeds of the modes that can still gain
+        L: dict[str, Matrix] = {}
+        norms: dict[str, Norm] = {}
+        for _ in range(_SPEED_ROUNDS):
             for name in self.search.in_time(slow):
-                T, inverse, hidden = frames[name]
-                shift = base + min(speeds[name], 0.9 * (hidden - base))
-                if not (found := riccati_gain(T @ self.A[name] @ inverse, self.C[name] @ inverse, shift, speeds[name])):
+                if found := self._riccati_gain(name, rate, speeds[name], frames[name]):
+                    L[name], norms[name] = found
+                elif name not in L:
                     return None
-                L[name] = inverse @ found[0] * self.units
-                if not (norm := self._norm(name, L[name], rate, frames[name])):
-                    return None
-                norms[name], speeds[name] = norm, max(1.3 * speeds[name], 0.5 / (self.dwell or 1.0))
+                speeds[name] = max(1.3 * speeds[name], 0.5 / (self.dwell or 1.0))
+                if not found or speeds[name] > min(_SPENT * frames[name].hidden, _FASTEST_STAY / (self.dwell or 1.0)):
+                    del speeds[name]
             factors = switch_factors(norms, self.spec.switches)
             if P := weighted(norms, factors):
                 return self._candidate(L, P, "Riccati and Lyapunov equations")
-            if self.dwell <= 0 or self.search.expired:
+            if self.dwell <= 0 or self.search.expired or not speeds:
                 break
-            slow = list(dict.fromkeys(i for (i, _), factor in factors.items() if not factor < 1))
+            failing = {i for (i, _), factor in factors.items() if not factor < 1}
+            slow = [name for name in speeds if name in failing] or list(speeds)
+        return None
+
+    def eliminated(self, rate: float) -> Candidate | None:
+        """One P for all modes, from LMIs with no gains in them. Each round works where the last P is the identity."""
+        T, base = np.eye(self.n), rate * self.time
+        for _ in range(_REBASINGS):
+            inverse, P, margin = np.linalg.inv(T), cp.Variable((self.n, self.n), symmetric=True), cp.Variable()
+            modes = {q: (T @ A @ inverse + base * np.eye(self.n), self.C[q] @ inverse) for q, A in self.A.items()}
+            constraints = [at_least(P, _FLATTEST), cp.trace(P) == self.n, margin <= 1]
+            for A, C in self.search.in_time(modes.values()):
+                if (unseen := scipy.linalg.null_space(unit_rows(C))).size:
+                    constraints.append(unseen_decay_lmi(P, A, unseen, margin))
+            solution = solve(cp.Maximize(margin), constraints, self.search)
+            if not solution or not (least := np.linalg.eigvalsh(solution[P])[0]) > 0:
+                return None
+            T = scipy.linalg.cholesky(symmetric(solution[P])) @ T
+            if solution.objective > _LEAST_MARGIN:
+                inverse = np.linalg.inv(T)
+                L = {
+                    q: inverse @ contracting_gain(T @ A @ inverse, self.C[q] @ inverse, base) * self.units
+                    for q, A in self.A.items()
+                }
+                return self._candidate(L, dict.fromkeys(self.A, T.T @ T))
+            if least > 10 * _FLATTEST:  # the bound on P was not in the way
+                break
         return None
 
     def _without_solver(
@@ -188,6 +243,8 @@ class Programs:
             yield self.slowest_gramian(given, rate)
         for spared_rate in (rate * self.time * _SPARED, math.inf):
             yield self._without_solver(given, rate, self._graded_frames(spared_rate))
+        if given is None and self.n <= CONVEX_STATES and len(self.A) <= _MANY_MODES:
+            yield self.eliminated(rate)
 
     def candidates(self, given: Mapping[str, Matrix] | None, rate: float, *, quick: bool) -> Iterator[Candidate | None]:
         """Those with the smaller overshoot first; with `quick`, those that need no solver."""
