@@ -17,7 +17,8 @@ from ...synthesis.seeds import lyapunov_matrix
 _FAINT = 1e-3  # an output that shows less of a motion than this needs a gain to match
 _UNSEEN = 1e-13  # of the size of A: less is rounding
 _WIDEST_NORM = 5e7  # the condition of R at which rounding P = RᵀR begins to spoil its least eigenvalue
-_ROOM = 1.001  # each switch shrinks the weighted norm by this much more than it must
+_EXACT_NORM = 1e5  # from this condition on, the gains are so large that their rounding shows in the flow
+_ROOM = 5e-4  # for the widths of the prover's enclosures
 
 
 class Frame(NamedTuple):
@@ -63,6 +64,7 @@ class Norm(NamedTuple):
 
     R: Matrix
     reach: Matrix
+    condition: float  # of R, in the best units
 
     @property
     def P(self) -> Matrix:
@@ -71,7 +73,12 @@ class Norm(NamedTuple):
     @property
     def survives_rounding(self) -> bool:
         """Whether P, once stored in doubles, still stands for this norm."""
-        return bool(np.linalg.cond(unit_rows(self.R.T)) < _WIDEST_NORM)
+        return self.condition < _WIDEST_NORM
+
+    @property
+    def room(self) -> float:
+        """The factor by which rounding the gains and P may change what is computed with this norm."""
+        return 1 + min(1.0, _ROOM + (self.condition / _EXACT_NORM) ** 2)
 
 
 def lyapunov_norm(F: Matrix, frame: Frame, dwell: float) -> Norm | None:
@@ -83,8 +90,8 @@ def lyapunov_norm(F: Matrix, frame: Frame, dwell: float) -> Norm | None:
     except (np.linalg.LinAlgError, ValueError):
         return None
     back = scipy.linalg.solve_triangular(R, np.eye(len(R)))
-    size = norm(frame.inverse @ back)
-    return Norm(R @ frame.T * size, frame.inverse @ Flow(F)(dwell) @ back / size)
+    stay, R, back = Flow(R @ F @ back)(dwell), R @ frame.T, frame.inverse @ back
+    return Norm(R * norm(back), back @ stay / norm(back), float(np.linalg.cond(unit_rows(R.T))))
 
 
 def contracting_gain(A: Matrix, C: Matrix, rate: float) -> Matrix:
@@ -95,7 +102,7 @@ def contracting_gain(A: Matrix, C: Matrix, rate: float) -> Matrix:
 
 def switch_factors(norms: Mapping[str, Norm], switches: Sequence[tuple[str, str]]) -> dict[tuple[str, str], float]:
     """What the shortest stay and then the switch can do to the norm."""
-    return {(i, j): _ROOM * norm(norms[j].R @ norms[i].reach) for i, j in switches if i != j}
+    return {(i, j): norms[i].room * norms[j].room * norm(norms[j].R @ norms[i].reach) for i, j in switches if i != j}
 
 
 def weighted(norms: Mapping[str, Norm], factors: Mapping[tuple[str, str], float]) -> dict[str, Matrix] | None:
