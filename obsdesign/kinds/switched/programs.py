@@ -181,11 +181,12 @@ class Programs:
         L = inverse @ found[0] * self.units
         return (L, norm) if (norm := self._norm(name, L, rate, frame)) and norm.survives_rounding else None
 
-    def riccati_gains(self, rate: float, frames: Mapping[str, Frame]) -> Candidate | None:
+    def riccati_gains(self, rate: float, frames: Mapping[str, Frame] | None = None) -> Candidate | None:
         """Riccati gains, made faster in each mode whose shortest stay does not yet pay for leaving it.
 
         Where such a mode can be made no faster, the others must pay for it.
         """
+        frames = frames or self._plain_frames()
         speeds, slow = dict.fromkeys(self.A, 0.5), list(self.A)  # the speeds of the modes that can still gain
         L: dict[str, Matrix] = {}
         norms: dict[str, Norm] = {}
