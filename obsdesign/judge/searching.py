@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,7 +29,7 @@ def proposed(spec: Spec, gains: Section | None, aim: Aim, search: Search) -> Ite
 
 
 def judge_designs(
-    problem: Spec, given: Section | None, search: Search, *, gentle: bool = True, highest_claim: float = math.inf
+    problem: Spec, given: Section | None, search: Search, *, gentle: bool = True, claimed_rate: float | None = None
 ) -> Judgement:
     problem = problem.with_gains(None)
     kind, required = kind_named(problem.kind), problem.required_rate
@@ -38,7 +37,7 @@ def judge_designs(
         return refuted(problem, None, obstruction)
     fastest, default = problem.goal.decay_rate == "fastest", problem.default_rate
     rates = [required] if required or fastest else [rounded(default / cut, 3, up=True) for cut in (1, 5, 50, 5000)]
-    judge = Judge(kind, problem, search, highest_claim)
+    judge = Judge(kind, problem, search, claimed_rate)
     for rate in dict.fromkeys(rates):
         if search.expired and rate != rates[0]:
             break
@@ -119,6 +118,12 @@ def judge_limit(spec: Spec, gains: Section | None, sensor: str | None, search: S
     for key in BY_STATE:
         goals += [f"with `{state}` within {x:g}" for state, x in (getattr(spec.goal, key, None) or {}).items()]
     cut_short = " The time limit ended the search." if search.expired else ""
+    notes = [f"At {bad:.6g}: {found.reason.split('. ')[0]}."] if found else []
+    if sensor is None and spec.has_own_timers and spec.at_limit(axis.start).gaps != spec.gaps:  # type: ignore[attr-defined]
+        notes.append(
+            "This gives every agent the same longest gap, which the spec does not, so it says nothing about the spec "
+            "as it stands. `limit --agent NAME` varies one agent's and keeps the others'."
+        )
     return Judgement(
         Verdict.PROVEN if good is not None else Verdict.UNDECIDED if bad is None else Verdict.REFUTED,
         f"{axis.name} {', '.join([scope, *goals])}: {', '.join(parts)}.{cut_short}",
@@ -126,5 +131,5 @@ def judge_limit(spec: Spec, gains: Section | None, sensor: str | None, search: S
         gains,
         counterexample=found.counterexample if found else None,
         limit=Limit(quantity=axis.name, proven=good, refuted=bad, published=kind.published_bounds(spec, gains)),
-        notes=(f"At {bad:.6g}: {found.reason.split('. ')[0]}.",) if found else (),
+        notes=tuple(notes),
     )
