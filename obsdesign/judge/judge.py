@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..files.documents import GainFile
 from ..kinds import kind_named
 from ..kinds.base import Proposal, Refutation
 from ..model.outcome import Counterexample, Guarantee, Verdict
-from ..model.section import plainly
+from ..model.section import FrozenDict, plainly
 from ..model.spec import Spec
 from ..numerics.linear import rounded
 from ..numerics.search import FASTEST, Aim, Expired, GiveUp, Search
@@ -91,15 +91,22 @@ def slowest_timing(
         raise Unproven(f"the certificate passed, but the simulation broke down ({plainly(error)})") from None
 
 
+class Findings(NamedTuple):
+    details: Details
+    worst_found: Mapping[str, float] = FrozenDict()
+
+
 def cross_checked(
     kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, worst: Counterexample | None, search: Search
-) -> Details:
+) -> Findings:
     """Raises `Unproven` if a run or a search breaks the guarantee. `worst` is the slowest timing found."""
-    details = Details(simulations=0)
+    runs, found = 0, dict[str, float]()
     if _proves_decay(guarantee):
-        details["simulations"] = resimulate(kind, spec, gains, guarantee, worst, search)
-        details["worst_found"] = worst_found(kind, spec, gains, guarantee, worst, search)
-    return cast(Details, details | kind.details(spec, gains, guarantee, search))
+        runs = resimulate(kind, spec, gains, guarantee, worst, search)
+        found = worst_found(kind, spec, gains, guarantee, worst, search)
+    return Findings(
+        cast(Details, {"simulations": runs} | kind.details(spec, gains, guarantee, search)), FrozenDict(found)
+    )
 
 
 def _claim(guarantee: Guarantee) -> str:
@@ -118,7 +125,7 @@ def _claim(guarantee: Guarantee) -> str:
 
 
 def accepted(
-    kind: AnyKind, spec: Spec, proposal: Proposal[Any, Any], guarantee: Guarantee, details: Details
+    kind: AnyKind, spec: Spec, proposal: Proposal[Any, Any], guarantee: Guarantee, found: Findings
 ) -> Judgement:
     verdict = guarantee.VERDICT
     scope = (
@@ -131,7 +138,8 @@ def accepted(
         proposal.gains,
         proposal.certificate,
         kind.guarantee_type.model_construct(**dict(guarantee)),
-        details=details,
+        details=found.details,
+        worst_found=found.worst_found,
         provenance={"version": __version__, "proposed_by": proposal.proposed_by},
     )
 
@@ -154,7 +162,7 @@ def judge_gain_file(file: GainFile, rigorous: bool, search: Search) -> Judgement
         if claimed_rate < spec.required_rate:
             raise Unproven(f"it claims a rate of {claimed_rate:.12g}, short of the goal of {spec.required_rate:g}")
         claimed, bits = decide(check, search.proof_deadline, rigorous=rigorous)
-        details = cross_checked(kind, spec, gains, claimed, slowest_timing(kind, spec, gains, claimed, search), search)
+        findings = cross_checked(kind, spec, gains, claimed, slowest_timing(kind, spec, gains, claimed, search), search)
     except Unproven as failure:
         rate = max(claimed_rate, spec.required_rate)
         if found := refutation(kind, spec, gains, rate, search):
@@ -162,7 +170,7 @@ def judge_gain_file(file: GainFile, rigorous: bool, search: Search) -> Judgement
         advice = "Raise --time-limit." if isinstance(failure, OutOfTime) else "Design again from its spec."
         reason = f"the gain file does not prove its claim: {failure}. {advice}"
         return Judgement(Verdict.UNDECIDED, reason, spec, gains)
-    result = accepted(kind, spec, Proposal(gains, file.certificate, claimed_rate, ""), claimed, details)
+    result = accepted(kind, spec, Proposal(gains, file.certificate, claimed_rate, ""), claimed, findings)
     if rigorous and result.verdict is Verdict.PROVEN:
         result = result.noting(f"Checked in ball arithmetic with {bits} bits.", rigorous=True, precision_bits=bits)
     elif rigorous:
@@ -174,7 +182,7 @@ def judge_gain_file(file: GainFile, rigorous: bool, search: Search) -> Judgement
 def withdrawn(judgement: J, outside: int, runs: int) -> J:
     """A run that leaves a proven envelope takes the verdict away."""
     reason = f"the certificate passed, but {outside} of {runs} runs left its envelope. Do not use the gains."
-    return replace(judgement, verdict=Verdict.UNDECIDED, reason=reason, guarantee=None)
+    return replace(judgement, verdict=Verdict.UNDECIDED, reason=reason, guarantee=None, worst_found=FrozenDict())
 
 
 @dataclass
@@ -235,17 +243,17 @@ class Judge:
                     checked(kind, spec, gains, certificate, rate, self.search),
                     self.search,
                 )
-                details = self._polished(claim, aim) if aim.polish else Details()
+                findings = self._polished(claim, aim) if aim.polish else Findings(Details())
             except Unproven as failure:
                 self.objection = f"the last proposal failed its check: {failure}"
                 if self.search.expired and rate != ladder[0]:
                     break
             else:
                 final = Proposal(gains, claim.certificate, rate, proposal.proposed_by)
-                return accepted(kind, spec, final, claim.guarantee.published(), details)
+                return accepted(kind, spec, final, claim.guarantee.published(), findings)
         return None
 
-    def _polished(self, claim: Claim, aim: Aim) -> Details:
+    def _polished(self, claim: Claim, aim: Aim) -> Findings:
         """Tightens the claim, and cross-checks it. For `fastest`, the proposer has sought the best rate itself."""
         kind, spec, search = self.kind, self.spec, self.search
         worst = slowest_timing(kind, spec, claim.gains, claim.guarantee, search)

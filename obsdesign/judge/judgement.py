@@ -22,7 +22,6 @@ class Details(TypedDict, total=False):
     """The further keys of `--json`, each set by the commands that have something to say under it."""
 
     simulations: int
-    worst_found: Mapping[str, float]
     best_rate: float | None
     rigorous: bool
     precision_bits: int | None
@@ -57,6 +56,7 @@ class Judgement:
     notes: tuple[str, ...] = ()
     provenance: Mapping[str, Any] = field(default_factory=FrozenDict)
     arcs: tuple[Arc, ...] = ()
+    worst_found: Mapping[str, float] = field(default_factory=FrozenDict)  # beside the guarantee's rate and overshoots
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "details", FrozenDict(self.details))
@@ -103,7 +103,7 @@ class Judgement:
         content = {"verdict": self.verdict and str(self.verdict), "reason": self.reason}
         content |= {"kind": self.spec.kind} if self.spec is not None else {}
         content |= {name: section.as_dict() for name, section in sections.items() if section is not None}
-        extras = {"provenance": self.provenance, "notes": self.notes}
+        extras = {"worst_found": self.worst_found, "provenance": self.provenance, "notes": self.notes}
         plain: dict[str, Any] = jsonable({**content, **self.details, **{key: x for key, x in extras.items() if x}})
         return plain
 

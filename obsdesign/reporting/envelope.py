@@ -16,7 +16,7 @@ _SETTLED = 0.01
 def envelope_table(result: Judgement) -> AccuracyTable | None:
     if result.guarantee is None or "decay_rate" not in (figures := result.guarantee.figures()):
         return None
-    found, rows = result.details.get("worst_found", {}), list[tuple[str, ...]]()
+    found, rows = result.worst_found, list[tuple[str, ...]]()
     for key in (key for key in Guarantee.OF_RATE if key in figures):
         rows.append((key, repr(float(figures[key])).removesuffix(".0"), f"{found[key]:.4g}" if key in found else ""))
     headings = ("figure", "proven" if result.verdict is Verdict.PROVEN else "checked", "worst found" * bool(found))

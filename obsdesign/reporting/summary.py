@@ -172,7 +172,7 @@ def findings_section(result: Judgement) -> Markup:
     parts.append(bullets(result.notes))
     timing = result.spec and _timing(result)
     if result.guarantee is not None:
-        words = guarantee_in_words(result.verdict, result.guarantee, result.details.get("worst_found"))
+        words = guarantee_in_words(result.verdict, result.guarantee, result.worst_found)
         parts.append(section("Guarantee", "guarantee", words, timing))
     if result.limit is not None:
         parts.append(section("Limit", "limit", data(jsonable(result.limit.as_dict()))))

@@ -18,9 +18,7 @@ _MOST_STATES = 8
 
 
 def _row(name: str, results: list[obsdesign.Result]) -> list[Any]:
-    pairs = [
-        (r.guarantee, r.details["worst_found"]) for r in results if "overshoot" in r.details.get("worst_found", {})
-    ]
+    pairs = [(r.guarantee, r.worst_found) for r in results if "overshoot" in r.worst_found]
     ratios = [own.overshoot / found["overshoot"] for own, found in pairs if own]
     rates = [own.decay_rate / found["decay_rate"] for own, found in pairs if own and "decay_rate" in found]
     spread = np.quantile(ratios, [0.5, 0.9, 1.0]).tolist() if ratios else [None] * 3

@@ -14,6 +14,7 @@ from scipy.linalg import expm
 from support import FROZEN, config, solved
 
 import obsdesign
+from obsdesign.judge.judge import Findings
 from obsdesign.judge.slack import overshoots_by_state
 from obsdesign.kinds.sporadic import KIND
 from obsdesign.kinds.sporadic.design import tightened
@@ -64,13 +65,13 @@ def test_the_overshoot_is_close_to_one_that_is_attained(name):
     result = solved(name)
     truth = attained(result, *[np.eye(len(result.spec.plant.A))] * 2)
     assert truth <= result.guarantee.overshoot <= 1.3 * truth
-    assert result.details["worst_found"]["overshoot"] == pytest.approx(truth, rel=0.1)
+    assert result.worst_found["overshoot"] == pytest.approx(truth, rel=0.1)
 
 
 @pytest.mark.parametrize("name", ["bouncing-ball", "five-agents", "four-modes", "reversing"])
 def test_so_it_is_for_the_other_kinds(name):
     result = solved(name)
-    found = result.details["worst_found"]
+    found = result.worst_found
     assert found["overshoot"] <= result.guarantee.overshoot <= 2 * found["overshoot"]
     assert 0.8 * found["decay_rate"] <= result.guarantee.decay_rate <= found["decay_rate"]
 
@@ -80,8 +81,8 @@ def test_a_scalar_plant_has_its_closed_form():
     spec = {"kind": "sporadic", "plant": {"A": 0.2, "C": 1}, "timing": {"interval": [0.5, 1]}, "gains": {"L": 0.5}}
     result = obsdesign.verify(spec)
     rate = math.log(2) - 0.2
-    assert result.details["worst_found"]["decay_rate"] == pytest.approx(rate)
-    assert result.details["worst_found"]["overshoot"] == pytest.approx(2, rel=2e-3)
+    assert result.worst_found["decay_rate"] == pytest.approx(rate)
+    assert result.worst_found["overshoot"] == pytest.approx(2, rel=2e-3)
     assert 1.99 < result.guarantee.overshoot < 2.1
 
 
@@ -136,16 +137,16 @@ def forgeries(result, key, truth, rng):
 @pytest.mark.parametrize(("name", "key"), [("late", "overshoot"), ("scaled", "scaled_overshoot")])
 def test_no_certificate_passes_a_false_overshoot(name, key, tmp_path, monkeypatch):
     result = designed(name)
-    monkeypatch.setattr("obsdesign.judge.judge.cross_checked", lambda *_: {})  # the check alone must refuse
+    monkeypatch.setattr("obsdesign.judge.judge.cross_checked", lambda *_: Findings({}))  # the check alone must refuse
     monkeypatch.setattr("obsdesign.judge.judge.refutation", lambda *_: None)
-    for file in forgeries(result, key, result.details["worst_found"][key], np.random.default_rng(0)):
+    for file in forgeries(result, key, result.worst_found[key], np.random.default_rng(0)):
         (tmp_path / "forged.yaml").write_text(yaml.safe_dump(file))
         assert obsdesign.verify(tmp_path / "forged.yaml").verdict == "undecided"
 
 
 def test_a_timing_that_beats_the_overshoot_withdraws_the_verdict(monkeypatch):
     result, check = solved("oscillator"), KIND.check
-    claimed = 0.9 * result.details["worst_found"]["overshoot"]
+    claimed = 0.9 * result.worst_found["overshoot"]
     monkeypatch.setattr(type(KIND), "check", staticmethod(lambda *a: check(*a).model_copy(update={"overshoot": 1.0})))
     monkeypatch.setattr("obsdesign.judge.judge.resimulate", lambda *_: 0)
     judged = obsdesign.verify(edited(result, "guarantee", overshoot=claimed))
@@ -167,7 +168,7 @@ def test_every_kind_takes_a_scale(name):
     spec = config(name).with_gains(solved(name).gains)
     goal = spec.goal.as_dict() | {"scale": {spec.state_names[0]: 30}}
     result = obsdesign.verify(spec.replace(goal=goal))
-    found, bound = result.details["worst_found"]["scaled_overshoot"], result.guarantee.scaled_overshoot
+    found, bound = result.worst_found["scaled_overshoot"], result.guarantee.scaled_overshoot
     assert found <= bound <= 8 * found
     assert obsdesign.verify(edited(result, "guarantee", scaled_overshoot=0.99 * found)).verdict == "undecided"
 
@@ -187,7 +188,7 @@ def test_a_bad_scale_is_refused(keys, words):
 
 def test_the_terminal_and_the_report_show_the_slack(cli):
     designed("scaled").save("rig.gains.yaml")
-    result, found = designed("scaled").guarantee, designed("scaled").details["worst_found"]
+    result, found = designed("scaled").guarantee, designed("scaled").worst_found
     line = next(x for x in cli("verify", "rig.gains.yaml").stdout.splitlines() if "scaled_overshoot" in x)
     assert line.split() == ["scaled_overshoot", f"{result.scaled_overshoot:g}", f"{found['scaled_overshoot']:.4g}"]
     assert cli("report", "rig.gains.yaml", "--runs", "1").exit_code == 0
@@ -199,7 +200,7 @@ def test_the_terminal_and_the_report_show_the_slack(cli):
 def test_a_file_with_one_P_still_gives_its_overshoot():
     file = obsdesign.load(FROZEN / "sporadic.gains.yaml")
     result = obsdesign.verify(file)
-    assert result.guarantee.overshoot == file.guarantee.overshoot > result.details["worst_found"]["overshoot"]
+    assert result.guarantee.overshoot == file.guarantee.overshoot > result.worst_found["overshoot"]
 
 
 def beyond_one_P(kind):
