@@ -82,7 +82,7 @@ def test_each_kind_in_a_browser(source, nodes, show, tmp_path):
     result = obsdesign.report(source, tmp_path / "page.html", runs=1)
     page = show(tmp_path / "page.html")
     assert page.inner_text(".badge") == "proven" and source.name in page.title()
-    assert ids(page) - {"settling"} == COMMON | ({"structure"} if nodes else set())
+    assert ids(page) == COMMON | {"settling"} | ({"structure"} if nodes else set())
     words = page.inner_text("#guarantee")
     assert f"{result.guarantee.overshoot:g} times the first error" in words
     assert f"halves every {np.log(2) / result.guarantee.decay_rate:.3g}" in words

@@ -106,7 +106,7 @@ def propose(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
 def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
     gains = gains.model_copy(update={"method": gains.METHOD})
     if isinstance(gains, FlowJumpGains):
-        last = lifted(Certificate, gains, timing(spec, gains, FLOAT), aim, spec.time_scale, search)
+        last: Proposals = lifted(Certificate, gains, timing(spec, gains, FLOAT), aim, spec.time_scale, search)
         return itertools.chain(design_flow_jump.certify(spec, gains, aim, search), last)
     if isinstance(gains, DecompositionGains):
         return design_decomposition.certify(spec, gains, aim, search)
