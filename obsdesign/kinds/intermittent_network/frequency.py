@@ -17,11 +17,12 @@ from ...numerics.minimise import minimise, soft_maximum
 from ...numerics.observability import complement, unobservable_subspace
 from ...numerics.search import Search
 from ...proof.cycles import climb
+from ..central import Central, SharedGain
 from .balanced import Balanced, Setting
 
 DESCENT_SIZE = 60  # beyond this many estimates a few common parameters are tuned first
 LARGEST_DESCENT = 120  # and beyond this many, nothing else
-FAMILIES = ("alone", "as one")
+FAMILIES = ("central", "alone", "as one")
 
 
 def _frequencies(closed: Matrix, rate: float, count: int) -> Vector:
@@ -140,8 +141,20 @@ def lighten(
     return best
 
 
+def _central(network: Balanced, rate: float, search: Search) -> Setting:
+    load = Load(network, rate)
+
+    def made(gains: SharedGain) -> Setting:
+        return replace(network.plain(gains.K, gains.gamma * network.degree), D=gains.norms)
+
+    central = Central(network.plant, network.sensors, network.adjacency, network.hears)
+    return made(central.tuned(rate, lambda gains: load.peak(made(gains)), 0.9, 6, search)[0])
+
+
 def seed(network: Balanced, family: str, rate: float, search: Search) -> Setting:
     """Riccati gains, of each agent alone or of the network as one, with a few common parameters tuned."""
+    if family == "central":
+        return _central(network, rate, search)
     load, A, n = Load(network, rate), network.plant, network.n
     seen = {C.tobytes(): complement(unobservable_subspace(A, C, 1.0, np.ones(n))) for C in network.sensors}
     omega = network.omegas(0.0)

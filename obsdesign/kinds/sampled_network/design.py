@@ -1,4 +1,4 @@
-"""Proposes gains and certificates block by block: one small problem per agent, and one for the consensus."""
+"""Proposes gains and certificates block by block, with one small problem per agent, or for the network as one."""
 
 from __future__ import annotations
 
@@ -12,22 +12,27 @@ import numpy as np
 
 from ...numerics.continuous import riccati_gain
 from ...numerics.exponential import Flow
-from ...numerics.linear import Matrix, Vector, block_diagonal, spectral_radius, with_held_input
+from ...numerics.linear import Matrix, Vector, abscissa, block_diagonal, spectral_radius, with_held_input
 from ...numerics.search import Aim, Search
-from ...proof.steps import GapMap
-from ...synthesis.problem import Piece, Point, Problem
+from ...synthesis.problem import FASTEST, Point, Problem
 from ...synthesis.routes import find_certificate, improve_gain
+from ...synthesis.seeds import lyapunov_matrix
+from .. import central
 from ..base import Proposal
 from ..network import network_scales
 from . import paper
 from .decomposition import Split, modal_split, splits, stays_hidden, unobserved_block
-from .dynamics import gap_maps, held_maps, local_gains, projections
+from .dynamics import gap_maps, held_maps, hidden_bases, local_gains, projections
 from .overshoot import SMALL, tamed
 from .spec import Certificate, Gains, SampledNetwork
+from .together import Together, held_pieces
 from .tracking import follower_design
 
 Proposals = Iterator[Proposal[Gains, Certificate]]
 _NOTHING = Point(np.zeros((0, 0)), np.zeros((0, 0)), math.inf)
+_OWN_SHARES = (0.95, 0.8)  # of a stable plant's own rate; towards all of it, P degenerates
+_FAIR_OVERSHOOT = 1e3  # in balanced units; a design by blocks that is within it needs no rival
+_LONGEST_CHAIN = 4  # observed states per output; beyond it, local gains grow steeply
 
 
 def propose(spec: SampledNetwork, aim: Aim, search: Search) -> Proposals:
@@ -40,12 +45,78 @@ def propose(spec: SampledNetwork, aim: Aim, search: Search) -> Proposals:
             for found in certify(spec, gains, aim, search)
         )
         return
-    choices = [_Consensus(spec, parts) for parts in _distinct_splits(spec)]
-    if len(choices) > 1:
-        ample = math.inf if aim.fastest else 3 * aim.rate or math.inf
-        choices.sort(key=lambda choice: -min(choice.spectral_rate(choice.best_gamma), ample))
-    for choice in choices:
-        if choice is choices[0] or not search.expired:
+    own = min(-abscissa(spec.plant.A), FASTEST / spec.timing.longest)
+    if own > aim.rate and not aim.polish:
+        yield from _uncorrected(spec, own, aim, search)
+    # A stable plant decays by itself, so gains must do about as well to be worth having. Followers have their own say.
+    floor = aim.rate if spec.followers else max(aim.rate, _OWN_SHARES[0] * own)
+    for found in _corrected(spec, replace(aim, rate=floor), search):
+        if found.rate >= floor or own <= aim.rate:
+            yield found
+    if own > 0:
+        yield from _uncorrected(spec, own, aim, search)
+
+
+def _uncorrected(spec: SampledNetwork, own: float, aim: Aim, search: Search) -> Proposals:
+    """Zero gains, and for every agent the plant's own Lyapunov function."""
+    names, n = spec.agents, len(spec.plant.A)
+    gains = Gains(gamma=0.0, M=dict.fromkeys(names, np.eye(n)))
+    for share in _OWN_SHARES:
+        rate = max(share * own, aim.rate + share / 2 * (own - aim.rate)) if own > aim.rate else share * own
+        R = np.kron(np.eye(len(names)), np.linalg.cholesky(lyapunov_matrix(spec.plant.A, rate)).T)
+        point = Point(np.zeros((len(R), 0)), R, rate, "zero gains; Lyapunov equation")
+        yield from _completed(spec, gains, [point], replace(aim, polish=False), search)
+
+
+def _corrected(spec: SampledNetwork, aim: Aim, search: Search) -> Proposals:
+    """By blocks, which is quick at any size, and as one network. Where it is in doubt, their first designs compete."""
+    network = functools.cache(lambda: Together(spec, aim, search))
+    choices = functools.cache(lambda: _choices(spec, aim))
+    routes = [_by_blocks(spec, choices, aim, search), _together(spec, network, aim, search)]
+    if unpromising := _sees_faintly(spec) or choices()[0].best_rate <= aim.rate:
+        routes.reverse()
+
+    def overshoot(found: Proposal[Gains, Certificate]) -> float:
+        return math.sqrt(np.linalg.cond(found.certificate.P * np.outer(*[_stacked_scales(spec)] * 2)))
+
+    def merit(found: Proposal[Gains, Certificate]) -> tuple[bool, float]:
+        return found.rate > aim.rate, found.rate if aim.fastest else -overshoot(found)
+
+    firsts = list(itertools.islice(routes[0], 1))
+    in_doubt = firsts and firsts[0].rate > aim.rate and aim.polish and not (unpromising or search.expired)
+    if in_doubt and (network().rate > firsts[0].rate if aim.fastest else overshoot(firsts[0]) > _FAIR_OVERSHOOT):
+        firsts = sorted([*firsts, *itertools.islice(routes[1], 1)], key=merit, reverse=True)
+    yield from firsts
+    for route in routes:
+        if not search.expired:
+            yield from route
+
+
+def _sees_faintly(spec: SampledNetwork) -> bool:
+    """Whether some agent would have to recover a long chain of states from each of its outputs."""
+    pairs = zip(hidden_bases(spec), spec.sensors, strict=True)
+    return any(len(hidden) - hidden.shape[1] > _LONGEST_CHAIN * len(C) for hidden, C in pairs)
+
+
+def _together(spec: SampledNetwork, seeded: Callable[[], Together], aim: Aim, search: Search) -> Proposals:
+    network = seeded()
+    if network.rate > aim.rate and not (aim.fastest and network.small):
+        for found in _completed(spec, network.gains, _whole(spec, network.gains, aim, search), aim, search):
+            yield replace(found, proposed_by=f"{central.NAME}; {found.proposed_by}")
+    for gains, point in network.descended() if network.small and not search.expired else ():
+        yield from _completed(spec, gains, [point], aim, search)
+
+
+def _choices(spec: SampledNetwork, aim: Aim) -> list[_Consensus]:
+    """The most promising first."""
+    ample = math.inf if aim.fastest else 3 * aim.rate or math.inf
+    choices = (_Consensus(spec, parts) for parts in _distinct_splits(spec))
+    return sorted(choices, key=lambda choice: -min(choice.best_rate, ample))
+
+
+def _by_blocks(spec: SampledNetwork, choices: Callable[[], list[_Consensus]], aim: Aim, search: Search) -> Proposals:
+    for choice in choices():
+        if choice is choices()[0] or not search.expired:
             yield from _designs(spec, choice, aim, search)
 
 
@@ -91,13 +162,6 @@ def _local_gain(spec: SampledNetwork, C: Matrix, part: Split, aim: Aim, search: 
     """L_o for exp(A_o v) − ∫₀ᵛ exp(A_o s) ds · L_o C_o, by descent from Riccati gains."""
     sizes, longest = _sizes(spec, [part.V_o]), spec.timing.longest
     A, C = part.W_o @ spec.plant.A @ part.V_o, C @ part.V_o
-    identity, zero = np.eye(len(A)), np.zeros(A.shape)
-    left, into = np.hstack([identity, zero]), np.vstack([zero, identity])
-    generator = with_held_input(A, identity / longest)
-    pieces = [
-        Piece(GapMap(left, generator, left.T, *gaps, from_identity=True, copies=2), C, into * longest)
-        for gaps in spec.timing.gaps
-    ]
     for L in _gentle_gains(A, C, sizes, 1.2 * aim.rate, longest) if aim.polish and not aim.fastest else ():
         point = _first(find_certificate(held_maps(A, -L @ C, spec.timing.gaps), sizes, aim, search), len(A))
         if point.rate > aim.rate:
@@ -107,7 +171,7 @@ def _local_gain(spec: SampledNetwork, C: Matrix, part: Split, aim: Aim, search: 
         if found := riccati_gain(A * np.outer(1 / sizes, sizes), C * sizes, aim.rate, speed):
             seeds.append(sizes[:, None] * found[0])
     seeds += [gain / 3 for gain in seeds[-1:]] or [np.zeros(C.T.shape)]
-    return _first(improve_gain(pieces, sizes, seeds, aim, search), len(A), len(C))
+    return _first(improve_gain(held_pieces(A, C, spec.timing.gaps), sizes, seeds, aim, search), len(A), len(C))
 
 
 def _gentle_gains(A: Matrix, C: Matrix, sizes: Vector, rate: float, longest: float) -> list[Matrix]:
@@ -130,12 +194,13 @@ class _Consensus:
         self.spec, self.parts = spec, parts
         self.A, self.coupling = unobserved_block(spec, parts, [part.projection for part in parts])
         longest, size = spec.timing.longest, len(self.A)
-        self.blocks, self.best_gamma = [], 0.0
+        self.blocks, self.best_gamma, self.best_rate = [], 0.0, math.inf
         if size:
             flow = Flow(with_held_input(self.A, self.coupling))
             gaps = np.linspace(spec.timing.interval[0] or longest / 100, longest, 5 if size <= SMALL else 2)
             self.blocks = [(gap, *np.hsplit(flow(gap)[:size], 2)) for gap in gaps]
-            self.best_gamma = _peak_of(self.spectral_rate, 4 / longest / (spectral_radius(self.coupling) or math.inf))
+            ceiling = 4 / longest / (spectral_radius(self.coupling) or math.inf)
+            self.best_gamma, self.best_rate = _peak_of(self.spectral_rate, ceiling)
 
     def spectral_rate(self, gamma: float) -> float:
         rates = (-math.log(spectral_radius(E - gamma * G) + 1e-300) / gap for gap, E, G in self.blocks)
@@ -159,12 +224,12 @@ class _Consensus:
         return max(tried.items(), key=lambda pair: pair[1].rate)
 
 
-def _peak_of(value: Callable[[float], float], ceiling: float) -> float:
+def _peak_of(value: Callable[[float], float], ceiling: float) -> tuple[float, float]:
     cached = functools.cache(value)
     best, reach = max((ceiling * k / 8 for k in range(9)), key=cached), ceiling / 16
     for _ in range(6):
         best, reach = max((best, max(best - reach, 0.0), best + reach), key=cached), reach / 2
-    return best
+    return best, cached(best)
 
 
 def certify(spec: SampledNetwork, gains: Gains, aim: Aim, search: Search) -> Proposals:
