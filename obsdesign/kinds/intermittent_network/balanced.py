@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -91,3 +91,21 @@ class Balanced:
         self, form: Form, P: Matrix, R: Sequence[Matrix], S: Sequence[Matrix] | None, slack: float
     ) -> Certificate:
         return Certificate(form=form, P=self._whole(P), R=self._named(R, 3), S=self._named(S, 2), slack=slack)
+
+
+class Steps:
+    """Moves of K, γ and h from a start, in the coordinates where each Dᵢ is I and each output has unit size."""
+
+    def __init__(self, network: Balanced, start: Setting) -> None:
+        self.mask, self.start, self.back = network.mask, start, block_diagonal(*np.linalg.inv(start.D))
+        self.sizes = row_sizes(network.C @ self.back)
+
+    def moved(self, x: Vector) -> Setting:
+        entries, gamma, h = np.split(x, np.cumsum([self.mask.sum(), 1]))
+        start, K = self.start, np.zeros(self.mask.shape)
+        K[self.mask] = entries
+        return replace(start, K=start.K + self.back @ K / self.sizes, gamma=start.gamma + gamma[0], h=start.h + h)
+
+    def pulled(self, slope: Setting) -> Vector:
+        """A gradient by the gains, as one by the move."""
+        return np.concatenate([(self.back.T @ slope.K / self.sizes)[self.mask], [slope.gamma], slope.h])

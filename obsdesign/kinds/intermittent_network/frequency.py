@@ -18,11 +18,14 @@ from ...numerics.observability import complement, unobservable_subspace
 from ...numerics.search import Search
 from ...proof.cycles import climb
 from ..central import Central, SharedGain
-from .balanced import Balanced, Setting
+from .balanced import Balanced, Setting, Steps
 
 DESCENT_SIZE = 60  # beyond this many estimates a few common parameters are tuned first
 LARGEST_DESCENT = 120  # and beyond this many, nothing else
 FAMILIES = ("central", "alone", "as one")
+_AMPLE_LOAD = 0.9  # leaves a seed some room for the slack of its certificate
+_SPRING = 0.02
+_OFF_THE_SCALE = 99.0  # no load counts for more, so that 100 and above can stand for a loop that is too slow
 
 
 def _frequencies(closed: Matrix, rate: float, count: int) -> Vector:
@@ -60,7 +63,7 @@ class Load:
             return 100 + excess
         frequencies = _frequencies(closed, self.rate, 60 if len(closed) <= DESCENT_SIZE else self._few)
         N = self._parts(setting, frequencies)[0]
-        return min(99.0, math.sqrt(np.linalg.eigvalsh(N.conj().swapaxes(1, 2) @ N).max()))
+        return min(_OFF_THE_SCALE, math.sqrt(np.linalg.eigvalsh(N.conj().swapaxes(1, 2) @ N).max()))
 
     def cost(self, setting: Setting, frequencies: Vector, sharpness: float) -> tuple[float, Setting, float]:
         """The smoothed logarithm of the load, its gradient, and the largest sample."""
@@ -93,30 +96,31 @@ class Load:
         small = len(network.A) <= DESCENT_SIZE
         frequencies = _frequencies(network.A + network.loop(start).K, self.rate, 30 if small else 18)
 
-        def packed(item: Setting) -> Vector:
-            own = [item.K[network.mask], [item.gamma], item.h] if gains else []
-            return np.concatenate([item.D.ravel(), item.u, *own])
+        steps = Steps(network, start)
 
-        def unpacked(x: Vector) -> Setting:
-            D, u, entries, gamma, h = np.split(x, np.cumsum([start.D.size, network.count, network.mask.sum(), 1]))
-            if not gains:
-                return replace(start, D=D.reshape(start.D.shape), u=u)
-            K = np.zeros(start.K.shape)
-            K[network.mask] = entries
-            return Setting(K, float(gamma[0]), h, D.reshape(start.D.shape), u)
+        def pulled(slope: Setting) -> Vector:
+            own = [steps.pulled(slope)] if gains else []
+            return np.concatenate([(slope.D @ start.D.swapaxes(1, 2)).ravel(), slope.u, *own])
 
-        origin = packed(start)
+        def moved(x: Vector) -> Setting:
+            X, u, own = np.split(x, np.cumsum([start.D.size, network.count]))
+            D = start.D + X.reshape(start.D.shape) @ start.D
+            return replace(steps.moved(own) if gains else start, D=D, u=start.u + u)
 
         def cost(x: Vector) -> tuple[float, Vector, bool]:
-            item = unpacked(x)
-            if gains and abscissa(network.A + network.loop(item).K) >= -self.rate:
-                return math.nan, x, False
-            value, gradient, largest = self.cost(item, frequencies, sharpness)
+            item, watched = moved(x), frequencies
+            if gains:
+                poles = np.linalg.eigvals(network.A + network.loop(item).K)
+                if poles.real.max() >= -self.rate:
+                    return math.nan, x, False
+                # A pole that nears the axis would otherwise hide its peak between the frequencies.
+                watched = np.append(frequencies, np.abs(poles[np.argsort(-poles.real)[:3:2]].imag))
+            value, gradient, largest = self.cost(item, watched, sharpness)
             # A weak spring to the start keeps the poles near the frequencies that were picked for them.
-            spring = 0.05 / math.sqrt(sharpness) / network.count * (x - origin)
-            return value + spring @ (x - origin) / 2, packed(gradient) + spring, largest < enough
+            spring = _SPRING / math.sqrt(sharpness) / network.count * x
+            return value + spring @ x / 2, pulled(gradient) + spring, largest < enough
 
-        return unpacked(minimise(cost, origin, 30, search)[0])
+        return moved(minimise(cost, np.zeros(len(pulled(start))), 40 if small else 30, search)[0])
 
 
 def lighten(
@@ -134,11 +138,20 @@ def lighten(
         goal = 0.97 * enough if level == rate else 0.0
         setting = Load(network, level).descend(setting, sharpness, goal, search, gains=gains)
         peak = load.peak(setting)
-        if peak > lowest - (0.002 if peak >= 100 else 0.004 * lowest + 0.03 * max(lowest - 1, 0)):
+        if peak != _OFF_THE_SCALE and peak > lowest - (
+            0.002 if peak >= 100 else 0.004 * lowest + 0.03 * max(lowest - 1, 0)
+        ):
             stalls, sharpness = stalls + 1, min(sharpness * 3, 500.0)
-        if peak < lowest:
+        if peak <= lowest:
             best, lowest = setting, peak
+    if gains and lowest >= enough and (idle := _uncorrected(network, rate)):
+        return min(best, idle, key=load.peak)
     return best
+
+
+def _uncorrected(network: Balanced, rate: float) -> Setting | None:
+    """Zero gains, if the plant is fast enough by itself. With h = −α their load is 0."""
+    return network.plain(np.zeros(network.mask.shape), 0.0, -rate) if abscissa(network.plant) < -rate else None
 
 
 def _central(network: Balanced, rate: float, search: Search) -> Setting:
@@ -148,7 +161,8 @@ def _central(network: Balanced, rate: float, search: Search) -> Setting:
         return replace(network.plain(gains.K, gains.gamma * network.degree), D=gains.norms)
 
     central = Central(network.plant, network.sensors, network.adjacency, network.hears)
-    return made(central.tuned(rate, lambda gains: load.peak(made(gains)), 0.9, 6, search)[0])
+    gains, peak = central.tuned(rate, lambda gains: load.peak(made(gains)), _AMPLE_LOAD, 6, search)
+    return (peak >= 1 and _uncorrected(network, rate)) or made(gains)
 
 
 def seed(network: Balanced, family: str, rate: float, search: Search) -> Setting:
