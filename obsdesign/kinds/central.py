@@ -24,7 +24,7 @@ NAME = "central Riccati equation"
 _SHIFTS = (1.02, 3.0)  # of the rate, in the Riccati equation; the consensus costs some of it
 _SPEEDS = (1e-4, 1.0)  # of a measured integrator, times the longest gap
 _PULLS = (0.05, 2.0)  # γ λmax T: at 2 the held consensus of integrators diverges
-_FLATTEST = 1e-8  # least eigenvalue of P over its largest; a flatter norm drowns in rounding
+_FLATTEST = 1e-4  # least eigenvalue of P over its largest: fast modes would otherwise rule the norm
 _FIRST_SHIFT, _FIRST_PULL = 1.5, 0.8
 
 

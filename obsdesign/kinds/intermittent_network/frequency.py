@@ -22,7 +22,7 @@ from .balanced import Balanced, Setting, Steps
 
 DESCENT_SIZE = 60  # beyond this many estimates a few common parameters are tuned first
 LARGEST_DESCENT = 120  # and beyond this many, nothing else
-FAMILIES = ("central", "alone", "as one")
+FAMILIES = ("central", "alone")
 _AMPLE_LOAD = 0.9  # leaves a seed some room for the slack of its certificate
 _SPRING = 0.02
 _OFF_THE_SCALE = 99.0  # no load counts for more, so that 100 and above can stand for a loop that is too slow
@@ -166,9 +166,11 @@ def _central(network: Balanced, rate: float, search: Search) -> Setting:
 
 
 def seed(network: Balanced, family: str, rate: float, search: Search) -> Setting:
-    """Riccati gains, of each agent alone or of the network as one, with a few common parameters tuned."""
-    if family == "central":
-        return _central(network, rate, search)
+    """Riccati gains, of the network as one or of each agent alone, with a few common parameters tuned."""
+    return (_central if family == "central" else _alone)(network, rate, search)
+
+
+def _alone(network: Balanced, rate: float, search: Search) -> Setting:
     load, A, n = Load(network, rate), network.plant, network.n
     seen = {C.tobytes(): complement(unobservable_subspace(A, C, 1.0, np.ones(n))) for C in network.sensors}
     omega = network.omegas(0.0)
@@ -182,13 +184,8 @@ def seed(network: Balanced, family: str, rate: float, search: Search) -> Setting
         gains = {key: gain(C, seen[key[0]], speed * key[1]) for key, C in own.items()}
         return block_diagonal(*(gains[C.tobytes(), w] for C, w in zip(network.sensors, omega, strict=True)))
 
-    def as_one(speed: float) -> Matrix:
-        C = np.vstack(network.sensors)
-        L = gain(C, complement(unobservable_subspace(A, C, 1.0, np.ones(n))), speed * omega.min())
-        return np.tile(L, (network.count, 1)) * network.mask * (network.count * n / network.mask.sum(axis=0)) ** 0.5
-
     def made(x: list[float]) -> Setting:
-        K = (alone if family == "alone" else as_one)(math.exp(x[0])) * x[1]
+        K = alone(math.exp(x[0])) * x[1]
         return network.plain(K, x[2] * omega.min(), x[3] * omega)
 
     values, bounds = [math.log(0.25), 1.0, 0.7, 0.0], [(-5.0, 0.0), (0.05, 2.0), (0.0, 2.0), (-1.5, 0.5)]
