@@ -45,7 +45,7 @@ def _laplacian(shape: str, count: int) -> Matrix:
 def building(shape: str, rooms: int) -> tuple[Matrix, Matrix, float, float]:
     """A, a sensor a row, the longest gap and the rate. Air and wall temperatures in seconds; the air is measured.
 
-    The rate is 15 times that at which the building cools by itself.
+    The rate is 16 times that at which the building cools by itself.
     """
     A = np.kron(np.eye(rooms), [[-1.04e-3, 1e-3], [3.75e-5, -4e-5]])
     return A - np.kron(_laplacian(shape, rooms), np.diag([1.3e-4, 0])), np.eye(2 * rooms)[::2], 60.0, 6e-5

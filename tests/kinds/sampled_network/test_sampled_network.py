@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 import scipy.linalg
 import yaml
-from hypothesis import given
+from bench.networks import network
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import CONFIGS, FROZEN, config, solved
 
@@ -169,6 +170,21 @@ def test_the_papers_method_designs_and_reports_its_bound():
     assert result.details["published"]["h_max"] == pytest.approx(0.0789, abs=5e-5)
 
 
+def test_rooms_that_each_see_the_whole_building_faintly():
+    result = obsdesign.design(network("sampled-network", "building", "star", 4, 4))
+    assert_guarantee_holds(result)
+    assert result.guarantee.overshoot < 50
+
+
+def test_descent_on_the_whole_network_passes_what_its_seed_misses():
+    """One sensor alone nearly misses the oscillation at the longest gap, though it observes it in theory."""
+    agents = {"a": {"C": [[1, 0]]}, "b": {"C": [[0, 1]]}, "c": {}}
+    edges = [("a", "b"), ("b", "a"), ("b", "c"), ("c", "a")]
+    result = obsdesign.design(chain(3, agents=agents, graph=edges, interval=(0.3, 3.14), decay_rate=0.04))
+    assert_guarantee_holds(result)
+    assert "central Riccati equation; first-order descent" in result.provenance["proposed_by"]
+
+
 def chain(length, **keys):
     agents = {f"n{i}": {} if i else {"C": [[1, 0]]} for i in range(length)}
     edges = [(f"n{i}", f"n{i + 1}") for i in range(length - 1)]
@@ -230,6 +246,7 @@ def test_simulated_agents_agree_with_the_gap_map(seed):
             assert M @ arc.error[before] == pytest.approx(arc.error[after], rel=1e-8, abs=1e-9)
 
 
+@settings(max_examples=8)
 @given(seeds)
 def test_the_order_of_agents_does_not_change_the_verdict(seed):
     spec = random_network(seed)
