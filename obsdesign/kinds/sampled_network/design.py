@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -14,6 +15,7 @@ from ...numerics.continuous import riccati_gain
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, Vector, abscissa, block_diagonal, spectral_radius, with_held_input
 from ...numerics.search import Aim, Search
+from ...proof.precision import NUMERICAL
 from ...synthesis.problem import FASTEST, Point, Problem
 from ...synthesis.routes import find_certificate, improve_gain
 from ...synthesis.seeds import lyapunov_matrix
@@ -50,9 +52,12 @@ def propose(spec: SampledNetwork, aim: Aim, search: Search) -> Proposals:
         yield from _uncorrected(spec, own, aim, search)
     # A stable plant decays by itself, so gains must do about as well to be worth having. Followers have their own say.
     floor = aim.rate if spec.followers else max(aim.rate, _OWN_SHARES[0] * own)
-    for found in _corrected(spec, replace(aim, rate=floor), search):
-        if found.rate >= floor or own <= aim.rate:
-            yield found
+    designs = _corrected(spec, replace(aim, rate=floor), search)
+    if own > aim.rate:
+        with contextlib.suppress(*NUMERICAL):  # zero gains will do
+            yield from (found for found in designs if found.rate >= floor)
+    else:
+        yield from designs
     if own > 0:
         yield from _uncorrected(spec, own, aim, search)
 

@@ -85,7 +85,9 @@ class Together:
         pieces = held_pieces(np.kron(np.eye(self.count), spec.plant.A), out[used], spec.timing.gaps)
         problem = Problem(pieces, scales, free[:, used])
         seeds = lyapunov_seeds(problem, start[:, used] * np.outer(1 / scales, problem.output_sizes), self.aim.rate)
-        first = max((seed for seed in seeds if seed.condition < WORST_CONDITION), key=lambda seed: seed.rate)
+        if not (usable := [seed for seed in seeds if seed.condition < WORST_CONDITION]):
+            return
+        first = max(usable, key=lambda seed: seed.rate)
         for point in descend(problem, first, self.aim, self.search, problem.grid(3), 40)[:-3:-1]:
             point = problem.in_user_units(point)
             start[:, used] = point.L
