@@ -118,7 +118,7 @@ class Load:
             value, gradient, largest = self.cost(item, watched, sharpness)
             # A weak spring to the start keeps the poles near the frequencies that were picked for them.
             spring = _SPRING / math.sqrt(sharpness) / network.count * x
-            return value + spring @ x / 2, pulled(gradient) + spring, largest < enough
+            return value + float(spring @ x) / 2, pulled(gradient) + spring, largest < enough
 
         return moved(minimise(cost, np.zeros(len(pulled(start))), 40 if small else 30, search)[0])
 
