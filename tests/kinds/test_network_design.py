@@ -52,7 +52,11 @@ def test_a_design_never_claims_much_less_than_zero_gains(rate):
 
 def test_a_step_of_the_descent_changes_the_load_as_its_gradient_says():
     balanced = Balanced(obsdesign.IntermittentNetwork.parse(network("intermittent-network", "platoon", "ring", 3, 2)))
-    start, load, frequencies = seed(balanced, "central", 0.01, Search()), Load(balanced, 0.01), np.geomspace(0.01, 9, 9)
+    start, load, frequencies = (
+        seed(balanced, "preferred", 0.01, Search()),
+        Load(balanced, 0.01),
+        np.geomspace(0.01, 9, 9),
+    )
     steps = Steps(balanced, start)
     slope = steps.pulled(load.cost(start, frequencies, 10)[1])
     x = 1e-7 * np.random.default_rng(0).standard_normal(len(slope))

@@ -22,7 +22,8 @@ from .balanced import Balanced, Setting, Steps
 
 DESCENT_SIZE = 60  # beyond this many estimates a few common parameters are tuned first
 LARGEST_DESCENT = 120  # and beyond this many, nothing else
-FAMILIES = ("central", "alone")
+FAMILIES = ("preferred", "other")
+_ALONE_FIRST = 9  # estimates up to which the agents' own Riccati gains are preferred to the central one
 _AMPLE_LOAD = 0.9  # leaves a seed some room for the slack of its certificate
 _SPRING = 0.02
 _OFF_THE_SCALE = 99.0  # no load counts for more, so that 100 and above can stand for a loop that is too slow
@@ -167,7 +168,8 @@ def _central(network: Balanced, rate: float, search: Search) -> Setting:
 
 def seed(network: Balanced, family: str, rate: float, search: Search) -> Setting:
     """Riccati gains, of the network as one or of each agent alone, with a few common parameters tuned."""
-    return (_central if family == "central" else _alone)(network, rate, search)
+    order = (_alone, _central) if len(network.A) <= _ALONE_FIRST else (_central, _alone)
+    return order[family != FAMILIES[0]](network, rate, search)
 
 
 def _alone(network: Balanced, rate: float, search: Search) -> Setting:
