@@ -17,11 +17,16 @@ from ...numerics.minimise import minimise, soft_maximum
 from ...numerics.observability import complement, unobservable_subspace
 from ...numerics.search import Search
 from ...proof.cycles import climb
-from .balanced import Balanced, Setting
+from ..central import Central, SharedGain
+from .balanced import Balanced, Setting, Steps
 
 DESCENT_SIZE = 60  # beyond this many estimates a few common parameters are tuned first
 LARGEST_DESCENT = 120  # and beyond this many, nothing else
-FAMILIES = ("alone", "as one")
+FAMILIES = ("preferred", "other")
+_ALONE_FIRST = 9  # estimates up to which the agents' own Riccati gains are preferred to the central one
+_AMPLE_LOAD = 0.9  # leaves a seed some room for the slack of its certificate
+_SPRING = 0.02
+_OFF_THE_SCALE = 99.0  # no load counts for more, so that 100 and above can stand for a loop that is too slow
 
 
 def _frequencies(closed: Matrix, rate: float, count: int) -> Vector:
@@ -59,7 +64,7 @@ class Load:
             return 100 + excess
         frequencies = _frequencies(closed, self.rate, 60 if len(closed) <= DESCENT_SIZE else self._few)
         N = self._parts(setting, frequencies)[0]
-        return min(99.0, math.sqrt(np.linalg.eigvalsh(N.conj().swapaxes(1, 2) @ N).max()))
+        return min(_OFF_THE_SCALE, math.sqrt(np.linalg.eigvalsh(N.conj().swapaxes(1, 2) @ N).max()))
 
     def cost(self, setting: Setting, frequencies: Vector, sharpness: float) -> tuple[float, Setting, float]:
         """The smoothed logarithm of the load, its gradient, and the largest sample."""
@@ -92,30 +97,31 @@ class Load:
         small = len(network.A) <= DESCENT_SIZE
         frequencies = _frequencies(network.A + network.loop(start).K, self.rate, 30 if small else 18)
 
-        def packed(item: Setting) -> Vector:
-            own = [item.K[network.mask], [item.gamma], item.h] if gains else []
-            return np.concatenate([item.D.ravel(), item.u, *own])
+        steps = Steps(network, start)
 
-        def unpacked(x: Vector) -> Setting:
-            D, u, entries, gamma, h = np.split(x, np.cumsum([start.D.size, network.count, network.mask.sum(), 1]))
-            if not gains:
-                return replace(start, D=D.reshape(start.D.shape), u=u)
-            K = np.zeros(start.K.shape)
-            K[network.mask] = entries
-            return Setting(K, float(gamma[0]), h, D.reshape(start.D.shape), u)
+        def pulled(slope: Setting) -> Vector:
+            own = [steps.pulled(slope)] if gains else []
+            return np.concatenate([(slope.D @ start.D.swapaxes(1, 2)).ravel(), slope.u, *own])
 
-        origin = packed(start)
+        def moved(x: Vector) -> Setting:
+            X, u, own = np.split(x, np.cumsum([start.D.size, network.count]))
+            D = start.D + X.reshape(start.D.shape) @ start.D
+            return replace(steps.moved(own) if gains else start, D=D, u=start.u + u)
 
         def cost(x: Vector) -> tuple[float, Vector, bool]:
-            item = unpacked(x)
-            if gains and abscissa(network.A + network.loop(item).K) >= -self.rate:
-                return math.nan, x, False
-            value, gradient, largest = self.cost(item, frequencies, sharpness)
+            item, watched = moved(x), frequencies
+            if gains:
+                poles = np.linalg.eigvals(network.A + network.loop(item).K)
+                if poles.real.max() >= -self.rate:
+                    return math.nan, x, False
+                # A pole that nears the axis would otherwise hide its peak between the frequencies.
+                watched = np.append(frequencies, np.abs(poles[np.argsort(-poles.real)[:3:2]].imag))
+            value, gradient, largest = self.cost(item, watched, sharpness)
             # A weak spring to the start keeps the poles near the frequencies that were picked for them.
-            spring = 0.05 / math.sqrt(sharpness) / network.count * (x - origin)
-            return value + spring @ (x - origin) / 2, packed(gradient) + spring, largest < enough
+            spring = _SPRING / math.sqrt(sharpness) / network.count * x
+            return value + float(spring @ x) / 2, pulled(gradient) + spring, largest < enough
 
-        return unpacked(minimise(cost, origin, 30, search)[0])
+        return moved(minimise(cost, np.zeros(len(pulled(start))), 40 if small else 30, search)[0])
 
 
 def lighten(
@@ -133,15 +139,40 @@ def lighten(
         goal = 0.97 * enough if level == rate else 0.0
         setting = Load(network, level).descend(setting, sharpness, goal, search, gains=gains)
         peak = load.peak(setting)
-        if peak > lowest - (0.002 if peak >= 100 else 0.004 * lowest + 0.03 * max(lowest - 1, 0)):
+        if peak != _OFF_THE_SCALE and peak > lowest - (
+            0.002 if peak >= 100 else 0.004 * lowest + 0.03 * max(lowest - 1, 0)
+        ):
             stalls, sharpness = stalls + 1, min(sharpness * 3, 500.0)
-        if peak < lowest:
+        if peak <= lowest:
             best, lowest = setting, peak
+    if gains and lowest >= enough and (idle := _uncorrected(network, rate)):
+        return min(best, idle, key=load.peak)
     return best
 
 
+def _uncorrected(network: Balanced, rate: float) -> Setting | None:
+    """Zero gains, if the plant is fast enough by itself. With h = −α their load is 0."""
+    return network.plain(np.zeros(network.mask.shape), 0.0, -rate) if abscissa(network.plant) < -rate else None
+
+
+def _central(network: Balanced, rate: float, search: Search) -> Setting:
+    load = Load(network, rate)
+
+    def made(gains: SharedGain) -> Setting:
+        return replace(network.plain(gains.K, gains.gamma * network.degree), D=gains.norms)
+
+    central = Central(network.plant, network.sensors, network.adjacency, network.hears)
+    gains, peak = central.tuned(rate, lambda gains: load.peak(made(gains)), _AMPLE_LOAD, 6, search)
+    return (peak >= 1 and _uncorrected(network, rate)) or made(gains)
+
+
 def seed(network: Balanced, family: str, rate: float, search: Search) -> Setting:
-    """Riccati gains, of each agent alone or of the network as one, with a few common parameters tuned."""
+    """Riccati gains, of the network as one or of each agent alone, with a few common parameters tuned."""
+    order = (_alone, _central) if len(network.A) <= _ALONE_FIRST else (_central, _alone)
+    return order[family != FAMILIES[0]](network, rate, search)
+
+
+def _alone(network: Balanced, rate: float, search: Search) -> Setting:
     load, A, n = Load(network, rate), network.plant, network.n
     seen = {C.tobytes(): complement(unobservable_subspace(A, C, 1.0, np.ones(n))) for C in network.sensors}
     omega = network.omegas(0.0)
@@ -155,13 +186,8 @@ def seed(network: Balanced, family: str, rate: float, search: Search) -> Setting
         gains = {key: gain(C, seen[key[0]], speed * key[1]) for key, C in own.items()}
         return block_diagonal(*(gains[C.tobytes(), w] for C, w in zip(network.sensors, omega, strict=True)))
 
-    def as_one(speed: float) -> Matrix:
-        C = np.vstack(network.sensors)
-        L = gain(C, complement(unobservable_subspace(A, C, 1.0, np.ones(n))), speed * omega.min())
-        return np.tile(L, (network.count, 1)) * network.mask * (network.count * n / network.mask.sum(axis=0)) ** 0.5
-
     def made(x: list[float]) -> Setting:
-        K = (alone if family == "alone" else as_one)(math.exp(x[0])) * x[1]
+        K = alone(math.exp(x[0])) * x[1]
         return network.plain(K, x[2] * omega.min(), x[3] * omega)
 
     values, bounds = [math.log(0.25), 1.0, 0.7, 0.0], [(-5.0, 0.0), (0.05, 2.0), (0.0, 2.0), (-1.5, 0.5)]
