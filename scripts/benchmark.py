@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from bench import methods, problems
+from bench import methods, networks, problems
 from bench.accuracy import accuracy
 from bench.logs import logs
 from bench.measure import isolated, repeated, table
@@ -220,6 +220,7 @@ SECTIONS = {
     "recordings": recordings,
     "chain": chain,
     "kinds": kinds,
+    "networks": lambda *_: networks.main([]),
     "accuracy": accuracy,
     "logs": logs,
     "startup": startup,

@@ -162,7 +162,7 @@ def _descended(network: Balanced, family: str, rate: float, aim: Aim, search: Se
     most = 0.5 if network.spec.proof == "corners" else 1.0
     small = len(network.A) <= DESCENT_SIZE
     enough = 0.3 if most < 1 else 0.99 if not aim.polish else 0.8 if small else 0.96
-    setting = lighten(network, seed(network, family, max(rate, 0.01), search), rate, enough, search)
+    setting = lighten(network, seed(network, family, max(rate, 0.01 if small else 0.001), search), rate, enough, search)
     search = replace(search, deadline=time.monotonic() + search.remaining / 2)  # the rest is for the certificate
     stride, tolerance = (0.1, 0.01) if small else (0.03, 0.2)
 

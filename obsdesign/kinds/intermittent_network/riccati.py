@@ -25,12 +25,13 @@ def riccati_certificate(network: Balanced, setting: Setting, rate: float, slack:
     drift, cost = A - inverse @ cross.T, C.T @ whole_R @ C + cross @ inverse @ cross.T
     # The surplus on the diagonal makes the inequality strict; more of it gives a rounder P and less overshoot.
     for share in (0.3, 0.03, 1e-3, 1e-5):
-        surplus = share * min(decay, 1.0) ** 2 / norm(inverse)
-        P = _smallest_solution(drift, inverse, cost + surplus * np.eye(size))
-        if (
-            P is not None
-            and norm(P @ drift + drift.T @ P + P @ inverse @ P + cost + surplus * np.eye(size)) < surplus / 10
-        ):
+        surplus = share * (min(decay, 1.0) ** 2 / norm(inverse) * np.eye(size) + 0.01 * cost)
+        if (P := _smallest_solution(drift, inverse, cost + surplus)) is None:
+            continue
+        for _ in range(2):  # Newton steps: on a stiff plant the Schur form alone leaves too large a residual
+            residual = P @ drift + drift.T @ P + P @ inverse @ P + cost + surplus
+            P = symmetric(P - scipy.linalg.solve_continuous_lyapunov((drift + inverse @ P).T, residual))
+        if np.linalg.eigvalsh(P @ drift + drift.T @ P + P @ inverse @ P + cost + surplus / 2)[-1] < 0:
             return network.wirtinger_certificate("riccati", P, R, S, slack)
     return None
 

@@ -15,16 +15,18 @@ from ...numerics.continuous import riccati_gain
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, Vector, abscissa, block_diagonal, spectral_radius, with_held_input
 from ...numerics.search import Aim, Search
+from ...proof.arithmetic import FLOAT
 from ...proof.precision import NUMERICAL
 from ...synthesis.problem import FASTEST, Point, Problem
 from ...synthesis.routes import find_certificate, improve_gain
 from ...synthesis.seeds import lyapunov_matrix
 from .. import central
 from ..base import Proposal
+from ..design_lifting import lifted
 from ..network import network_scales
 from . import paper
 from .decomposition import Split, modal_split, splits, stays_hidden, unobserved_block
-from .dynamics import gap_maps, held_maps, hidden_bases, local_gains, projections
+from .dynamics import gap_maps, graph, held_maps, hidden_bases, local_gains, projections
 from .overshoot import SMALL, tamed
 from .overshoot import tightened as tightened
 from .spec import Certificate, Gains, SampledNetwork
@@ -240,6 +242,12 @@ def _peak_of(value: Callable[[float], float], ceiling: float) -> tuple[float, fl
 
 def certify(spec: SampledNetwork, gains: Gains, aim: Aim, search: Search) -> Proposals:
     gains = Gains(**{**dict(gains), "M": dict(zip(spec.agents, projections(spec, gains), strict=True))})
+    yield from _with_one_P(spec, gains, aim, search)
+    if not spec.followers:
+        yield from lifted(Certificate, gains, graph(spec, gains, FLOAT), aim, spec.time_scale, search)
+
+
+def _with_one_P(spec: SampledNetwork, gains: Gains, aim: Aim, search: Search) -> Proposals:
     parts, gaps, A = splits(spec), spec.timing.gaps, spec.plant.A
     solved: dict[bytes, Point] = {}
     if not all(map(stays_hidden, parts, projections(spec, gains))):
