@@ -24,10 +24,10 @@ gains:
   - [-0.1085]
 certificate:
   P:
-  - [0.2735933731991513, -0.017150898465143404]
-  - [-0.017150898465143404, 0.06045020754378626]
+  - [87122.02606620375, -1.650438767570704]
+  - [-1.650438767570704, 734.8680241353507]
 guarantee:
   decay_rate: 0.3836
-  overshoot: 60.9
+  overshoot: 29.1
   assumptions: []
 provenance: {version: 0.1.0, proposed_by: first-order descent, source: ../bouncing-ball-published.yaml}

@@ -25,14 +25,14 @@ update_law: xhat' = F xhat + u_c + Lc (y_c - Hc xhat); at a jump xhat+ = J xhat 
 gains:
   method: flow-jump
   Ld:
-  - [-0.9908124558242918]
-  - [-0.1564216961241079]
+  - [-0.990812455833777]
+  - [-0.156421696129318]
 certificate:
   P:
-  - [10.21242491913256, -0.8221335338180703]
-  - [-0.8221335338180703, 5.2075708844941495]
+  - [4056.0118115983714, 730.798052855109]
+  - [730.798052855109, 609.8468162605866]
 guarantee:
-  decay_rate: 0.3271
-  overshoot: 30.7
+  decay_rate: 0.349
+  overshoot: 26.3
   assumptions: []
 provenance: {version: 0.1.0, proposed_by: 'convex program (adaptive, CLARABEL)', source: ../bouncing-ball.yaml}

@@ -31,10 +31,10 @@ gains:
     - [0.0, 0.0]
 certificate:
   P:
-  - [0.18923117488298855, 0.3688020869404442]
-  - [0.3688020869404442, 0.8322395051240442]
+  - [4.914157636047117, 7.714994647585096]
+  - [7.714994647585096, 16.20662884661323]
 guarantee:
   decay_rate: 0.4294
-  overshoot: 13.9
+  overshoot: 9.38
   assumptions: []
 provenance: {version: 0.1.0, proposed_by: first-order descent by blocks, source: ../one-agent-classic.yaml}

@@ -30,10 +30,10 @@ gains:
   - [0.6015]
 certificate:
   P:
-  - [1.0431761967844968, -0.00969242050249177]
-  - [-0.00969242050249177, 0.013250050351845025]
+  - [857.4089005437052, -3.7800147967645317]
+  - [-3.7800147967645317, 5.928334526851318]
 guarantee:
-  decay_rate: 0.7403
-  overshoot: 22.2
+  decay_rate: 0.7402
+  overshoot: 6.1
   assumptions: []
-provenance: {version: 0.1.0, proposed_by: first-order descent, source: ../oscillator-clock-offset.yaml}
+provenance: {version: 0.1.0, proposed_by: Lyapunov equation, source: ../oscillator-clock-offset.yaml}

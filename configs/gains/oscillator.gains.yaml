@@ -19,14 +19,14 @@ update_law: between samples xhat' = A xhat; at a sample xhat+ = xhat + L (y - C 
   at its time stamp, and the estimate is run forward again
 gains:
   L:
-  - [0.9999999983633794]
-  - [0.7543037690311787]
+  - [0.8293579943300511]
+  - [0.3969929043260291]
 certificate:
   P:
-  - [10.260114495704084, -0.35808550738587946]
-  - [-0.35808550738587946, 0.4747232133419062]
+  - [30.816382453155995, -2.1615337774522314]
+  - [-2.1615337774522314, 4.168648757648172]
 guarantee:
-  decay_rate: 0.9091
-  overshoot: 14.4
+  decay_rate: 0.577
+  overshoot: 4.21
   assumptions: []
 provenance: {version: 0.1.0, proposed_by: 'convex program (adaptive, CLARABEL)', source: ../oscillator.yaml}

@@ -41,14 +41,14 @@ gains:
 certificate:
   P_of:
     forward:
-    - [36.44351843536758, -3.501880943358828]
-    - [-3.501880943358828, 1.3459918912478315]
+    - [29.043648894016158, -1.8505330650489111]
+    - [-1.8505330650489111, 1.123216044448427]
     reverse:
-    - [36.44351843538375, 3.501880943363238]
-    - [3.501880943363238, 1.345991891249526]
+    - [29.04364889402079, 1.8505330650501068]
+    - [1.8505330650501068, 1.12321604444885]
 guarantee:
-  decay_rate: 0.5
-  overshoot: 6.19
+  decay_rate: 0.623
+  overshoot: 5.51
   assumptions: ['t counts from when the mode is known for good, which takes at most 1 event']
   events_until_known: 1
 provenance: {version: 0.1.0, proposed_by: 'convex program (one P per mode, CLARABEL)', source: ../reversing.yaml}
