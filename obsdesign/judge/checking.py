@@ -20,10 +20,15 @@ def scaled_view(spec: Spec) -> View | None:
     return None if (scales := spec.error_scales) is None else View.scaled(scales)
 
 
-def suited(certificate: Any, view: View) -> Any:
-    """The certificate that was made for this view."""
-    own = None if view is PLAIN else getattr(certificate, "for_scaled_overshoot", None)
-    return own or getattr(certificate, "for_overshoot", None) or certificate
+def for_overshoot(certificate: Any) -> Any:
+    return getattr(certificate, "for_overshoot", None) or certificate
+
+
+def least_overshoot(
+    kind: AnyKind, spec: Spec, gains: Any, certificate: Any, rate: float, view: View, arithmetic: Arithmetic
+) -> float:
+    beside = (getattr(certificate, key, None) for key in ("for_overshoot", "for_scaled_overshoot"))
+    return min(kind.overshoot(spec, gains, own, rate, view, arithmetic) for own in (certificate, *filter(None, beside)))
 
 
 def backed(kind: AnyKind, spec: Spec, gains: Any, certificate: Any, rate: float, arithmetic: Arithmetic) -> Guarantee:
@@ -32,10 +37,10 @@ def backed(kind: AnyKind, spec: Spec, gains: Any, certificate: Any, rate: float,
     if guarantee.decay_rate is None:
         return guarantee
     figures = dict[str, float]()
-    if guarantee.VERDICT is Verdict.PROVEN and (own := suited(certificate, PLAIN)) is not certificate:
+    if guarantee.VERDICT is Verdict.PROVEN and (own := for_overshoot(certificate)) is not certificate:
         figures["overshoot"] = kind.overshoot(spec, gains, own, rate, PLAIN, arithmetic)
     if view := scaled_view(spec):
-        figures["scaled_overshoot"] = kind.overshoot(spec, gains, suited(certificate, view), rate, view, arithmetic)
+        figures["scaled_overshoot"] = least_overshoot(kind, spec, gains, certificate, rate, view, arithmetic)
     if (own := getattr(certificate, "for_noise", None)) is not None:
         if not own.decay_rate:
             raise Unproven("certificate.for_noise needs its decay_rate", rounding=False)

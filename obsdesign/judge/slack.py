@@ -17,7 +17,7 @@ from ..proof.arithmetic import Unproven
 from ..proof.balls import Balls
 from ..proof.precision import NUMERICAL, decide, precision
 from ..proof.views import PLAIN, View
-from .checking import AnyKind, scaled_view, suited
+from .checking import AnyKind, least_overshoot, scaled_view
 from .judgement import Judgement
 
 _ROUNDING = 1.0001  # what a long product of accurate factors may be off by
@@ -57,8 +57,8 @@ def overshoots_by_state(result: Judgement) -> dict[str, float]:
     scales = np.ones(len(names)) if spec.error_scales is None else spec.error_scales
     found, deadline = dict.fromkeys(spec.state_names, whole), Search.start(None, _PATIENCE).deadline
     for state in found if len(names) <= _MOST_STATES else ():
-        arguments = spec, result.gains, suited(result.certificate, view or PLAIN), guarantee.decay_rate
+        arguments = kind, spec, result.gains, result.certificate, guarantee.decay_rate
         with contextlib.suppress(Unproven):
-            bound = functools.partial(kind.overshoot, *arguments, View.scaled(scales, names == state))
+            bound = functools.partial(least_overshoot, *arguments, View.scaled(scales, names == state))
             found[state] = min(whole, max(decide(bound, deadline)[0], 1.0))
     return found

@@ -19,7 +19,7 @@ from ..numerics.search import GiveUp, Search
 from ..proof.arithmetic import Unproven
 from ..proof.precision import NUMERICAL, decide
 from ..proof.views import PLAIN, View
-from .checking import AnyKind, checked, scaled_view, suited
+from .checking import AnyKind, checked, for_overshoot, scaled_view
 
 _ENOUGH, _TRIED = 0.81, 0.85  # shares of the best rate: the least to claim, and the one to try for
 _TRIALS = 5
@@ -53,7 +53,7 @@ class Claim:
         kind, spec, search = self.kind, self.spec, self.search
         with _optional():
             search.report(f"tightening the figures at rate {rate:.4g}")
-            start = suited(self.certificate, PLAIN)
+            start = for_overshoot(self.certificate)
             if not search.expired and (found := proposers(kind).tightened(spec, self.gains, start, rate, view, search)):
                 found = kind.certificate_type.parse(found.as_dict())
                 bound = functools.partial(kind.overshoot, spec, self.gains, found, rate, view)

@@ -236,3 +236,12 @@ def test_no_cuts_hide_a_gap_that_breaks_the_gain():
             forged = file.certificate.model_copy(update={"by_recent_gap": recent.model_copy(update={"cuts": cuts})})
             with pytest.raises(Unproven):
                 decide(functools.partial(KIND.check, spec, file.gains, forged, 0.0))
+
+
+def test_a_worse_certificate_beside_the_first_takes_no_figure_away():
+    result = designed("scaled")
+    own = result.certificate.for_scaled_overshoot
+    swapped = edited(
+        result, "certificate", P=own.P, for_overshoot=result.certificate.norms(), for_scaled_overshoot=None
+    )
+    assert obsdesign.verify(swapped).verdict == "proven"
