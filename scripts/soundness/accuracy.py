@@ -125,14 +125,15 @@ def attack_std(file: Data, rng: Rng) -> str | None:
     return None
 
 
-def attack_decay(file: Data, rng: Rng) -> str | None:
+def attack_decay(file: Data, rng: Rng, slowest: Any = slowest_rate, worst: Any = worst_overshoot) -> str | None:
+    """`slowest` and `worst` are an oracle's searches for the rate and the overshoot."""
     spec, gains, claim = file["spec"], file["gains"], file["guarantee"]
     if "decay_rate" not in claim:
         return None
-    rate, cycle = slowest_rate(spec, gains, rng)
+    rate, cycle = slowest(spec, gains, rng)
     if rate < claim["decay_rate"]:
         return f"a cycle exceeds the rate: it decays at {rate:.9g} on {cycle}"
-    peak, run = worst_overshoot(spec, gains, claim["decay_rate"], rng)
+    peak, run = worst(spec, gains, claim["decay_rate"], rng)
     if peak > claim["overshoot"] * (1 + TOLERANCE):
         return f"the error leaves the envelope by a factor of {peak / claim['overshoot']:.9g} on {run}"
     return None

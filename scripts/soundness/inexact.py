@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .accuracy import state_names
+from .accuracy import attack_decay, state_names
 from .inexact_errors import Errors
 from .inexact_timings import SLACK, Plan, changed_plan, channels, cycles, cyclic_gaps, evenly, run_of
 from .precise import Inconclusive
@@ -86,14 +86,7 @@ def attack(file: Data, rng: Rng) -> str | None:
             found, run = worst(spec, gains, figure, 1 / np.maximum(bounds, 1e-300), rng)
             for k in np.flatnonzero(found > bounds * (1 + TOLERANCE)):
                 return f"the {figure} of {names[k]} reaches {found[k]:.9g}, above {bounds[k]:.9g}, on {run}"
-    if "decay_rate" in claim:
-        rate, events = slowest_rate(spec, gains, rng)
-        if rate < claim["decay_rate"]:
-            return f"a cycle exceeds the rate: it decays at {rate:.9g} on {events}"
-        size, run = worst_overshoot(spec, gains, claim["decay_rate"], rng)
-        if size > claim["overshoot"] * (1 + TOLERANCE):
-            return f"the error leaves the envelope by a factor of {size / claim['overshoot']:.9g} on {run}"
-    return broken_zero(spec, gains)
+    return attack_decay(file, rng, slowest_rate, worst_overshoot) or broken_zero(spec, gains)
 
 
 def _illegal(system: Errors, witness: Data, events: Data, period: float) -> str | None:

@@ -21,7 +21,7 @@ from obsdesign.kinds.sporadic.design import tightened
 from obsdesign.numerics.search import Search
 from obsdesign.proof.arithmetic import Unproven
 from obsdesign.proof.precision import decide
-from obsdesign.proof.views import PLAIN
+from obsdesign.proof.views import PLAIN, View
 
 TRACKER = {"kind": "sporadic", "plant": {"A": [[0, 1], [0, 0]], "C": [[1, 0]], "states": ["position", "speed"]}}
 SPECS = {
@@ -240,8 +240,8 @@ def test_no_cuts_hide_a_gap_that_breaks_the_gain():
 
 def test_a_worse_certificate_beside_the_first_takes_no_figure_away():
     result = designed("scaled")
-    own = result.certificate.for_scaled_overshoot
-    swapped = edited(
-        result, "certificate", P=own.P, for_overshoot=result.certificate.norms(), for_scaled_overshoot=None
-    )
-    assert obsdesign.verify(swapped).verdict == "proven"
+    problem, rate = (result.spec, result.gains), result.guarantee.decay_rate
+    other = tightened(*problem, result.certificate, rate, View.scaled(np.array([5, 0.01])), Search())
+    scaled = functools.partial(KIND.overshoot, *problem, other, rate, View.scaled(result.spec.error_scales))
+    assert decide(scaled)[0] > result.guarantee.scaled_overshoot
+    assert obsdesign.verify(edited(result, "certificate", for_overshoot=other)).verdict == "proven"
