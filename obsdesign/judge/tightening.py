@@ -23,6 +23,7 @@ from .checking import AnyKind, checked, for_overshoot, scaled_view
 
 _ENOUGH, _TRIED = 0.81, 0.85  # shares of the best rate: the least to claim, and the one to try for
 _TRIALS = 5
+_WORTH_A_RATE = 1.1  # by which the overshoot must fall, for some of the rate to be given up
 _SAME = 1.02  # figures within this of each other are as good
 
 
@@ -65,11 +66,9 @@ class Claim:
         rate = max(floor, rounded(_TRIED * ceiling, 3, up=False) if wanted is None else wanted)
         low, found = self.guarantee.decay_rate, None
         if rate < low or wanted is not None:
-            return (
-                rate > 0
-                and (suggestion := self._suggested(rate, PLAIN)) is not None
-                and self._replace(suggestion[0], rate)
-            )
+            found, bound = (rate > 0 and self._suggested(rate, PLAIN)) or (None, math.inf)
+            pays = bound * _WORTH_A_RATE < self.guarantee.overshoot or wanted is not None
+            return found is not None and pays and self._replace(found, rate)
         for _ in range(_TRIALS):
             if low >= _ENOUGH * ceiling or self.search.expired:
                 break

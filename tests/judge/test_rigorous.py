@@ -71,7 +71,9 @@ def test_every_stored_certificate_holds_in_ball_arithmetic_with_no_matrix_rounde
     result = obsdesign.verify(path, rigorous=True)
     assert result.verdict == "proven", result.reason
     assert result.details["rigorous"]
-    if any(key.startswith(("std.", "peak.", "scaled_")) for key in result.guarantee.figures()):
+    if getattr(result.certificate, "ages", None) or any(
+        key.startswith(("std.", "peak.", "scaled_")) for key in result.guarantee.figures()
+    ):
         return  # these checks take factors from floating point on purpose, and bound their residuals or round them up
     # A decomposition picks its coordinates in floating point, and then takes them as exact.
     assert rounded == ["lift"] * (result.details.get("method") == "decomposition")

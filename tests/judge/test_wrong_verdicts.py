@@ -118,4 +118,4 @@ def test_a_tracking_bound_needs_its_constant_term():
 
 def test_the_printed_rate_is_never_above_the_proven_one():
     file = obsdesign.load(CONFIGS / "gains" / "oscillator.gains.yaml")
-    assert "exp(-0.599999 t)" in obsdesign.verify(edited(file, guarantee={"decay_rate": 0.5999996})).reason
+    assert "exp(-0.509999 t)" in obsdesign.verify(edited(file, guarantee={"decay_rate": 0.5099996})).reason

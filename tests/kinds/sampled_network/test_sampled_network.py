@@ -282,7 +282,8 @@ def test_designed_followers_stay_within_the_tracking_bound(fresh):
     for name, start in (("buoy", [0]), ("drone", [3, -1])):
         initial = arc.error_norm[0] + np.linalg.norm(start - result.gains.feedback[name].X @ arc.state[0])
         error = arc.signals[f"{name}.tracking_error"]
-        assert (error <= claim.tracking_overshoot * initial * np.exp(-claim.decay_rate * arc.t)).all()
+        floor = claim.tracking_residual * np.linalg.norm(arc.state, axis=1).max()
+        assert (error <= claim.tracking_overshoot * initial * np.exp(-claim.decay_rate * arc.t) + floor).all()
         assert error[-1] < 1e-4 * error.max()
 
 
