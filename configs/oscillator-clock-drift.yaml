@@ -8,12 +8,15 @@ plant:
 timing:
   interval: [0.2, 1.0]
   max_delay: 0.2
+  clock:
+    drift: 0.001
+    sync: {period: 3, link_delay: 0.5, residence: 0.5}
+bounds:
+  state: 2
 gains:
   L: [[1.0097], [0.6015]]
 simulation:
   duration: 30
   delay: 0.2
   observers: [compensating, undelayed]
-  clock:
-    drift: 0.001
-    sync: {period: 3, link_delay: 0.5, residence: 0.5}
+  noise: false

@@ -8,12 +8,12 @@ plant:
 timing:
   interval: [0.2, 1.0]
   max_delay: 0.2
+  clock:
+    offset: 10
+    sync: {period: 3, link_delay: 0.5, residence: 0.5}
 gains:
   L: [[1.0097], [0.6015]]
 simulation:
   duration: 15
   delay: 0.2
   observers: [compensating, undelayed]
-  clock:
-    offset: 10
-    sync: {period: 3, link_delay: 0.5, residence: 0.5}

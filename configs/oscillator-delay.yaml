@@ -14,3 +14,4 @@ simulation:
   duration: 8
   delay: 0.2
   observers: [compensating, undelayed]
+  lyapunov: true

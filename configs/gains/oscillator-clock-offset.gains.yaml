@@ -1,4 +1,4 @@
-format: obsdesign-gains/1
+format: obsdesign-gains/2
 kind: sporadic
 spec:
   kind: sporadic
@@ -13,17 +13,18 @@ spec:
     interval: [0.2, 1.0]
     max_dropouts: 0
     max_delay: 0.2
+    clock:
+      offset: 10.0
+      drift: 0.0
+      sync: {period: 3.0, link_delay: 0.5, residence: 0.5}
   relaxation: adaptive
   simulation:
     duration: 15.0
     delay: 0.2
     observers: [compensating, undelayed]
-    clock:
-      offset: 10.0
-      drift: 0.0
-      sync: {period: 3.0, link_delay: 0.5, residence: 0.5}
-update_law: between samples xhat' = A xhat; at a sample xhat+ = xhat + L (y - C xhat); a late sample is applied
-  at its time stamp, and the estimate is run forward again
+update_law: between samples xhat' = A xhat; at a sample xhat+ = xhat + L (y - C xhat); a sample's age is the observer's
+  clock less its stamp, or 0 if that is negative; a late sample is applied at its time stamp, and the estimate is
+  run forward again
 gains:
   L:
   - [1.0097]
@@ -35,5 +36,6 @@ certificate:
 guarantee:
   decay_rate: 0.7402
   overshoot: 6.1
-  assumptions: []
+  assumptions: [t counts from the first sample taken after the first exchange of timing.clock, an exchange takes
+      as long in each direction]
 provenance: {version: 0.1.0, proposed_by: Lyapunov equation, source: ../oscillator-clock-offset.yaml}

@@ -1,4 +1,4 @@
-format: obsdesign-gains/1
+format: obsdesign-gains/2
 kind: sporadic
 spec:
   kind: sporadic
@@ -18,6 +18,7 @@ spec:
     duration: 8.0
     delay: 0.2
     observers: [compensating, undelayed]
+    lyapunov: true
 update_law: between samples xhat' = A xhat; at a sample xhat+ = xhat + L (y - C xhat); a late sample is applied
   at its time stamp, and the estimate is run forward again
 gains:

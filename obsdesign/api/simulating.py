@@ -58,7 +58,14 @@ def simulate(
     for run in range(runs):
         if progress:
             progress(f"run {run + 1}/{runs}")
-        trial = Trial(duration, schedule or "random", cycle, seed + run, points=600 if runs == 1 else 100)
+        trial = Trial(
+            duration,
+            schedule or "random",
+            cycle,
+            seed + run,
+            points=600 if runs == 1 else 100,
+            certificate=result.certificate,
+        )
         arcs += kind.simulate(spec, spec.gains, trial)
     result = summarised(result, arcs)
     if output is not None:

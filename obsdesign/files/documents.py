@@ -30,6 +30,8 @@ _SECOND_FORMAT = (
     *("gains.holdoff", "gains.recovery", "certificate.decay", "certificate.std"),
     *(
         "spec.goal.scale",
+        "spec.timing.clock",
+        "spec.simulation.lyapunov",
         "certificate.late",
         "certificate.ages",
         "certificate.by_recent_gap",

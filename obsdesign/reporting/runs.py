@@ -117,7 +117,7 @@ def _scenario(result: Judgement, seed: int = 0, nominal: Runs | None = None) -> 
     if nominal and not found:
         duration = min(duration, max(1.5 * nominal.settled_by, 8 * spec.time_scale))
     duration = getattr(spec.simulation, "duration", None) or noisy_duration(result) or duration
-    return kind.simulate(spec, spec.gains, Trial(duration, cycle=found, seed=seed))
+    return kind.simulate(spec, spec.gains, Trial(duration, cycle=found, seed=seed, certificate=result.certificate))
 
 
 def simulated(result: J, count: int, seed: int) -> tuple[J, Runs | None, list[Arc]]:

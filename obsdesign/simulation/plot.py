@@ -117,13 +117,15 @@ def _states(axis: Any, arc: Arc, label: Callable[[str], str]) -> None:
 
 
 def _signals(axis: Any, arc: Arc, names: Sequence[str]) -> None:
-    """Signals that are compared with a `threshold` go on a log axis."""
+    """Signals that are compared with a `threshold`, and a Lyapunov function, go on a log axis."""
     for name in [name for name in names if name != "threshold"][:_MOST_LINES]:
         axis.plot(arc.t, arc.signals[name], label=literal(name), linewidth=1)
     if "threshold" in names:
         axis.plot(arc.t, arc.signals["threshold"], "k:", label="threshold")
         axis.set_yscale("log")
         axis.set_ylim(bottom=arc.signals["threshold"].min() * 1e-4)
+    elif "V" in names and arc.signals["V"].max() > 0:
+        axis.set_yscale("log")
 
 
 def plot_errors(axis: Any, arcs: Sequence[Arc], guarantee: Guarantee | None) -> None:

@@ -32,6 +32,7 @@ class Trial:
     state: Vector | None = None
     estimate: Vector | None = None
     points: int = 600
+    certificate: object = None  # for a run that draws its Lyapunov function
 
     def start(self, scenario: object, n: int, copies: int = 1) -> tuple[Vector, Vector]:
         """The initial state and stacked estimate: this trial's, else the scenario's, else ones and zeros."""

@@ -12,7 +12,7 @@ from ...numerics.observability import mode_test
 from ...numerics.search import Search
 from ...proof.refutation import surely_slow_mode
 from ..base import Kind, Refutation, hidden_witness, too_slow
-from . import certificate, diagnosis, hints, observer, peak_witnesses, showing, simulate, transients, witnesses
+from . import certificate, clocks, diagnosis, hints, observer, peak_witnesses, showing, simulate, transients, witnesses
 from .gains import Certificate, Gains, SporadicGuarantee
 from .spec import Sporadic
 
@@ -61,6 +61,8 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
             law += "; an output in wraps is first moved by whole periods to where it is nearest its prediction"
         if gains.holdoff:
             law += "; a sample less than its sensor's holdoff after that sensor's last used sample is ignored"
+        if clocks.clock_of(spec):
+            law += "; a sample's age is the observer's clock less its stamp, or 0 if that is negative"
         late = "; a late sample is applied at its time stamp, and the estimate is run forward again"
         return law + late * (spec.max_delay > 0)
 

@@ -19,7 +19,7 @@ from ...proof.peaks import all_peaks
 from ...proof.scalars import times, upper
 from ...proof.steps import GapMap
 from ...proof.views import PLAIN, View
-from . import envelope
+from . import clocks, envelope
 from .gains import ONLY_SENSOR, Certificate, Gains, SporadicGuarantee
 from .sections import SignalBounds
 from .spec import Sporadic
@@ -54,7 +54,8 @@ def witness_graph(spec: Sporadic, gains: Gains, arithmetic: Arithmetic) -> Graph
 def check(
     spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
 ) -> SporadicGuarantee:
-    plant, more = spec.sensed(gains), dict[str, Any](assumptions=_assumptions(spec))
+    more, spec = dict[str, Any](assumptions=_assumptions(spec)), clocks.as_dated(spec)
+    plant = spec.sensed(gains)
     if spec.is_kalman:
         if gains.P0 is None:
             raise Unproven("gains.P0 is missing", rounding=False)
@@ -82,7 +83,7 @@ def _assumptions(spec: Sporadic) -> tuple[str, ...]:
         "the input stays within bounds.input": bounds.input is not None,
         "the error is taken at the plant's steps": spec.plant.dt,
     }
-    return tuple(filter(stated.get, stated))
+    return tuple(key for key, applies in (clocks.assumptions(spec) | stated).items() if applies)
 
 
 def _within(spec: Sporadic, values: list[float], goals: Mapping[str, float] | None, what: str) -> Mapping[str, float]:
@@ -102,6 +103,7 @@ def _has_one_gap_map(spec: Sporadic, gains: Gains, certificate: Certificate) -> 
 def overshoot(
     spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, view: View, arithmetic: Arithmetic
 ) -> float:
+    spec = clocks.as_dated(spec)
     if _has_one_gap_map(spec, gains, certificate):
         return envelope.overshoot(spec, gains, certificate, rate, view, arithmetic)
     return accuracy.whole_overshoot(spec.sensed(gains), certificate.decay or (), rate, view, arithmetic)

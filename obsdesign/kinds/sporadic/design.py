@@ -18,6 +18,7 @@ from ...synthesis.routes import find_certificate, find_gain
 from ..base import Proposal
 from ..design_lifting import lifted
 from . import design_accuracy
+from .clocks import as_dated
 from .design_envelope import tightened as tightened
 from .envelope import can_overtake, gap_maps, timing_graph
 from .gains import Certificate, Gains
@@ -27,6 +28,7 @@ _WORTH_A_WORD = 1.15  # the cost of one gain, from which the result points to a 
 
 
 def propose(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+    spec = as_dated(spec)
     for found in _proposals(spec, aim, search):
         if spec.noise is not None and not spec.is_kalman and aim.polish and found.rate >= aim.rate:
             found = replace(found, gains=design_accuracy.with_recovery(spec, found.gains, search))
@@ -91,6 +93,7 @@ def _by_gap_map(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[G
 
 
 def certify(spec: Sporadic, gains: Gains, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+    spec = as_dated(spec)
     plant = spec.sensed()
     if spec.is_kalman:
         yield design_accuracy.kalman(spec, gains, aim, search)

@@ -15,6 +15,7 @@ from ...proof.sensing import Sensed
 from ...proof.views import View
 from ...synthesis.lifting import tightened_norms
 from ...synthesis.transient import least_overshoot
+from .clocks import as_dated
 from .envelope import LATE, blind_time, can_overtake, gap_maps, timing_graph
 from .gains import Certificate, Gains, Late
 from .spec import Sporadic
@@ -25,6 +26,7 @@ _SPARE_GROWTH = (0.05, 0.3, 1.5)  # over the blind time: what the error may grow
 def tightened(
     spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, view: View, search: Search
 ) -> Certificate | None:
+    spec = as_dated(spec)
     if certificate.decay is not None:
         pairs = zip(spec.sensed(gains).parts(), certificate.decay, strict=True)
         bounds = tuple(_of_part(part, bound, rate, view.of(part.states), search) for part, bound in pairs)

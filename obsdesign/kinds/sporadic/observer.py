@@ -8,13 +8,14 @@ from __future__ import annotations
 from ...simulation.fixed_gains import FixedGains
 from ...simulation.kalman import KalmanFilter
 from ...simulation.sensors import SensorObserver
+from .clocks import as_dated
 from .gains import Gains
 from .sections import sized
 from .spec import Sporadic
 
 
 def observer(spec: Sporadic, gains: Gains) -> SensorObserver:
-    plant, (B, _, D) = spec.sensed(gains, outages=True), spec.matrices
+    plant, (B, _, D) = as_dated(spec).sensed(gains, outages=True), spec.matrices
     shared = plant, B, D, sum(spec.output_names.values(), ()) + spec.input_names, spec.plant.state_names, spec.wraps
     if spec.is_kalman:
         return KalmanFilter(*shared, P0=sized(gains.P0, len(plant.A)))

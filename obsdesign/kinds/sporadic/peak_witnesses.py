@@ -10,6 +10,7 @@ from ...numerics.search import Search
 from ...proof.arithmetic import Unproven
 from ...proof.responses import Responses
 from ..base import Refutation
+from .clocks import as_dated
 from .gains import Gains, SporadicGuarantee
 from .spec import Sporadic
 from .witnesses import as_counterexample, in_words
@@ -40,7 +41,7 @@ def peaks_found(spec: Sporadic, gains: Gains, guarantee: SporadicGuarantee, sear
     for state, goal in (spec.goal.peak or {}).items():
         if not claimed.get(state, math.inf) <= goal:
             raise Unproven(f"the peak that it claims for `{state}` is not within goal.peak")
-    for part in spec.disturbed(gains).parts():
+    for part in as_dated(spec).disturbed(gains).parts():
         found[list(part.plant.states)] = Responses(part, search, 0.5).peaks
     for state, peak in zip(spec.state_names, found, strict=True):
         if peak > claimed.get(state, math.inf):

@@ -32,7 +32,7 @@ from ...proof.scalars import times
 from .gains import ONLY_SENSOR, Gain, Gains
 from .sections import (
     SENSOR_KEYS,
-    DelayedTiming,
+    ClockedTiming,
     NoiseLevels,
     Plant,
     Sensor,
@@ -51,7 +51,7 @@ class Problem(Spec):
 
     kind: Annotated[Literal["sporadic"], Keyword] = "sporadic"
     plant: Plant
-    timing: DelayedTiming | None = None
+    timing: ClockedTiming | None = None
     sensors: Named[Sensor] | None = None
     method: Annotated[Literal["fixed", "kalman"], Keyword] | None = None
     goal: SporadicGoal = SporadicGoal()
@@ -193,9 +193,9 @@ class Problem(Spec):
             w = w * (bounds.state is None)
         elif (within := self.plant.tolerance) is not None:
             x, u, ends = spread(bounds.state, n), spread(bounds.input, self.input_count), np.cumsum(list(map(len, v)))
-            rows = _at_most(np.zeros(n), (within.A, x), (within.B, u))
+            rows = at_most(np.zeros(n), (within.A, x), (within.B, u))
             G, w = np.hstack([G, np.eye(n)]), np.append(w, rows)
-            v = np.split(_at_most(np.concatenate(v), (within.C, x)), ends[:-1])
+            v = np.split(at_most(np.concatenate(v), (within.C, x)), ends[:-1])
         return Disturbed(self.sensed(gains), G, {PROCESS: w, **dict(zip(self.all_sensors, v, strict=True))})
 
     def has_plain_form(self, gains: Gains) -> bool:
@@ -241,7 +241,7 @@ class Problem(Spec):
         return self.replace(sensors={**self.sensors, sensor: self.sensors[sensor].up_to(value)})
 
 
-def _at_most(start: Vector, *products: tuple[Matrix | None, Vector]) -> Vector:
+def at_most(start: Vector, *products: tuple[Matrix | None, Vector]) -> Vector:
     """start + Σ M x, rounded up, for entries that are not negative. An M of one number has it in every entry."""
     for M, x in products:
         if M is not None:

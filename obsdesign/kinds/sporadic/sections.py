@@ -113,6 +113,12 @@ class DelayedTiming(Timing):
         return self.parse(dict(self) | {"interval": (self.interval[0], longest), "usual_gap": usual})
 
 
+class ClockedTiming(DelayedTiming):
+    """`clock` is the observer's. The guarantee covers any offset, and a drift up to that size either way."""
+
+    clock: ClockModel | None = None
+
+
 class Sensor(DelayedTiming):
     """What one sensor measures, how well, and when. `outputs` are its columns in a log.
 
@@ -172,3 +178,4 @@ class SporadicScenario(Scenario):
     observers: tuple[Annotated[Literal["compensating", "undelayed", "naive", "discarding"], Keyword], ...] | None = None
     clock: ClockModel | None = None
     noise: bool | None = None
+    lyapunov: bool | None = None

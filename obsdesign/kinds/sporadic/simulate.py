@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from ...simulation.arc import Arc, Recorder, Stop
 from ...simulation.clocks import Clock, ClockModel
 from ...simulation.online import Replay
 from ...simulation.schedules import Trial
+from .clocks import clock_of
 from .disturbances import Disturbances
 from .gains import Gains
+from .lyapunov import lyapunov_signals
 from .observer import observer
 from .schedules import sample_times
 from .sections import SporadicScenario
@@ -30,6 +33,7 @@ _LABELS = {
     "discarding": "(A2) drops late samples",
 }
 _TICK, _SAMPLE, _ARRIVAL = 2, 0, 1
+_SAME_INSTANT = 1 + 1e-12  # an arrival and the next sample may differ by rounding alone
 _RESOLVED = 1e4 * EPS  # of an output: noise below this is lost in the rounding of a few steps
 
 
@@ -40,6 +44,9 @@ def simulate(spec: Sporadic, gains: Gains, trial: Trial) -> list[Arc]:
 
 class _Run:
     def __init__(self, spec: Sporadic, gains: Gains, trial: Trial, scenario: SporadicScenario, variant: str) -> None:
+        self.proven_clock = clock_of(spec) if scenario.clock is None and not trial.nominal else None
+        if self.proven_clock:
+            scenario = scenario.model_copy(update={"clock": self.proven_clock})
         if variant == "undelayed":
             scenario = scenario.model_copy(update={"delay": 0.0, "clock": None})
         self.spec, self.gains, self.trial, self.scenario, self.variant = spec, gains, trial, scenario, variant
@@ -119,16 +126,30 @@ class _Run:
                 self._receive(now, *message)
                 recorder.jumps += 1
                 self._record(recorder, now)
-        covered = self.variant in ("compensating", "undelayed") and self.scenario.clock is None
-        covered &= all(delay <= sensor.delay for delay, sensor in zip(self.delays, self.sensors, strict=True))
-        return recorder.arc(
+        arc = recorder.arc(
             plant.state_names,
             label=_LABELS[self.variant] if self.scenario.observers else "",
             marks={"clocks synchronised": [t for t in self.clock.synchronised_at if t <= end]},
-            known_from=0 if covered and not (self.noisy or self.disturbed or self.spec.is_kalman) else None,
             noisy=self.noisy,
             disturbed=self.disturbed,
         )
+        if self.scenario.lyapunov and (P := getattr(trial.certificate, "P", None)) is not None:
+            (sensor,) = self.sensors
+            K = np.eye(n) - sensor.L @ sensor.C
+            arc = replace(arc, signals=lyapunov_signals(arc, plant.A, K, P, samples[0], sensor.longest))
+        return replace(arc, known_from=self._covered_from(arc.t, samples[0]))
+
+    def _covered_from(self, times: Vector, samples: list[float]) -> int | None:
+        """The row from which the envelope applies."""
+        late = any(delay > sensor.delay for delay, sensor in zip(self.delays, self.sensors, strict=True))
+        if late or self.noisy or self.disturbed or self.spec.is_kalman or self.variant in ("naive", "discarding"):
+            return None
+        if (clock := self.scenario.clock) is None:
+            return 0
+        if clock is not self.proven_clock or clock.drift or not self.clock.synchronised_at:
+            return None
+        start = next((time for time in samples if time > self.clock.synchronised_at[0]), np.inf)
+        return int(np.searchsorted(times, start * _SAME_INSTANT)) - 1 if start < times[-1] else None
 
     def _sample(self, sensor: int, u: Vector) -> Vector:
         row, own = np.full(len(self.observer.channels), np.nan), self.outputs[sensor]
@@ -159,8 +180,10 @@ class _Run:
             self.replay.add(now, row if stamp == now else None)
         elif self.scenario.clock is None:
             self.replay.add(stamp, row)
-        elif self.replay.reaches(believed := now - (age := self.clock(now) - stamp)) and age >= 0:
-            self.replay.add(believed, row)
+        elif (age := self.clock(now) - stamp) < 0 and self.proven_clock:
+            self.replay.add(now, row)
+        elif self.replay.reaches(now - age) and age >= 0:
+            self.replay.add(now - age, row)
         else:
             self._update_without_history(age, row)
 

@@ -17,6 +17,7 @@ from ...model.spec import (
     signal,
 )
 from ...numerics.steps import steps_within
+from .clocks import check_clock, clock_of
 from .gains import MISSING, Gains
 from .problem import Problem
 from .sections import (
@@ -37,6 +38,7 @@ class Sporadic(Problem):
         self._check_form()
         self._check_steps()
         self._check_sensors()
+        check_clock(self)
         self._check_bounds()
         self._check_method()
         if self.gains and (self.gains.poles is not None or self.gains.design is not None):
@@ -44,10 +46,21 @@ class Sporadic(Problem):
         if self.gains:
             self._check_gains(self.gains)
         if self.simulation:
+            self._check_lyapunov()
             self.simulation.check_size(len(self.plant.A))
             expect_length("simulation.input", self.simulation.input, self.input_count, "input")
             signal(("simulation", "input"), self.simulation.input or (), ())
         return self
+
+    def _check_lyapunov(self) -> None:
+        scenario, timing = self.simulation, self.timing
+        if scenario is None or not scenario.lyapunov:
+            return
+        others = self.plant.dt, self.is_kalman, self.is_bounded, self.gain_steps, scenario.clock, scenario.noise
+        others += (self.goal.std, clock_of(self), self.gains and (self.gains.by_gap or self.gains.holdoff))  # type: ignore[assignment]
+        if timing is None or any(others) or max(timing.max_delay, scenario.delay or 0.0) > timing.interval[0]:
+            text = "is for one gain, a true clock, no noise and delays within the shortest gap. Leave it out"
+            raise Invalid("simulation.lyapunov", text)
 
     def _check_form(self) -> None:
         own = {f"plant.{key}": getattr(self.plant, key) for key in SENSOR_KEYS}
@@ -95,6 +108,7 @@ class Sporadic(Problem):
             if getattr(bounds, carrier) is None or not counts[carrier][0]:
                 fix = f"Add bounds.{carrier}" if counts[carrier][0] else "Add plant.B"
                 raise Invalid(("plant", "tolerance", key), f"acts in proportion to the {carrier}. {fix}")
+        needed |= {"state", "input"} if (clock := clock_of(self)) and clock.drift else set()
         for key in (key for key in ("state", "input") if getattr(bounds, key) is not None and key not in needed):
             raise Invalid(
                 ("bounds", key), "has no effect without a plant.tolerance that it multiplies. Add one, or drop it"

@@ -16,7 +16,7 @@ def error_at(arc, time):
 
 def scenario(name, **changes):
     spec = config(name)
-    return spec.replace(simulation=spec.simulation.as_dict() | changes)
+    return spec.replace(simulation=spec.simulation.as_dict() | {"lyapunov": None} | changes)
 
 
 def test_the_arc_follows_the_gap_map_in_hybrid_time():
@@ -86,7 +86,6 @@ def test_example_5_2_the_error_converges_only_once_the_clocks_agree():
     assert arc.marks["clocks synchronised"][0] == 4.5
     assert error_at(arc, 4.4) > arc.error_norm[0] > 100 * error_at(undelayed, 4.4)
     assert arc.error_norm[-1] < 1e-4
-    assert arc.known_from is None
 
 
 def test_example_5_3_synchronisation_holds_drift_in_check():
@@ -133,4 +132,5 @@ def test_the_plot_shows_each_observer_the_envelope_and_the_clock():
         return {line.get_label() for axis in plot_arcs(result.arcs, result.guarantee).axes for line in axis.lines}
 
     assert {"delay-compensating", "(A1) ignores the delay", "claimed bound"} <= legend("scalar-delay")
-    assert legend("oscillator-clock-offset") & {"clocks synchronised", "claimed bound"} == {"clocks synchronised"}
+    assert legend("oscillator-clock-offset") >= {"clocks synchronised", "claimed bound"}
+    assert legend("oscillator-clock-drift") & {"clocks synchronised", "claimed bound"} == {"clocks synchronised"}

@@ -1,0 +1,75 @@
+"""Clocks that are set by exchanges: Proposition 2 and Theorem 2 of Guarro, Ferrante and Sanfelice, and their drift.
+
+A clock that is off by ε has the observer apply a sample up to ε before or after it was taken. That is a true clock
+with gaps that vary 2ε more, a delay ε longer, and an error in the sample of what the output moves within ε.
+"""
+
+from __future__ import annotations
+
+from typing import TypeVar
+
+import numpy as np
+from flint import arb
+
+from ...model.section import Invalid
+from ...proof.scalars import lower, times, upper
+from ...simulation.clocks import ClockModel
+from .problem import Problem, at_most
+from .sections import SignalBounds, spread
+
+P = TypeVar("P", bound=Problem)
+
+
+def clock_of(spec: Problem) -> ClockModel | None:
+    return spec.timing.clock if spec.timing else None
+
+
+def largest_error(clock: ClockModel) -> float:
+    """An exchange sets the clock right for its own middle, and the next one takes effect at its end."""
+    assert clock.sync is not None
+    return upper(abs(clock.drift) * (arb(clock.sync.period) + clock.sync.link_delay + arb(clock.sync.residence) / 2))
+
+
+def check_clock(spec: Problem) -> None:
+    if (clock := clock_of(spec)) is None or spec.timing is None:
+        return
+    key, shortest, bounds = ("timing", "clock"), spec.timing.interval[0], spec.bounds or SignalBounds()
+    if clock.sync is None:
+        raise Invalid((*key, "sync"), "is missing, and a clock that is never set has no guarantee. Add its period")
+    if spec.plant.dt or spec.is_kalman:
+        raise Invalid(key, "is for fixed gains on a plant without plant.dt. Leave it out")
+    if spec.timing.max_delay > shortest:
+        raise Invalid(key, "needs a max_delay of at most the shortest gap. Shorten that, or use simulation.clock")
+    if clock.drift and not 2 * largest_error(clock) < shortest:
+        raise Invalid((*key, "drift"), "could change the order of two samples. Shorten sync.period")
+    for carrier in ("state", *["input"] * bool(spec.input_count)) if clock.drift else ():
+        if getattr(bounds, carrier) is None:
+            raise Invalid((*key, "drift"), f"causes an error in proportion to the {carrier}. Add bounds.{carrier}")
+
+
+def assumptions(spec: Problem) -> dict[str, object]:
+    """Each sentence, and whether it applies."""
+    clock = clock_of(spec)
+    return {
+        "t counts from the first sample taken after the first exchange of timing.clock": clock,
+        "an exchange takes as long in each direction": clock,
+        "the clock does not drift, for every figure but the peaks": clock and clock.drift,
+    }
+
+
+def as_dated(spec: P) -> P:
+    """The problem with a true clock that covers this one's drift. It is for proofs, and never for witnesses."""
+    if (clock := clock_of(spec)) is None or not clock.drift or spec.timing is None or spec.bounds is None:
+        return spec
+    (B, C, D), bounds, within, error = spec.matrices, spec.bounds, spec.plant.tolerance, largest_error(clock)
+    x, u, G = spread(bounds.state, len(B)), spread(bounds.input, B.shape[1]), spec.noise_input
+    terms = (np.abs(spec.plant.A), x), (np.abs(B), u), (np.abs(G), spread(bounds.process, G.shape[1]))
+    speeds = at_most(np.zeros(len(B)), *terms, *([(within.A, x), (within.B, u)] if within else ()))
+    moved = at_most(spread(bounds.measurement, len(C)), (np.abs(C), times(speeds, error)), (np.abs(D), 2 * u))
+    (low, high), delay = spec.timing.interval, spec.timing.max_delay
+    timing = {
+        "interval": (lower(arb(low) - 2 * error), upper(arb(high) + 2 * error)),
+        "max_delay": upper(arb(delay) + error),
+    }
+    changes = {"timing": spec.timing.model_copy(update=timing | {"clock": None})}
+    return spec.model_copy(update=changes | {"bounds": bounds.model_copy(update={"measurement": moved})})
