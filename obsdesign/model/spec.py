@@ -273,7 +273,7 @@ class Spec(Section):
     def hint(cls, given: str, keys: list[str]) -> str:
         section = cls.SHORTCUTS.get(canonical_key(given))
         if canonical_key(given) in ("bounds", "noise", "sensors", "gain_pattern"):
-            return "only the kind `sporadic` can honour it. Leave it out."
+            return "this kind cannot honour it, as `sporadic` can. Leave it out."
         return f"indent it under `{section}:`." if section else suggestion(given, keys)
 
     def replace(self, **changes: Any) -> Self:

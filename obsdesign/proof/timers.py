@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from .scalars import times, upper
 from .sensing import Sensed, Sensor, inverse_factors, noise_factor
 from .views import View
 
+_SUMMED = 500
 MOST_CORNERS = 4000
 
 
@@ -217,4 +218,7 @@ def overshoot(plant: Sensed, timers: Sequence[Timer], rate: float, view: View, a
     before, after = view.sides(len(plant.A))
     sizes = arithmetic.norms(before @ arithmetic.lift(B))
     largest = sum(arb(arithmetic.norms(after @ np.stack(list(timer.Y)) @ after).max()) for timer in timers)
+    if math.prod(len(timer.Y) for timer in timers) <= _SUMMED:  # the terms partly cancel, so their sums are smaller
+        sums = corners([replace(timer, floor=None) for timer in timers])
+        largest = arb(min(upper(largest), arithmetic.norms(after @ sums @ after).max()))
     return upper((largest * times(sizes, sizes, factors).max()).sqrt())

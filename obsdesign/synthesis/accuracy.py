@@ -19,6 +19,7 @@ from ..proof.attained import Attained, covariances_before_samples, slowest_sched
 from ..proof.precision import decide
 from ..proof.sensing import ANY_SIZE, Sensed, Sensor
 from ..proof.usual import invertible_noise
+from ..proof.views import View
 from . import one_sensor, timers
 from .one_sensor import PROGRAM_STATES, kalman_gain
 from .problem import FASTEST, Piece
@@ -29,6 +30,7 @@ _TIMER_HOLDOFF = 0.15  # timers lose more to very short gaps than to a longest g
 _HOLDOFF = 0.01  # of the longest gap: where gaps may be 0, samples that follow one another sooner are ignored
 _CLOSE_ENOUGH = 1.03  # proven over attained standard deviation, at which no finer timers are tried
 _STALLED = 0.985  # finer timers that gain less than this end the refinement
+_QUICK = 350  # unknowns, up to which a lower overshoot is worth its time
 _CHEAP, _COSTLY, _MOST_UNKNOWNS = 700, 1100, 6500  # the work of an iteration grows with the cube of these
 # The ratios that are accepted rather than solve a costly program, and one three times that size.
 _TOLERABLE_KALMAN, _TOLERABLE_FIXED, _TOLERABLE_LARGE = 1.05, 1.12, 1.25
@@ -279,8 +281,7 @@ def decay_bound(plant: Sensed, aim: Aim, search: Search) -> Bound | None:
         return None
     slowest = slowest_schedule(plant, search, _EFFORT)[0]
     rates = [max(rounded(share * min(slowest, 5 / plant.time), 3, up=False), aim.rate) for share in (0.7, 0.3, 0.05)]
-    frame = _stirred(plant if plant.W.any() else with_plain_noise(plant), search)[1].covariance
-    program = timers.Program(plant.noiseless(), frame, search)
+    program = _decay_program(plant, search)
     for layout, _ in _affordable(program)[:4] if slowest > aim.rate else ():
         for rate in search.in_time(dict.fromkeys(rates if aim.polish else rates[-1:])):
             search.report(f"timer certificate for a rate of {rate:.4g}")
@@ -288,6 +289,20 @@ def decay_bound(plant: Sensed, aim: Aim, search: Search) -> Bound | None:
                 plant, bound := accuracy.stored(plant, found, rate), search
             ):
                 return bound
+    return None
+
+
+def _decay_program(plant: Sensed, search: Search) -> timers.Program:
+    frame = _stirred(plant if plant.W.any() else with_plain_noise(plant), search)[1].covariance
+    return timers.Program(plant.noiseless(), frame, search)
+
+
+def least_timer_overshoot(plant: Sensed, rate: float, view: View, search: Search) -> Bound | None:
+    """For several sensors, where the program is small."""
+    program = _decay_program(plant, search)
+    for layout in [layout for layout in program.layouts() if program.size(layout) <= _QUICK][:2][::-1]:
+        if found := program.least_overshoot(layout, rate, *view.sides(len(plant.A))):
+            return accuracy.stored(plant, found, rate)
     return None
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -22,6 +23,7 @@ Layout = Sequence[tuple[int, int]]  # for each sensor, the number of pieces and 
 _TOLERANCE = 2e-3  # of the optimum; stopping short of it leaves the judge a margin
 _LARGE = 1000  # unknowns; for such programs the last percent is not worth its time
 _CORNERS = 500  # beyond these, the least important sensors get a floor
+_STRICT, _WIDEST = 1e-6, 1e4  # a margin for the judge, and a limit on Y, beside a view of unit size
 _NEAR = 0.25  # a knot within this share of a piece from a required one makes way for it
 
 
@@ -198,6 +200,19 @@ class Program:
         constraints: list[Any] = [bounded, *(M - margin * np.eye(M.shape[0]) for M in stated)]
         y = maximise(margin, constraints, unknowns, 0.5, self.search)
         return None if y is None or margin.value(y) <= 0 else self._in_user_units(_values(timers, y))
+
+    def least_overshoot(self, layout: Layout, rate: float, before: Matrix, after: Matrix) -> list[Timer] | None:
+        """For a plant without noise: beforeᵀ before ⪯ Y and afterᵀ Y after ⪯ κ² I at every corner, with the least κ."""
+        timers = self._unknowns(layout, self._matrices(rate), unknowns := Unknowns())
+        if any(timer.floor is not None for timer in timers) or math.prod(len(timer.Y) for timer in timers) > _CORNERS:
+            return None
+        (out, into), bound = (M / norm(M) for M in (before @ self.back, self.T @ after)), unknowns.symmetric()
+        sums: list[Any] = [sum(own) for own in itertools.product(*(timer.Y for timer in timers))]
+        stated = [M - _STRICT * np.eye(M.shape[0]) for M in self._inequalities(timers, rate)]
+        stated += [M for Y in sums for M in (Y - out.T @ out, bound * np.eye(self.n) - into.T @ Y @ into)]
+        stated.append(_WIDEST * np.eye(self.n) - sums[0])
+        y = maximise(-bound, stated, unknowns, 0.05, self.search)
+        return None if y is None else self._in_user_units(_values(timers, y))
 
 
 def _values(timers: list[Timer], y: Vector) -> list[Timer]:

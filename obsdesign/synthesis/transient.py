@@ -23,7 +23,7 @@ from ..proof.steps import GapMap, Step
 from ..proof.transients import gaps_of, weighted
 from ..proof.views import View
 
-# The program costs about n⁶: 0.1 s at 8 states, 1 s at 16 and 8 s at 24.
+# The program costs about n⁶, and takes a quarter of a second at 15 states.
 MOST_STATES, _MOST_UNKNOWNS, _MOST_EDGES = 16, 400, 60
 _ROUNDS, _TOLERANCE = 10, 0.008
 _SCANNED = 36  # gaps of each step, of which the program holds a few

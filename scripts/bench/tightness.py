@@ -29,7 +29,7 @@ def tightness(options: argparse.Namespace, timings: dict[str, Any]) -> None:
     groups: dict[str, list[obsdesign.Result]] = {}
     for result in map(obsdesign.verify, sorted(_GAINS.glob("*.gains.yaml"))):
         if result.verdict == "proven" and result.problem.owes_rate:
-            several = len(getattr(result.spec, "sensors", None) or ()) > 1
+            several = result.problem.kind == "sporadic" and len(getattr(result.spec, "sensors", None) or ()) > 1
             groups.setdefault(f"shipped `{result.problem.kind}`{', several sensors' * several}", []).append(result)
     if options.folder:
         tasks = (spec for spec in problems.plant_tasks(options.folder).values() if len(spec.plant.A) <= _MOST_STATES)

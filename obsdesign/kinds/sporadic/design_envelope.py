@@ -13,6 +13,7 @@ from ...proof.cycles import slowest_cycle
 from ...proof.graph import Graph
 from ...proof.sensing import Sensed
 from ...proof.views import View
+from ...synthesis.accuracy import least_timer_overshoot
 from ...synthesis.lifting import tightened_norms
 from ...synthesis.transient import least_overshoot
 from .clocks import as_dated
@@ -39,8 +40,8 @@ def tightened(
 
 
 def _of_part(part: Sensed, bound: Bound, rate: float, view: View, search: Search) -> Bound:
-    if len(part.sensors) > 1:
-        return bound
+    if len(part.sensors) > 1:  # each higher rate would take seconds to try
+        return (rate <= (bound.decay_rate or 0.0) and least_timer_overshoot(part, rate, view, search)) or bound
     graph, start = accuracy.timing_graph(part, bound.window or 0, FLOAT), bound.by_debt or (bound.P,)
     if not (found := least_overshoot(graph, dict(enumerate(start)), rate, view, part.time, search)):
         return bound
