@@ -16,6 +16,11 @@ class Assumption(enum.StrEnum):
     DETECTED = "each switch is detected, and rightly, within {delay}"
     BOUNDED = "|x| <= {state} and |u| <= {input} at all times"
     STATE_BOUNDED = "|x| <= {state} at all times"
+    STAYS_END = "a transition happens at least every {dwell}"
+    AT_GUARDS = "a labelled transition with a guard happens exactly where that guard is 0, and is reported at once"
+    MODE_MEASURED = "the measured mode is right, from the start"
+    NOISE_BOUNDED = "the disturbances and the outputs' errors are within `bounds` at all times"
+    GENERATORS_NEAR = "at each switch, every residual generator is within {distance} of x"
     SAMPLES = (
         "the samples stand for all timings and initial errors: "
         "{conditions} on {runs} runs of {flows} flows, and {simulations} simulations of {jumps} jumps"

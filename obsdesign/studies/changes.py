@@ -23,7 +23,6 @@ _NO_BEARING = (
     ("gain_steps",),
     ("timing", "usual_gap"),
     ("sensors", "*", "usual_gap"),
-    ("transitions", "*", "guard"),
     ("agents", "*", "follower", "initial_state"),
 )
 # Any other gain that is left out is computed, or is an identity: to leave it out is not to write a zero.
@@ -62,6 +61,11 @@ def _claim(spec: Any) -> dict[str, Any]:
     content: dict[str, Any] = spec.as_dict()
     for key in (*_NO_BEARING, ("gains",)):
         _drop(content, key)
+    for key in ("use_guards", "mode_measured"):
+        if content.get(key) is False:  # the default, written out
+            del content[key]
+    if not content.get("use_guards"):  # else guards are measurements
+        _drop(content, ("transitions", "*", "guard"))
     if content.get("method") == "fixed" and spec.kind == "sporadic":  # the default, written out
         del content["method"]
     if isinstance(spec, Network):  # who hears whom, however the graph is written

@@ -15,7 +15,8 @@ from ...proof.arithmetic import Arithmetic
 from ...proof.graph import Graph
 from ...proof.refutation import surely_slow_mode
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
-from . import certificate, observer, paper, simulate
+from . import certificate, observer, paper, simulate, stays
+from .hidden import hidden_cycle
 from .location import Machine, dead_ends, needed_signatures
 from .modes import copies, twins
 from .spec import Certificate, Gains, Switched, SwitchedGuarantee
@@ -41,18 +42,27 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
             "; an event `label+j` is the label together with |C_j z_j - y| <= threshold, "
             "where z_j' = A_j z_j + B_j u + signatures_j (y - C_j z_j)"
         )
+        if spec.mode_measured:
+            law = law.partition(", with q")[0] + ", with q the measured mode"
+        if gains.K:
+            law += "; when a label ends a stay in a known mode q, xhat -= K[q][label] guard(xhat)"
         return law + signatures if gains.signatures else law
 
     def graph(self, spec: Switched, gains: Gains, arithmetic: Arithmetic) -> Graph:
-        return certificate.graph(spec, gains.L, arithmetic)
+        return stays.graph(spec, gains, arithmetic)
 
     def obstruction(self, spec: Switched, rate: float, search: Search) -> Refutation | None:
         names, time = spec.state_names, spec.time_scale
-        for name, mode in _hidden(spec, rate, search):
+        if spec.timing.max_dwell and (found := hidden_cycle(spec, rate, search)):
+            return found
+        for name, mode in () if spec.timing.max_dwell else _hidden(spec, rate, search):
             if surely_slow_mode(spec.modes[name].A, mode.eigenvalue, rate, time):
                 cause = f"in `{name}` the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}"
                 witness = hidden_witness(mode, names, time, modes=(name,)).model_copy(update={"mode": name})
-                return Refutation(f"{cause}. Measure it.", witness)
+                advice = "Measure it, or give timing.max_dwell" if spec.use_guards else "Measure it"
+                return Refutation(f"{cause}. {advice}.", witness)
+        if spec.use_guards or (spec.timing.max_dwell and not all(map(spec.label, spec.transitions))):
+            return None  # guards, or the lengths of stays, might tell apart runs that look alike
         copy = copies(spec)
         if runs := Machine(spec, spec.modes, copy).look_alikes(within=copy):
             reason = (
@@ -77,8 +87,11 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
         ]
         lines = [f"in `{name}` the outputs cannot see {mode.describe(spec.state_names)}" for name, mode in hidden]
         lines = lines or ["every mode is observable"]
+        for (name, label), terms in spec.guards.items():
+            seen = [state for state, c in zip(spec.state_names, terms, strict=False) if c]
+            lines.append(f"leaving `{name}` by `{label}` measures {'a sum of ' * (len(seen) > 1)}{quoted(seen)}")
         if events == 0:
-            lines.append("there is only one mode")
+            lines.append("the mode is measured" if spec.mode_measured else "there is only one mode")
         elif events is not None:
             lines.append(f"the labels make the mode known after at most {plural(events, 'event')}")
         else:
@@ -96,7 +109,7 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
         more: dict[str, Any] = {
             "unobservable_modes": [{"mode": name, **mode.as_dict(spec.state_names)} for name, mode in hidden]
         }
-        if len(spec.modes) <= _LISTED_LOCATIONS:
+        if len(spec.modes) <= _LISTED_LOCATIONS and not spec.mode_measured:
             more["locations"] = [place.modes for place in machine.automaton()]
             if ends := dead_ends(spec, machine.automaton()):
                 lines.append(f"the plant can come to rest in {quoted(ends)} while the labels leave the mode in doubt")

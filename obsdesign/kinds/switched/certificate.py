@@ -1,46 +1,32 @@
 """Checks a switched certificate, with Fᵢ = Aᵢ − Lᵢ Cᵢ and the dwell D that the observer sees:
 
 He(Pᵢ Fᵢ) + 2α Pᵢ ≺ 0 in each mode, and exp(2αD) exp(FᵢᵀD) Pⱼ exp(Fᵢ D) ≺ Pᵢ or Pⱼ = Pᵢ on each transition i → j.
+With a longest stay T, only exp(2ατ) Mᵀ Pⱼ M ≺ Pᵢ for M = (I − K c) exp(Fᵢ τ) and all τ in [D, T].
 """
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 
 from flint import arb
 
 from ...errors import plural
 from ...model.assumptions import Assumption
-from ...numerics.linear import Matrix, rounded
+from ...numerics.linear import rounded
 from ...numerics.observability import quoted
 from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.graph import Edge, Graph, Prover
-from ...proof.scalars import lower, settled_share, times, upper
-from ...proof.steps import GapMap, flow_map
+from ...proof.graph import Prover
+from ...proof.scalars import settled_share, times, upper
 from ...proof.views import PLAIN, View
 from .contrast import lacking_contrast
 from .location import Machine, dead_ends
-from .spec import Certificate, Gains, Location, Settling, Switched, SwitchedGuarantee
+from .residuals import Residual, noise_drive, notices
+from .spec import Certificate, Gains, Location, Notice, Switched, SwitchedGuarantee
+from .stays import graph
 
 HEADROOM = 1.04  # the M₀ in a gain file is rounded up by less than this
-
-
-def closed_loop(spec: Switched, name: str, L: Matrix, arithmetic: Arithmetic) -> Matrix:
-    return arithmetic.minus_product(spec.modes[name].A, L, spec.modes[name].C)
-
-
-def graph(spec: Switched, L: Mapping[str, Matrix], arithmetic: Arithmetic, delay: float = 0.0) -> Graph:
-    """A node is the mode that the observer has just taken up. It stays there, or switches after at least the dwell."""
-    dwell, F = (
-        lower(arb(spec.timing.min_dwell) - delay),
-        {q: closed_loop(spec, q, L[q], arithmetic) for q in spec.modes},
-    )
-    stays = [Edge(replace(flow_map(F[q], 0.0, math.inf), from_identity=True), q, q) for q in spec.modes]
-    full = {q: step.on(dwell, math.inf) for step, q, _ in stays if isinstance(step, GapMap)}
-    return Graph([*stays, *(Edge(full[i], i, j) for i, j in spec.switches)], between=stays)
 
 
 def detection_delay(spec: Switched, gains: Gains) -> float:
@@ -53,12 +39,12 @@ def detection_delay(spec: Switched, gains: Gains) -> float:
 
 
 class Norms:
-    """A norm for each mode, in which that mode contracts at the rate."""
+    """A norm for each mode, in which each stay in it contracts at the rate."""
 
     def __init__(
-        self, spec: Switched, L: Mapping[str, Matrix], certificate: Certificate, rate: float, arithmetic: Arithmetic
+        self, spec: Switched, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
     ) -> None:
-        self.spec, self.L, self.rate, self.arithmetic = spec, L, rate, arithmetic
+        self.spec, self.L, self.rate, self.arithmetic = spec, gains.L, rate, arithmetic
         if certificate.P_of is not None and certificate.P is None and certificate.P_of.keys() == spec.modes.keys():
             P = dict(certificate.P_of)
         elif certificate.P is not None and certificate.P_of is None:
@@ -68,12 +54,12 @@ class Norms:
         first = {P[name].tobytes(): name for name in reversed(P)}
         metrics = {key: arithmetic.metric(P[name], f"P of `{name}`", spec.sizes[0]) for key, name in first.items()}
         self.prover = Prover({name: metrics[P[name].tobytes()] for name in P}, rate, arithmetic)
-        self.graph = functools.cache(functools.partial(graph, spec, L, arithmetic))
+        self.graph = functools.cache(functools.partial(graph, spec, gains, arithmetic, proof=True))
 
     def failing_switches(self, delay: float) -> Iterator[tuple[str, str]]:
         """The transitions that cost more than the shortest stay before them has gained."""
-        for (_, source, target), _ in self.prover.failures(self.graph(delay)):
-            if source == target:
+        for (step, source, target), _ in self.prover.failures(self.graph(delay)):
+            if source == target and step.low == 0 and math.isinf(step.high):
                 raise Unproven(f"in the mode `{source}` the error is not shown to decay at the rate")
             yield str(source), str(target)
 
@@ -102,6 +88,15 @@ class Norms:
         widest = max(norm(metric.inverse) for metric in set(metrics.values()))
         return upper(arb(widest) * worst / settled_share(self.rate, spec.timing.min_dwell))
 
+    def noise_error(self) -> float:
+        """What `bounds` add to M₀. What enters in a stay meets one switch before full stays pay for the rest."""
+        spec, norm, metrics = self.spec, self.arithmetic.norm, self.prover.metrics
+        jumps = dict.fromkeys(spec.modes, 1.0)
+        for i, j in spec.switches:
+            jumps[i] = max(jumps[i], norm(metrics[j].R @ metrics[i].inverse))
+        worst = max(upper(noise_drive(spec, metrics[q].R, self.L[q], self.arithmetic) * jumps[q]) for q in jumps)
+        return upper(arb(max(norm(metric.inverse) for metric in set(metrics.values()))) * worst / self.rate)
+
     def longest_delay(self, known: float, ceiling: float) -> float:
         """The longest delay up to `ceiling` at which the switches still pass, given one at which they do."""
         if ceiling <= known or not self.failing_switch(ceiling):
@@ -112,32 +107,46 @@ class Norms:
         return known
 
 
-def settles(spec: Switched, name: str, L: Matrix, proof: Settling, delay: float, arithmetic: Arithmetic) -> bool:
-    """Whether the residual of a mode is below the threshold from half the delay after a switch into it."""
-    assert spec.detection is not None and spec.detection.threshold is not None
-    metric = arithmetic.metric(proof.P, f"the signature certificate of `{name}`", len(L))
-    if not arithmetic.decays(proof.P, closed_loop(spec, name, L, arithmetic), proof.decay_rate):
-        return False
-    start = times(arithmetic.norm(spec.modes[name].C @ metric.inverse), arithmetic.norm(metric.R), spec.detection.Z0)
-    return upper(start * (-arb(proof.decay_rate) * delay / 2).exp()) <= spec.detection.threshold
+def _signatures(
+    spec: Switched, gains: Gains, certificate: Certificate, delay: float, arithmetic: Arithmetic
+) -> tuple[Notice, ...] | None:
+    """Proves that the right mode's residual keeps below the threshold. Under noise, says when a wrong one does not."""
+    if not gains.signatures:
+        return None
+    if (threshold := spec.threshold(gains)) is None:
+        raise Unproven("gains.threshold is missing", rounding=False)
+    residuals = {}
+    for name, S in gains.signatures.items():
+        if proof := (certificate.signatures or {}).get(name):
+            residuals[name] = Residual(spec, name, S, proof, delay, arithmetic)
+        if not (proof and residuals[name].peak <= threshold):
+            raise Unproven(f"the residual of `{name}` is not shown to settle within half the delay")
+    if confusion := lacking_contrast(spec, gains.signatures):
+        raise Unproven(confusion, rounding=False)
+    return tuple(notices(spec, residuals, threshold)) if spec.bounds else None
 
 
 def _timing_assumptions(spec: Switched, automaton: tuple[Location, ...], events: int) -> list[str]:
     """The envelope starts with a full stay in a known mode."""
-    if not events:
-        return []
-    assumptions = [Assumption.MODE_KNOWN.format(events=plural(events, "event"))]
-    if ends := dead_ends(spec, automaton):
+    assumptions = [Assumption.MODE_KNOWN.format(events=plural(events, "event"))] if events else []
+    if events and (ends := dead_ends(spec, automaton)):
         assumptions.append(Assumption.NO_REST.format(modes=quoted(ends)))
-    if spec.timing.min_dwell and any(arc.source == arc.to for arc in spec.transitions):
+    counted = events or spec.use_guards or spec.timing.max_dwell or spec.mode_measured
+    if counted and spec.timing.min_dwell and any(arc.source == arc.to for arc in spec.transitions):
         assumptions.append(Assumption.LOOPS_DWELL.value)
+    if math.isfinite(spec.proven_dwell):
+        assumptions.append(Assumption.STAYS_END.format(dwell=spec.proven_dwell))
+    if spec.use_guards:
+        assumptions.append(Assumption.AT_GUARDS.value)
+    if spec.mode_measured:
+        assumptions.append(Assumption.MODE_MEASURED.value)
     return assumptions
 
 
 def in_view(
     spec: Switched, gains: Gains, certificate: Certificate, rate: float, view: View, arithmetic: Arithmetic
 ) -> float:
-    return Norms(spec, gains.L, certificate, rate, arithmetic).overshoot(detection_delay(spec, gains), view)
+    return Norms(spec, gains, certificate, rate, arithmetic).overshoot(detection_delay(spec, gains), view)
 
 
 def check(
@@ -150,27 +159,31 @@ def check(
         raise Unproven("gains.automaton is not the location observer of these transitions")
     if detection and delay >= spec.timing.min_dwell:
         raise Unproven("the detection delay must be shorter than timing.min_dwell")
-    norms = Norms(spec, gains.L, certificate, rate, arithmetic)
+    norms = Norms(spec, gains, certificate, rate, arithmetic)
     assumptions, overshoot = _timing_assumptions(spec, automaton, events), norms.overshoot(delay, PLAIN)
+    noise = norms.noise_error() if spec.bounds else None
+    if spec.bounds:
+        assumptions.append(Assumption.NOISE_BOUNDED.value)
     if detection is None:
-        return SwitchedGuarantee.of(rate, overshoot, events_until_known=events, assumptions=assumptions)
-    for name, L in (gains.signatures or {}).items():
-        proof = (certificate.signatures or {}).get(name)
-        if proof is None or not settles(spec, name, L, proof, delay, arithmetic):
-            raise Unproven(f"the residual of `{name}` is not shown to settle within half the delay")
-    if gains.signatures and (confusion := lacking_contrast(spec, gains.signatures)):
-        raise Unproven(confusion, rounding=False)
+        return SwitchedGuarantee.of(
+            rate, overshoot, events_until_known=events, error_bound=noise, assumptions=assumptions
+        )
+    if noticed := _signatures(spec, gains, certificate, delay, arithmetic):
+        assumptions.append(Assumption.GENERATORS_NEAR.format(distance=detection.Z0))
     assumptions.append(Assumption.DETECTED.format(delay=delay))
     bounded = Assumption.BOUNDED if spec.sizes[2] else Assumption.STATE_BOUNDED
     assumptions.append(bounded.format(state=detection.state_bound, input=detection.input_bound))
     slope, largest = norms.error_per_delay(), None
     if detection.error_bound is not None:
-        allowed = detection.error_bound / (HEADROOM * slope or 1e-300)
+        allowed = (detection.error_bound - HEADROOM * (noise or 0.0)) / (HEADROOM * slope or 1e-300)
+        if allowed <= 0:
+            raise Unproven(f"the noise alone gives an error bound of {noise:.3g}, above detection.error_bound")
         if not delay <= allowed:
             raise Unproven(
-                f"the error bound is {HEADROOM * slope * delay:.3g}, above detection.error_bound; "
+                f"the error bound is {HEADROOM * (slope * delay + (noise or 0.0)):.3g}, above detection.error_bound; "
                 f"a delay of {rounded(allowed, 2, up=False):g} would meet it"
             )
         largest = norms.longest_delay(delay, min(allowed, 0.999 * spec.timing.min_dwell))
-    figures = {"events_until_known": events, "error_bound": times(slope, delay), "largest_delay": largest}
+    bound = upper(arb(times(slope, delay)) + (noise or 0.0))
+    figures = {"events_until_known": events, "error_bound": bound, "largest_delay": largest, "noticed": noticed}
     return SwitchedGuarantee.of(rate, overshoot, assumptions=assumptions, **figures)

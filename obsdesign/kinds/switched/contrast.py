@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import scipy.linalg
 
 from ...numerics.linear import Matrix, norm, with_held_input
-from .location import label
 from .modes import twins
 from .spec import Switched
 
@@ -30,15 +29,22 @@ def wrong_residual(spec: Switched, name: str, L: Matrix, other: str) -> float:
     )
 
 
-def lacking_contrast(spec: Switched, generators: Mapping[str, Matrix]) -> str | None:
-    """A fast generator also follows a wrong mode closely. If that hides a switch, the guarantee assumes in vain."""
-    assert spec.detection is not None and spec.detection.threshold is not None
+def rivals(spec: Switched, marked: Collection[str]) -> list[tuple[str, str]]:
+    """Each signature, with each mode in which it must be false for a switch to be found."""
     twin, targets = twins(spec), defaultdict(list)
     for arc in spec.transitions:
-        targets[arc.source, label(spec, arc)].append(arc.to)
+        targets[arc.source, spec.label(arc)].append(arc.to)
     groups = [group if shown else [source, *group] for (source, shown), group in targets.items()]
-    rivals = {pair for group in groups for pair in itertools.permutations(group, 2) if pair[0] in generators}
-    sizes = [(wrong_residual(spec, i, generators[i], j), i, j) for i, j in rivals if twin[i] != twin[j]]
+    pairs = {pair for group in groups for pair in itertools.permutations(group, 2) if pair[0] in marked}
+    return sorted((i, j) for i, j in pairs if twin[i] != twin[j])
+
+
+def lacking_contrast(spec: Switched, generators: Mapping[str, Matrix]) -> str | None:
+    """A fast generator also follows a wrong mode closely. If that hides a switch, the guarantee assumes in vain."""
+    if spec.bounds:  # `residuals.notices` has the exact condition
+        return None
+    assert spec.detection is not None and spec.detection.threshold is not None
+    sizes = [(wrong_residual(spec, i, generators[i], j), i, j) for i, j in rivals(spec, generators)]
     if not all(np.isfinite(size) for size, _, _ in sizes):
         return "the residual of a wrong mode could not be computed"
     if sizes and (worst := min(sizes))[0] < _CONTRAST * spec.detection.threshold:

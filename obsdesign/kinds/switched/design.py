@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,12 +13,13 @@ from ...numerics.observability import quoted
 from ...numerics.search import Aim, GiveUp, Search
 from ...proof.arithmetic import Arithmetic, Unproven
 from ...synthesis.rates import RateSearch, rising_rates, slowest_rate
+from ...synthesis.routes import CONVEX_STATES
 from ..base import Proposal
 from .certificate import HEADROOM, Norms
 from .contrast import lacking_contrast
 from .design_envelope import tightened as tightened
 from .location import Machine, needed_signatures
-from .signatures import residual_generator
+from .signatures import noise_threshold, residual_generator
 from .spec import Certificate, Gains, Switched
 
 if TYPE_CHECKING:
@@ -39,16 +41,21 @@ class Finder:
     """Up to the rate `needed`, the verdict is at stake, so the last resorts are tried as well."""
 
     def __init__(self, spec: Switched, given: Gains | None, search: Search, needed: float = 0.0) -> None:
-        from .programs import Programs  # loads cvxpy, which an oversized automaton need not wait for
+        from .design_stays import StayPrograms  # loads cvxpy, which an oversized automaton need not wait for
 
         self.spec, self.L, self.search = spec, given.L if given else None, search
+        self.given = given
         self.delay, self.needed = spec.delay(given), needed
         self.error_bound = spec.detection.error_bound if spec.detection else None
-        self._programs = functools.cache(lambda delay: Programs(spec, delay, search))
+        self._programs = functools.cache(lambda delay: StayPrograms(spec, delay, search))
 
     def passing(self, rate: float, delay: float, *, quick: bool) -> Iterator[Design]:
         programs, found = self._programs(delay), False
-        for design in self._checked(programs.candidates(self.L, rate, quick=quick), rate, delay):
+        candidates = programs.candidates(self.L, rate, quick=quick)
+        spec, timed = self.spec, programs.over_stays(self.given, rate)
+        if (spec.use_guards or math.isfinite(spec.proven_dwell)) and programs.dwell > 0 and programs.n <= CONVEX_STATES:
+            candidates = itertools.chain(*((timed, candidates) if spec.use_guards else (candidates, timed)))
+        for design in self._checked(candidates, rate, delay):
             found = True
             yield design
         if not found and rate <= self.needed:
@@ -56,15 +63,16 @@ class Finder:
 
     def _checked(self, candidates: Iterable[Candidate | None], rate: float, delay: float) -> Iterator[Design]:
         for candidate in filter(None, candidates):
+            candidate = candidate._replace(K=self.given.K) if self.given else candidate
+            gains = Gains.model_construct(L=candidate.L, K=candidate.K)
             try:
-                norms = Norms(
-                    self.spec, candidate.L, candidate.certificate, rate, Arithmetic(self.search.proof_deadline)
-                )
+                norms = Norms(self.spec, gains, candidate.certificate, rate, Arithmetic(self.search.proof_deadline))
                 failing = norms.failing_switch(delay)
             except Unproven:
                 continue
             if not failing:
                 reached = 1.025 * HEADROOM * delay * norms.error_per_delay() if self.error_bound else 0.0
+                reached += 1.025 * HEADROOM * norms.noise_error() if self.error_bound and self.spec.bounds else 0.0
                 yield Design(
                     candidate, rate, delay, self.error_bound / reached if self.error_bound and reached else math.inf
                 )
@@ -103,7 +111,7 @@ def _signatures(spec: Switched, given: Gains | None) -> Sequence[str]:
     marked = list(chosen) if chosen else needed_signatures(spec)
     if marked is None or Machine(spec, marked).events_until_known() is None:
         raise GiveUp("the events and signatures do not make the mode known; `obsdesign diagnose` says why")
-    if marked and not (spec.detection and spec.detection.threshold):
+    if marked and not (spec.detection and (spec.detection.threshold or spec.bounds)):
         raise GiveUp(
             f"the mode is only known with a signature for {quoted(marked)}, "
             "which needs `detection` with a delay, a threshold and bounds"
@@ -120,6 +128,8 @@ def _near_miss(spec: Switched, given: Gains | None, rate: float, search: Search)
         parts.append(f"at a rate of {faster.low:g}")
     for factor in (1.25, 2, 4, 16):
         dwell = rounded(factor * (spec.timing.min_dwell or spec.time_scale / 4), 2, up=True)
+        if dwell > spec.longest_dwell:
+            break
         if not search.expired and Finder(spec.replace(min_dwell=dwell), given, search).any_at(max(rate, lowest)):
             parts.append(f"with a min_dwell of {dwell:g}")
             break
@@ -150,10 +160,15 @@ def certify(spec: Switched, given: Gains | None, aim: Aim, search: Search) -> It
         elif aim.rate == spec.required_rate or aim.rate * spec.time_scale < 1e-4:  # no lower aim will follow
             raise GiveUp(_near_miss(spec, given, spec.required_rate, search))
     own = (given.signatures if given else None) or {}
-    for (L, certificate, origin), rate, delay, _ in designs:
-        generators = {mode: residual_generator(spec, mode, own.get(mode), delay) for mode in marked}
+    for (L, certificate, origin, K), rate, delay, _ in designs:
+        threshold = spec.threshold(given) or 0.0
+        if marked and not threshold:
+            threshold = noise_threshold(spec, {mode: own.get(mode) for mode in marked}, delay)
+        generators = {mode: residual_generator(spec, mode, own.get(mode), delay, threshold) for mode in marked}
         gains = Gains(
             L=dict(L),
+            K=K,
+            threshold=None if spec.threshold(None) else threshold or None,
             delay=delay if spec.detection and spec.detection.delay is None else None,
             signatures={mode: gain for mode, (gain, _) in generators.items()} or None,
             automaton=automaton,

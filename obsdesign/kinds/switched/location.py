@@ -17,14 +17,9 @@ from ... import limits
 from ...errors import InputError
 from ...numerics.linear import Vector
 from .modes import hidden_decay, twins
-from .spec import Location, Switched, Transition
+from .spec import Location, Switched
 
 _MOST_PAIR_MOVES = 3_000_000
-
-
-def label(spec: Switched, arc: Transition) -> str:
-    """What the discrete channels show of a transition: `output`, or `output/input`; empty if nothing."""
-    return (arc.output or "") + (f"/{arc.input}" if arc.input and spec.input_labels_measured else "")
 
 
 def event(shown: str, signature: str | None) -> str:
@@ -35,12 +30,12 @@ class Machine:
     """The plant's automaton as it is seen, with `signatures` for some modes. An event of "" is silent."""
 
     def __init__(self, spec: Switched, signatures: Collection[str] = (), twin: dict[str, str] | None = None) -> None:
-        self.names = list(spec.modes)
+        self.names, self.measured = list(spec.modes), bool(spec.mode_measured)
         twin = twin or (twins(spec) if signatures else dict(zip(self.names, self.names, strict=True)))
         position, marked = {name: i for i, name in enumerate(self.names)}, {twin[name]: name for name in signatures}
         self.events = []
         for arc in spec.transitions:
-            shown = label(spec, arc)
+            shown = spec.label(arc)
             # With no label to mark the moment, a signature tells nothing between modes of the same dynamics.
             self.events.append(
                 event(shown, marked.get(twin[arc.to]) if shown or twin[arc.source] != twin[arc.to] else None)
@@ -118,7 +113,7 @@ class Machine:
 
     def events_until_known(self) -> int | None:
         """The most events seen before the mode is known for good; None if it may never be."""
-        if len(self.names) == 1:
+        if len(self.names) == 1 or self.measured:
             return 0
         pairs, starts, ends, visible = self._pairs
         if not visible.any() or self.look_alikes():
@@ -136,6 +131,9 @@ class Machine:
 
     def automaton(self) -> tuple[Location, ...]:
         """The subset construction, as far as it is reached from knowing nothing."""
+        if self.measured:
+            told = {name: k + 1 for k, name in enumerate(self.names)}
+            return tuple(Location(modes=modes, next=told) for modes in (tuple(self.names), *zip(self.names)))
         moves: dict[int, list[tuple[str, int]]] = defaultdict(list)
         for name, arcs in self.arcs.items():
             for start, end in arcs:
@@ -173,7 +171,7 @@ class Machine:
 
 def dead_ends(spec: Switched, automaton: tuple[Location, ...]) -> list[str]:
     """The modes with no way out in which a run can end, after some event, with the mode still in doubt."""
-    leaving = {arc.source for arc in spec.transitions if arc.source != arc.to or label(spec, arc)}
+    leaving = {arc.source for arc in spec.transitions if arc.source != arc.to or spec.label(arc)}
     entered = (automaton[k] for k in {k for place in automaton for k in place.next.values()})
     doubtful = {name for place in entered if len(place.modes) > 1 for name in place.modes}
     return [name for name in spec.modes if name in doubtful and name not in leaving]

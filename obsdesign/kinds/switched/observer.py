@@ -10,7 +10,7 @@ import numpy as np
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, Vector
 from ...simulation.linear import LinearObserver, Locations, State, Trigger
-from .location import Machine, event, label
+from .location import Machine, event
 from .spec import Gains, Location, Mode, Switched
 
 HOLD = 0.35  # of the delay: how long a residual must stay below the threshold to count
@@ -38,17 +38,20 @@ def linear_observer(spec: Switched, gains: Gains) -> LinearObserver:
     events, generators = tuple(automaton[0].next), tuple(_generator(spec, gains, name) for name in names)
     table = tuple(tuple(place.next.get(name, automaton[0].next[name]) for name in events) for place in automaton)
     used = tuple(names.index(place.modes[0]) for place in automaton)
+    channel = spec.channels[-1]
+    longest = spec.longest_dwell if all(map(spec.label, spec.transitions)) else math.inf  # silent ones are in no log
     return LinearObserver(
         channels=spec.channels,
         estimates=spec.state_names,
         generators=generators,
         corrections=(),
-        timers={"event": [(spec.timing.min_dwell, math.inf)]},
-        triggers={"event": Trigger((p + m,))},
+        # A measured mode comes with every row, and not only at a switch.
+        timers={channel: [(0.0, math.inf) if spec.mode_measured else (spec.timing.min_dwell, longest)]},
+        triggers={channel: Trigger((p + m,))},
         outputs=np.vstack([spec.modes[names[0]].C, np.zeros((m + 1, n))]),
         held={c: len(generators[0]) - p - m + c for c in range(p + m)},
         locations=Locations(p + m, table, used, tuple("|".join(place.modes) for place in automaton)),
-        labels={"event": events},
+        labels={channel: events},
     )
 
 
@@ -82,14 +85,13 @@ class SignatureObserver:
     """Turns labels and residuals into the automaton's events. Rows must come several times within the delay."""
 
     def __init__(self, spec: Switched, gains: Gains) -> None:
-        assert spec.detection is not None and spec.detection.threshold is not None
         inner = self.inner = linear_observer(spec, gains)
         self.channels, self.estimates, self.timers = inner.channels, inner.estimates, inner.timers
         self.guess, self.events, self.locations = inner.guess, inner.events, inner.locations
-        self.labels = {"event": tuple(dict.fromkeys(filter(None, (label(spec, arc) for arc in spec.transitions))))}
+        self.labels = {"event": tuple(dict.fromkeys(filter(None, (spec.label(arc) for arc in spec.transitions))))}
         self.optional = frozenset(() if self.labels["event"] else ("event",))
         self.marked, self.automaton = list(gains.signatures or ()), automaton_of(spec, gains)
-        self.C, self.threshold = np.array([spec.modes[name].C for name in self.marked]), spec.detection.threshold
+        self.C, self.threshold = np.array([spec.modes[name].C for name in self.marked]), spec.threshold(gains) or 0.0
         self.delay = spec.delay(gains) or 0.0
         self._ramps = [_ramp_response(spec.modes[name], L) for name, L in (gains.signatures or {}).items()]
 
@@ -146,5 +148,33 @@ class SignatureObserver:
         return state._replace(inner=State(state.inner.z), pending=None, signature=None) if shown else state
 
 
-def observer(spec: Switched, gains: Gains) -> LinearObserver | SignatureObserver:
+class GuardObserver:
+    """Section 5: a label that ends a stay in a known mode says that its guard c·x + d is 0."""
+
+    def __init__(self, spec: Switched, gains: Gains) -> None:
+        inner = self.inner = linear_observer(spec, gains)
+        self.channels, self.estimates, self.timers = inner.channels, inner.estimates, inner.timers
+        self.labels, self.optional, self.locations = inner.labels, inner.optional, inner.locations
+        self.start, self.guess, self.flow = inner.start, inner.guess, inner.flow
+        self.events, self.estimate = inner.events, inner.estimate
+        self.guards, self.gains, self.automaton = spec.guards, gains, automaton_of(spec, gains)
+
+    def corrected(self, state: State, modes: tuple[str, ...], label: str, x: Vector | None = None) -> State:
+        """x̂ ← x̂ − K (c·x̂ + d). With `x`, the guard is moved so that it passes through that state."""
+        if len(modes) > 1 or (K := self.gains.guard_gain(modes[0], label)) is None:
+            return state
+        terms, z, n = self.guards[modes[0], label], state.z.copy(), len(K)
+        z[:n] -= K[:, 0] * (terms[:n] @ z[:n] + (terms[n] if x is None else -terms[:n] @ x))
+        return state._replace(z=z)
+
+    def update(self, state: State, row: Vector) -> State:
+        if not np.isnan(row[-1]):
+            label = self.labels[self.channels[-1]][int(row[-1])]
+            state = self.corrected(state, self.automaton[state.location].modes, label)
+        return self.inner.update(state, row)
+
+
+def observer(spec: Switched, gains: Gains) -> LinearObserver | SignatureObserver | GuardObserver:
+    if gains.K:
+        return GuardObserver(spec, gains)
     return SignatureObserver(spec, gains) if gains.signatures else linear_observer(spec, gains)

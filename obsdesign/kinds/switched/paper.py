@@ -12,8 +12,8 @@ import numpy as np
 
 from ...numerics.linear import Matrix, abscissa
 from ...proof.arithmetic import FLOAT
-from .certificate import closed_loop
 from .spec import Gains, Switched
+from .stays import closed_loop
 
 
 def eigenvector_condition(F: Matrix) -> float:
@@ -32,6 +32,8 @@ def meets_15(H: Matrix, C: Matrix, delay: float, Z0: float, threshold: float) ->
 def bounds(spec: Switched, gains: Gains) -> dict[str, Any]:
     """The rate μ of (11), or of (20) with β = D − Δ; the dwell that the required rate needs; the delay of (21)."""
     n, detection = spec.sizes[0], spec.detection
+    if gains.K:
+        return {"refused": "the paper has no condition for an observer that uses guards"}
     F = {name: closed_loop(spec, name, L, FLOAT) for name, L in gains.L.items()}
     figures = {name: (abscissa(M), n * eigenvector_condition(M)) for name, M in F.items()}
     if defective := [name for name, (_, k) in figures.items() if math.isinf(k)]:

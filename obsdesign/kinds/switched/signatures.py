@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 import warnings
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from ...numerics.continuous import riccati_gain
-from ...numerics.linear import Matrix, abscissa
+from ...numerics.linear import Matrix, abscissa, rounded
 from ...numerics.scaling import rescaled, state_scales
 from ...numerics.search import GiveUp
 from ...proof.arithmetic import FLOAT, Unproven
 from ...synthesis.seeds import lyapunov_matrix
-from .certificate import settles
 from .paper import meets_15
+from .residuals import Residual
 from .spec import Settling, Switched
 
 _SPARE = 1.002  # a generator settles this much before it must, so that rounding cannot decide
@@ -34,27 +37,54 @@ def _placed(A: Matrix, C: Matrix, speed: float) -> Matrix | None:
     return None if L is None else scales[:, None] * L * speed
 
 
-def settling(spec: Switched, name: str, L: Matrix, delay: float) -> Settling | None:
+def _certificates(spec: Switched, name: str, L: Matrix, delay: float) -> Iterator[tuple[Settling, Residual]]:
     H = spec.modes[name].A - L @ spec.modes[name].C
     for share in (0.97, 0.9, 0.7) if (speed := -abscissa(H)) > 0 else ():
         proof = Settling(P=lyapunov_matrix(H / speed, share), decay_rate=share * speed)
-        try:
-            if settles(spec, name, L, proof, delay / _SPARE, FLOAT):
-                return proof
-        except Unproven:
-            continue
-    return None
+        with contextlib.suppress(Unproven):
+            yield proof, Residual(spec, name, L, proof, delay / _SPARE, FLOAT)
 
 
-def residual_generator(spec: Switched, name: str, given: Matrix | None, delay: float) -> tuple[Matrix, Settling]:
-    """The slowest generator that meets (15): a faster one would also keep the residuals of wrong modes small."""
-    mode, detection = spec.modes[name], spec.detection
-    assert detection is not None and detection.threshold is not None
+def _designs(spec: Switched, name: str, given: Matrix | None, delay: float) -> Iterator[Matrix]:
+    mode = spec.modes[name]
     designs = (_placed(mode.A, mode.C, 2 / delay * 1.15**k) for k in range(40))
-    for L in designs if given is None else [given]:
-        fast = L is not None and (
-            given is not None or meets_15(mode.A - L @ mode.C, mode.C, delay / 2, detection.Z0, detection.threshold)
-        )
-        if L is not None and fast and (proof := settling(spec, name, L, delay)):
-            return L, proof
+    return (L for L in (designs if given is None else [given]) if L is not None)
+
+
+def noise_threshold(spec: Switched, given: Mapping[str, Matrix | None], delay: float) -> float:
+    """What each residual keeps below in its own mode, with a generator so fast that the noise outweighs its start."""
+    peaks = []
+    for name, own in given.items():
+        least = math.inf
+        for L in _designs(spec, name, own, delay):
+            found = min((bound for _, bound in _certificates(spec, name, L, delay)), key=lambda b: b.peak, default=None)
+            least = min(least, found.peak if found else math.inf)
+            if found and found.transient <= found.floor / 2:
+                break
+        if not 0 < least < math.inf:
+            raise GiveUp(f"no residual generator for `{name}` settles; is that mode observable?")
+        peaks.append(least)
+    return rounded(max(peaks) * _SPARE**2, 2, up=True)
+
+
+def residual_generator(
+    spec: Switched, name: str, given: Matrix | None, delay: float, threshold: float
+) -> tuple[Matrix, Settling]:
+    """The slowest generator that will do: a faster one would also keep the residuals of wrong modes small.
+
+    Without noise, it also meets (15).
+    """
+    mode, detection = spec.modes[name], spec.detection
+    assert detection is not None
+    for L in _designs(spec, name, given, delay):
+        if (
+            given is not None
+            or spec.bounds
+            or meets_15(mode.A - L @ mode.C, mode.C, delay / 2, detection.Z0, threshold)
+        ):
+            for proof, bound in _certificates(spec, name, L, delay):
+                if bound.transient + _SPARE * bound.floor <= threshold:
+                    return L, proof
+    if spec.bounds:
+        raise GiveUp(f"no residual of `{name}` is shown to keep below {threshold:g} under `bounds`; drop the threshold")
     raise GiveUp(f"no residual generator for `{name}` settles within half the delay; is that mode observable?")

@@ -21,8 +21,8 @@ from ...numerics.exponential import Flow
 from ...numerics.linear import Vector, block_diagonal
 from ...simulation.arc import Arc, Recorder, Stop
 from ...simulation.schedules import Trial
-from .location import Machine, label
-from .observer import SignatureObserver, automaton_of, linear_observer
+from .location import Machine
+from .observer import GuardObserver, SignatureObserver, automaton_of, linear_observer
 from .spec import Gains, Switched, SwitchedScenario
 
 _SWITCH, _REPORT, _TICK = range(3)
@@ -39,12 +39,15 @@ class _Coverage:
     def switch(self, now: float) -> None:
         if self.switches and self.start is not None:
             self.kept &= now - self.switches[-1] >= self.spec.timing.min_dwell * (1 - 1e-9)
+        if self.start is not None:
+            self.kept &= now - (self.switches or [0.0])[-1] <= self.spec.longest_dwell * (1 + 1e-9)
         self.switches.append(now)
 
     def belief(self, now: float, row: int, believed: tuple[str, ...], mode: str, *, news: bool) -> None:
         """`news` says that the location observer has just taken an event."""
         since = now - self.switches[-1] if self.switches else math.inf
         in_time = since <= self.delay * (1 + 1e-9) + 4 * math.ulp(now)
+        self.kept &= min(since, now) <= self.spec.longest_dwell * (1 + 1e-9) or self.start is None
         if len(believed) > 1:
             self.start, self.kept = None, True
         elif self.start is None:
@@ -60,7 +63,8 @@ class _Coverage:
 class _Run:
     """A nominal run takes the guarantee's word on detection: each event is reported, rightly, within the delay.
 
-    A counterexample's cycle is replayed with the mode known.
+    A counterexample's cycle is replayed with the mode known. In both, the timing comes first, so a guard that is
+    measured is moved to where the plant is; the error does not depend on where it lies.
     """
 
     def __init__(self, spec: Switched, gains: Gains, trial: Trial) -> None:
@@ -73,7 +77,7 @@ class _Run:
         self.detecting = bool(gains.signatures and self.delay) and not trial.nominal
         self.observer: Any = SignatureObserver(spec, gains) if self.detecting else self.linear
         self.shown = (
-            [label(spec, arc) for arc in spec.transitions]
+            [spec.label(arc) for arc in spec.transitions]
             if self.detecting
             else Machine(spec, gains.signatures or ()).events
         )
@@ -84,7 +88,14 @@ class _Run:
         guarded = not (trial.nominal or self.planned)
         named = ((k, arc.guard) for k, arc in enumerate(spec.transitions) if arc.guard and guarded)
         self.guards = {k: signal(("transitions", k, "guard"), guard, spec.state_names) for k, guard in named}
-        self.input = signal(("simulation", "input"), self.scenario.input or ["0"] * spec.sizes[2], spec.state_names)
+        self.moved = GuardObserver(spec, gains) if gains.K and not guarded else None
+        if gains.K and guarded:
+            self.observer = GuardObserver(spec, gains)
+        self.labels = self.observer.labels[spec.channels[-1]]
+        usual = ["1" if spec.use_guards and guarded else "0"] * spec.sizes[2]  # a plant at rest reaches no guard
+        self.input = signal(("simulation", "input"), self.scenario.input or usual, spec.state_names)
+        self.noise_bounds = np.concatenate(spec.noise) if spec.bounds and not self.cycle else np.zeros(0)
+        self.noise = np.zeros(len(self.noise_bounds))
         self.motion = functools.cache(self._motion)
         self.mode, (self.x, estimate) = self._first_mode(), trial.start(self.scenario, spec.sizes[0])
         if trial.nominal and spec.detection:
@@ -93,7 +104,10 @@ class _Run:
         self.state: Any = self.observer.start(estimate)
         self.queue, self.end, self.stride = self._plan()
         self.recorder = Recorder()
-        self.coverage = _Coverage(spec, self.delay, known=self.cycle is not None or len(self.names) == 1)
+        known = self.cycle is not None or len(self.names) == 1 or bool(spec.mode_measured)
+        self.coverage = _Coverage(spec, self.delay, known=known)
+        if spec.mode_measured:
+            self._observe(self.labels.index(self.mode))
 
     def _first_mode(self) -> str:
         if self.cycle and self.cycle.modes:
@@ -105,21 +119,26 @@ class _Run:
         (n, p, m), G = self.spec.sizes, self.linear.generators[believed]
         joint, y = block_diagonal(self.spec.modes[mode].A, G), slice(n + len(G) - p - m, n + len(G) - m)
         joint[:n, y.stop :], joint[n:, :n] = self.spec.B(mode), joint[n:, y] @ self.spec.modes[mode].C
+        if len(self.noise):  # w and v follow as further states, held between ticks
+            joint = block_diagonal(joint, np.zeros((n + p, n + p)))
+            joint[:n, -n - p : -p], joint[:, -p:] = np.eye(n), joint[:, y]
         joint[:, y] = 0.0
         return Flow(joint)
 
     def _switches(self, mode: str) -> Iterator[tuple[float, int]]:
         """Times and transitions, unless guards decide them."""
-        spec, time = self.spec, 0.0
+        spec, time, ending = self.spec, 0.0, self.spec.timing.max_dwell
         if self.cycle and self.cycle.modes:
-            targets = itertools.cycle([*self.cycle.modes[1:], mode] if len(self.cycle.modes) > 1 else [])
+            targets = itertools.cycle([*self.cycle.modes[1:], mode] if len(self.cycle.modes) > 1 or ending else [])
             plan: Any = zip(itertools.accumulate(itertools.cycle(self.cycle.gaps)), targets, strict=False)
         else:
             plan = [(switch.at, switch.to) for switch in self.scenario.switches or ()]
         for time, target in plan:
             yield time, next(k for k in self.exits[mode] if spec.transitions[k].to == target)
             mode = target
-        stays = self.trial.gaps([(spec.timing.min_dwell, spec.timing.min_dwell + 2 * spec.time_scale)], self.rng)
+        stays = self.trial.gaps(
+            [(spec.timing.min_dwell, ending or spec.timing.min_dwell + 2 * spec.time_scale)], self.rng
+        )
         while self.exits[mode] and not (self.planned or self.guards):
             time, k = time + next(stays), self.exits[mode][self.rng.integers(len(self.exits[mode]))]
             yield time, k
@@ -144,7 +163,8 @@ class _Run:
     def _world_at(self, time: float) -> Vector:
         """The plant's state and the observer's, if nothing happens until then."""
         z = (self.state.inner if self.detecting else self.state).z
-        return self.motion(self.mode, self.names.index(self.believed[0])).apply(np.append(self.x, z), time - self.now)
+        motion = self.motion(self.mode, self.names.index(self.believed[0]))
+        return motion.apply(np.concatenate([self.x, z, self.noise]), time - self.now)[: len(self.x) + len(z)]
 
     def _crossing(self, k: int, until: float) -> float | None:
         """When the guard of a transition rises through 0, if it has by `until`."""
@@ -171,10 +191,12 @@ class _Run:
 
     def _switch(self, k: int) -> None:
         """Takes a transition. Without signatures to wait for, its label is what comes late."""
+        if self.moved:
+            self.state = self.moved.corrected(self.state, self.believed, self.shown[k], self.x)
         self.mode = self.spec.transitions[k].to
         self.recorder.jumps += 1
         self.coverage.switch(self.now)
-        if self.shown[k] in self.observer.labels["event"]:
+        if self.shown[k] in self.labels:
             share = 0.0 if self.detecting else self.rng.random() if self.trial.schedule == "random" else 1.0
             heapq.heappush(self.queue, (self.now + share * self.delay, _REPORT, k))
         recent = self.coverage.switches[-20:]
@@ -186,7 +208,8 @@ class _Run:
     def _observe(self, heard: float) -> bool:
         """Gives the observer a row, and says whether its automaton took an event."""
         before, waiting = self.state.location, self.detecting and self.state.pending
-        row = np.concatenate([self.spec.modes[self.mode].C @ self.x, self.u, [heard]])
+        y = self.spec.modes[self.mode].C @ self.x + (self.noise[len(self.x) :] if len(self.noise) else 0.0)
+        row = np.concatenate([y, self.u, [heard]])
         self.state = self.observer.update(self.state, row)
         took_label = bool(waiting and not self.state.pending) if self.detecting else not math.isnan(heard)
         return took_label or self.state.location != before
@@ -201,11 +224,13 @@ class _Run:
     def _step(self, what: int, k: int) -> None:
         if what == _TICK:
             self.u = self.input(self.now, self.x)
+            if len(self.noise):
+                self.noise = self.noise_bounds * self.rng.uniform(-1, 1, len(self.noise))
         else:
             self._record()
         if what == _SWITCH:
             self._switch(k)
-        news = self._observe(self.observer.labels["event"].index(self.shown[k]) if what == _REPORT else math.nan)
+        news = self._observe(self.labels.index(self.shown[k]) if what == _REPORT else math.nan)
         if what != _TICK or news or k % self.stride == 0 or not self.queue:
             self._record()
         self.coverage.belief(self.now, len(self.recorder) - 1, self.believed, self.mode, news=news)

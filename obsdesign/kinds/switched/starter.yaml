@@ -9,6 +9,10 @@ transitions:               # one with no output is silent; `input: name` is a me
   - {from: loaded, to: free, output: release}
 timing:
   min_dwell: 1.0           # the shortest stay in a mode; leave it out for arbitrary switching
+#  max_dwell: 5            # the longest stay
+# use_guards: true         # a labelled transition happens where its affine `guard` is 0
+# mode_measured: true      # a log has a column `mode`, and no labels are needed
+# bounds: {process: 0.001, measurement: 0.001}   # the largest noise; the threshold is then chosen
 goal:
   decay_rate: 0.5          # or `fastest`
 # detection:               # where labels come late, or signatures must stand in for them

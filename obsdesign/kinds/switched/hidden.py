@@ -1,0 +1,89 @@
+"""Where stays must end, only a motion that is hidden all the way round a cycle of modes rules out every gain."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from ...model.outcome import Counterexample
+from ...numerics.linear import EPS, Matrix
+from ...numerics.observability import quoted
+from ...numerics.search import Search
+from ...proof.arithmetic import FLOAT, Arithmetic
+from ...proof.cycles import breaking_cycle, slowest_cycle
+from ...proof.graph import Graph
+from ..base import Refutation
+from .spec import Exit, Switched
+from .stays import stay_graph
+
+_MOST_STATES, _MOST_CYCLES = 20, 40  # beyond these, rational arithmetic takes seconds
+
+
+def _exact(M: Matrix) -> Any:
+    return fmpq_mat(*M.shape, [fmpq(*float(x).as_integer_ratio()) for x in M.flat])
+
+
+def _cycles(exits: Sequence[Exit]) -> Iterator[Sequence[Exit]]:
+    """All exits together, then the shortest cycle through each."""
+    yield exits
+    seen = {frozenset(exits)}
+    for start in exits[:_MOST_CYCLES]:
+        paths, queue = {start.to: [start]}, [start.to]
+        for mode in queue:
+            for way in (way for way in exits if way.source == mode and way.to not in paths):
+                paths[way.to] = [*paths[mode], way]
+                queue.append(way.to)
+        if (cycle := paths.get(start.source)) and frozenset(cycle) not in seen:
+            seen.add(frozenset(cycle))
+            yield cycle
+
+
+def _unseen(spec: Switched, exits: Sequence[Exit]) -> tuple[list[int], dict[str, Any]]:
+    """Exactly: the largest subspace that these modes all keep, and that none of their outputs or guards shows.
+
+    Returns the states that serve as its coordinates, and each mode's A on it.
+    """
+    A, n = {way.source: _exact(spec.modes[way.source].A) for way in exits}, spec.sizes[0]
+    guards = [spec.guard_row(way) for way in exits if way.guarded]
+    (rows, rank), before = _exact(np.vstack([*(spec.modes[q].C for q in A), *guards])).rref(), 0
+    while before < rank < n:
+        seen, before = fmpq_mat(rows.tolist()[:rank]), rank
+        rows, rank = fmpq_mat([row for M in (seen, *(seen * M for M in A.values())) for row in M.tolist()]).rref()
+    pivots = {next(k for k, x in enumerate(row) if x): row for row in rows.tolist()[:rank]}
+    if not (free := [k for k in range(n) if k not in pivots]):
+        return [], {}
+    basis = fmpq_mat([[-pivots[k][f] if k in pivots else int(k == f) for f in free] for k in range(n)])
+    return free, {q: fmpq_mat([(M * basis).tolist()[f] for f in free]) for q, M in A.items()}
+
+
+def _graph(spec: Switched, exits: Sequence[Exit], exact: Mapping[str, Any], arithmetic: Arithmetic) -> Graph:
+    near = {q: np.array([[int(x.p) / int(x.q) for x in row] for row in M.tolist()]) for q, M in exact.items()}
+    F = {q: arithmetic.widened(arithmetic.lift(M), 2 * EPS * np.abs(M) + np.finfo(float).tiny) for q, M in near.items()}
+    return stay_graph(spec, F, ((way, None) for way in exits), spec.timing.min_dwell, spec.longest_dwell)
+
+
+def hidden_cycle(spec: Switched, rate: float, search: Search) -> Refutation | None:
+    for exits in search.in_time(_cycles(spec.exits)) if spec.sizes[0] <= _MOST_STATES else ():
+        free, A = _unseen(spec, exits)
+        if not free:
+            continue
+        build = functools.partial(_graph, spec, exits, A)
+        # By Liouville's formula, no volume shrinks where no trace is negative.
+        lasting = all(sum(M[k, k] for k in range(len(free))) >= 0 for M in A.values())
+        time, edges = spec.time_scale, build(FLOAT).edges
+        cycle = slowest_cycle(build(FLOAT), time, search) if lasting else breaking_cycle(build, rate, time, search)
+        if cycle:
+            modes, states = tuple(str(edges[k].source) for k, _ in cycle.moves), [spec.state_names[k] for k in free]
+            effect = "does not decay" if lasting or cycle.decay_rate <= 0 else f"decays more slowly than {rate:g}"
+            unused = not spec.use_guards and any(arc.guard and spec.label(arc) for arc in spec.transitions)
+            reason = (
+                f"round the modes {quoted(list(dict.fromkeys(modes)))} nothing that is measured shows a motion of "
+                f"{quoted(states)}, which {effect}. Measure it{', or set use_guards: true' * unused}."
+            )
+            found = Counterexample(gaps=cycle.gaps, decay_rate=cycle.decay_rate, modes=modes, states=tuple(states))
+            return Refutation(reason, found)
+    return None

@@ -1,0 +1,66 @@
+"""Signatures and the error bound under bounded noise."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+import obsdesign
+from tests.support import config, solved
+
+
+def exact_peak(C, F, inputs):
+    """The largest entry of C e that e' = F e + inputs · s reaches with |sₖ| ≤ 1."""
+    step = 0.01 / np.abs(np.linalg.eigvals(F)).max()
+    flow, M, total = expm(F * step), expm(F * step / 2) @ inputs, 0.0
+    for _ in range(3000):
+        total, M = total + np.abs(C @ M).sum(axis=1) * step, flow @ M
+    return total.max()
+
+
+def test_the_threshold_is_above_the_worst_noise_and_near_it():
+    result, spec = solved("noisy-motor"), config("noisy-motor")
+    assert result.verdict == "proven"
+    for name, S in result.gains.signatures.items():
+        mode = spec.modes[name]
+        worst = 1e-3 * (1 + exact_peak(mode.C, mode.A - S @ mode.C, np.hstack([np.eye(2), S])))
+        assert worst < result.gains.threshold < 4 * worst
+    assert obsdesign.verify(result.gain_file(), rigorous=True).verdict == "proven"
+
+
+def test_a_wrong_mode_at_rest_leaves_the_stated_residual():
+    result, spec = solved("noisy-motor"), config("noisy-motor")
+    assert len(result.guarantee.noticed) == 2
+    for notice in result.guarantee.noticed:
+        true, own, S = spec.modes[notice.mode], spec.modes[notice.signature], result.gains.signatures[notice.signature]
+        x = -np.linalg.solve(true.A, true.B[:, 0])
+        z = -np.linalg.solve(own.A - S @ own.C, own.B[:, 0] + S @ true.C @ x)
+        assert notice.N @ [*x, 1] == pytest.approx(true.C @ x - own.C @ z)
+        assert np.linalg.norm(notice.N @ [*x, 1]) > notice.level > result.gains.threshold
+
+
+def test_a_noisy_run_finds_each_switch_in_time():
+    (arc,) = obsdesign.simulate(solved("noisy-motor").gain_file()).arcs
+    late = arc.t[(arc.signals["mode"] != arc.signals["mode_estimate"]) & (arc.t > 2)]
+    assert arc.known_from is not None and len(late) and ((late - 2) % 4 <= 0.4).all()
+    assert arc.signals["residual_loaded"][arc.t > 11].max() > 5e-4
+
+
+def test_the_error_bound_of_a_scalar_plant_is_the_closed_form():
+    """e' = −3 e + w − 2 v reaches (0.1 + 2 · 0.2) / 3."""
+    keys = {"modes": {"q": {"A": [[-1]], "C": [[1]]}}, "bounds": {"process": 0.1, "measurement": 0.2}}
+    result = obsdesign.verify(type(config("tank"))(**keys, gains={"L": {"q": [[2]]}}))
+    assert 0.5 / 3 <= result.guarantee.error_bound < 0.55 / 3
+
+
+def test_forged_noise_claims_fail():
+    file = solved("noisy-motor").gain_file()
+    first = file.guarantee.noticed[0]
+    notices = (first.model_copy(update=change) for change in ({"level": 1e-3}, {"N": 2 * first.N}, {"slope": 0.0}))
+    for forged in (
+        replace(file, gains=file.gains.model_copy(update={"threshold": 2e-3})),
+        replace(file, spec=file.spec.replace(bounds={"measurement": 0.01})),
+        *(replace(file, guarantee=file.guarantee.model_copy(update={"noticed": (own,)})) for own in notices),
+    ):
+        assert obsdesign.verify(forged).verdict == "undecided"
