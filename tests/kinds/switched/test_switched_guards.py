@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.linalg import expm
+from support import config, solved
 
 import obsdesign
 from obsdesign.errors import InputError
 from obsdesign.kinds.switched.affine import affine_terms
 from obsdesign.numerics.search import Search
 from obsdesign.studies.changes import changes
-from tests.support import config, solved
 
 NO_GAIN = {"filling": [[0], [0]], "draining": [[0], [0]]}
 

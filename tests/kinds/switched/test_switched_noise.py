@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.linalg import expm
+from support import config, solved
 
 import obsdesign
-from tests.support import config, solved
 
 
 def exact_peak(C, F, inputs):
