@@ -61,9 +61,9 @@ def _claim(spec: Any) -> dict[str, Any]:
     content: dict[str, Any] = spec.as_dict()
     for key in (*_NO_BEARING, ("gains",)):
         _drop(content, key)
-    for key in ("use_guards", "mode_measured"):
-        if content.get(key) is False:  # the default, written out
-            del content[key]
+    for flag in ("use_guards", "mode_measured"):
+        if content.get(flag) is False:  # the default, written out
+            del content[flag]
     if not content.get("use_guards"):  # else guards are measurements
         _drop(content, ("transitions", "*", "guard"))
     if content.get("method") == "fixed" and spec.kind == "sporadic":  # the default, written out

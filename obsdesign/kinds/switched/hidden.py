@@ -24,7 +24,7 @@ _MOST_STATES, _MOST_CYCLES = 20, 40  # beyond these, rational arithmetic takes s
 
 
 def _exact(M: Matrix) -> Any:
-    return fmpq_mat(*M.shape, [fmpq(*float(x).as_integer_ratio()) for x in M.flat])
+    return fmpq_mat([[fmpq(*x.as_integer_ratio()) for x in row] for row in M.tolist()])
 
 
 def _cycles(exits: Sequence[Exit]) -> Iterator[Sequence[Exit]]:

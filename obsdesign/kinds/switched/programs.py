@@ -61,7 +61,7 @@ class Candidate(NamedTuple):
     L: Mapping[str, Matrix]
     certificate: Certificate
     proposed_by: str
-    K: Mapping[str, Mapping[str, Matrix]] | None = None
+    K: dict[str, dict[str, Matrix]] | None = None
 
 
 class Programs:

@@ -1,4 +1,5 @@
 # A plant with one model x' = A x + B u, y = C x per mode. The mode is not measured; labels on transitions are.
+# For a measured mode, guards as measurements or noise, see mode_measured, use_guards and bounds in the manual.
 kind: switched
 states: [position, speed]
 modes:
@@ -9,10 +10,6 @@ transitions:               # one with no output is silent; `input: name` is a me
   - {from: loaded, to: free, output: release}
 timing:
   min_dwell: 1.0           # the shortest stay in a mode; leave it out for arbitrary switching
-#  max_dwell: 5            # the longest stay
-# use_guards: true         # a labelled transition happens where its affine `guard` is 0
-# mode_measured: true      # a log has a column `mode`, and no labels are needed
-# bounds: {process: 0.001, measurement: 0.001}   # the largest noise; the threshold is then chosen
 goal:
   decay_rate: 0.5          # or `fastest`
 # detection:               # where labels come late, or signatures must stand in for them

@@ -100,7 +100,7 @@ def test_gains_without_a_solver_for_single_output_modes():
     modes = {name: {"A": rng.standard_normal((4, 4)), "C": rng.standard_normal((1, 4))} for name in names}
     arcs = [{"from": a, "to": b, "output": b} for a, b in itertools.permutations(names, 2)]
     spec = obsdesign.Switched(modes=modes, transitions=arcs, min_dwell=1)
-    L, proof, _ = Programs(spec, 0.0, Search()).riccati_gains(0.2)
+    L, proof, *_ = Programs(spec, 0.0, Search()).riccati_gains(0.2)
     gains = Gains(L=L, automaton=Machine(spec).automaton())
     assert_envelope(obsdesign.Result(None, "", spec, gains, proof, certificate.check(spec, gains, proof, 0.2, FLOAT)))
 
@@ -149,7 +149,7 @@ def test_the_dwell_condition_is_sharp_on_scalars(ratio, holds):
     detection = {"delay": 0.25, "state_bound": 1}
     spec = obsdesign.Switched(modes=modes, transitions=BOTH_WAYS, min_dwell=1, detection=detection)
     proof = Certificate(P_of={"a": [[1]], "b": [[ratio * math.exp(3)]]})
-    norms = certificate.Norms(spec, {name: np.array([[3.0]]) for name in "ab"}, proof, 1.0, FLOAT)
+    norms = certificate.Norms(spec, Gains(L={name: [[3.0]] for name in "ab"}), proof, 1.0, FLOAT)
     assert norms.failing_switch(0.25) == (None if holds else ("a", "b"))
     with pytest.raises(Unproven, match="not shown to decay"):
         certificate.Norms(spec, norms.L, proof, 3.0, FLOAT).failing_switch(0.0)

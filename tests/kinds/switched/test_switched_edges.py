@@ -55,7 +55,7 @@ def test_the_contracting_gain_changes_only_what_the_outputs_see():
 def test_a_common_p_is_found_far_from_the_balanced_units():
     # The second state must be seen through 1e-6 in one mode, and through 1 in the other.
     modes = {"a": {"A": [[0, 1e-6], [1, 0.3]], "C": [[1, 0]]}, "b": {"A": [[0, 1], [-1, 0.1]], "C": [[1, 0]]}}
-    L, proof, _ = Programs(obsdesign.Switched(modes=modes, transitions=BOTH_WAYS), 0.0, Search()).eliminated(0.1)
+    L, proof, *_ = Programs(obsdesign.Switched(modes=modes, transitions=BOTH_WAYS), 0.0, Search()).eliminated(0.1)
     R = np.linalg.cholesky(proof.P).T
     for q, mode in modes.items():
         F = R @ (mode["A"] - L[q] @ mode["C"]) @ np.linalg.inv(R)

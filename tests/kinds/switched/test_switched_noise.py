@@ -47,6 +47,16 @@ def test_a_noisy_run_finds_each_switch_in_time():
     assert arc.signals["residual_loaded"][arc.t > 11].max() > 5e-4
 
 
+def test_the_mode_is_found_in_noisy_samples():
+    spec, rng, step = config("noisy-motor"), np.random.default_rng(0), 0.01
+    estimator, x = obsdesign.online(solved("noisy-motor").gain_file()), np.array([0.5, 1.0, 1.0])
+    for k in range(600):
+        name = "idle" if k < 200 else "loaded"
+        estimator.step(k * step, [*(x[:2] + rng.choice([-1e-3, 1e-3], 2)), 1.0, None])
+        assert k < 40 or 200 <= k < 240 or estimator.mode == name
+        x = expm(step * np.block([[spec.modes[name].A, spec.modes[name].B], [np.zeros((1, 3))]])) @ x
+
+
 def test_the_error_bound_of_a_scalar_plant_is_the_closed_form():
     """e' = −3 e + w − 2 v reaches (0.1 + 2 · 0.2) / 3."""
     keys = {"modes": {"q": {"A": [[-1]], "C": [[1]]}}, "bounds": {"process": 0.1, "measurement": 0.2}}
