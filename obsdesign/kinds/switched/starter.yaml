@@ -1,5 +1,4 @@
 # A plant with one model x' = A x + B u, y = C x per mode. The mode is not measured; labels on transitions are.
-# For a measured mode, guards as measurements or noise, see mode_measured, use_guards and bounds in the manual.
 kind: switched
 states: [position, speed]
 modes:

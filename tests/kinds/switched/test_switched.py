@@ -152,7 +152,7 @@ def test_the_dwell_condition_is_sharp_on_scalars(ratio, holds):
     norms = certificate.Norms(spec, Gains(L={name: [[3.0]] for name in "ab"}), proof, 1.0, FLOAT)
     assert norms.failing_switch(0.25) == (None if holds else ("a", "b"))
     with pytest.raises(Unproven, match="not shown to decay"):
-        certificate.Norms(spec, norms.L, proof, 3.0, FLOAT).failing_switch(0.0)
+        certificate.Norms(spec, Gains(L=norms.L), proof, 3.0, FLOAT).failing_switch(0.0)
 
 
 def test_the_error_bound_is_near_the_true_worst_case():
