@@ -1,4 +1,4 @@
-format: obsdesign-gains/1
+format: obsdesign-gains/2
 kind: switched
 spec:
   kind: switched

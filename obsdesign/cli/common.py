@@ -138,6 +138,7 @@ def as_text(result: Result) -> str:
         for table in filter(None, (accuracy_table(result), envelope_table(result))):
             lines += [f"  {line}" for line in table.lines()]
         lines += [f"  assuming that {assumption}" for assumption in result.guarantee.assumptions]
+        lines += [f"  {remark}" for remark in result.guarantee.remarks()]
         lines += _entries({**figures, **_gains(result)})
         lines += _entries({"predictor form, A L": result.details.get("predictor_form", {}).get("L")})
         lines += _entries({"proposed by": result.provenance.get("proposed_by")})

@@ -24,20 +24,16 @@ from .yaml_reader import Document, read_document
 
 FORMAT = "obsdesign-gains/1"
 FORMATS = (FORMAT, "obsdesign-gains/2")  # the second only adds keys, so one reader serves both
-_SECOND_FORMAT = (
-    *("spec.sensors", "spec.plant.wraps", "spec.timing.usual_gap"),
-    *("spec.plant.dt", "spec.plant.G", "spec.bounds", "spec.gain_pattern", "spec.timing.losses"),
-    *("gains.holdoff", "gains.recovery", "certificate.decay", "certificate.std"),
-    *(
-        "spec.goal.scale",
-        "spec.timing.clock",
-        "spec.simulation.lyapunov",
-        "certificate.late",
-        "certificate.ages",
-        "certificate.by_recent_gap",
-        *(f"certificate.{key}" for key in BESIDE),
-    ),
-)
+_SECOND_FORMAT = {
+    "spec": "sensors bounds gain_pattern use_guards mode_measured",
+    "spec.plant": "wraps dt G tolerance",
+    "spec.timing": "usual_gap losses clock max_dwell",
+    "spec.goal": "scale",
+    "spec.simulation": "lyapunov",
+    "gains": "holdoff recovery threshold",
+    "certificate": f"decay std late ages by_recent_gap {' '.join(BESIDE)}",
+    "guarantee": "noticed",
+}
 
 
 @dataclass(frozen=True)
@@ -67,7 +63,9 @@ class GainFile:
             "guarantee": self.guarantee.as_dict(),
             "provenance": provenance,
         }
-        newer = any(_holds(content, key.split(".")) for key in _SECOND_FORMAT)
+        newer = any(
+            _holds(content, [*at.split("."), key]) for at, keys in _SECOND_FORMAT.items() for key in keys.split()
+        )
         newer |= getattr(self.spec, "gain_steps", None) == "auto"
         return content | {"format": FORMATS[newer]}
 

@@ -52,6 +52,10 @@ class Guarantee(Section):
     def figures(self) -> dict[str, float]:
         return {key: value for key, value in self if isinstance(value, float | int)}
 
+    def remarks(self) -> list[str]:
+        """What it claims beyond its figures, in words."""
+        return []
+
     def published(self) -> Self:
         """Upper bounds with some headroom, in three digits."""
         bounds = {key: value for key, value in self if isinstance(value, float)}

@@ -34,7 +34,7 @@ _MEANINGS = {
     "tracking_overshoot": "a follower's tracking error decays from this many times the first errors",
     "tracking_residual": "rounding leaves a tracking error of at most this many times the peak of |x|",
     "events_until_known": "the mode is known after at most this many events",
-    "error_bound": "late detection of switches adds this to the bound",
+    "error_bound": "late detection of switches, and noise within `bounds`, add this to the bound",
     "largest_delay": "detection may take this long before the error bound that the spec requires is passed",
 }
 _WITNESS_KEYS = {
@@ -78,6 +78,7 @@ def guarantee_in_words(
     return joined(
         tag("p", words),
         facts((key, f"{value:g}", _MEANINGS.get(key, "") + found.get(key, "")) for key, value in figures.items()),
+        bullets(guarantee.remarks()),
         tag("p", "It assumes that"),
         bullets([model, *guarantee.assumptions]),
     )

@@ -180,6 +180,13 @@ class SwitchedGuarantee(Guarantee):
     largest_delay: NotNegative | None = None
     noticed: tuple[Notice, ...] | None = None
 
+    def remarks(self) -> list[str]:
+        return [
+            f"in `{own.mode}`, the signature of `{own.signature}` is surely false while |N (x, u)| > {own.level:g} + "
+            f"{own.slope:g} max|(x', u')|, with N = {np.round(own.N, 5).tolist()} (all digits are in --json)"
+            for own in self.noticed or ()
+        ]
+
     def published(self) -> Self:
         delay = self.largest_delay and rounded(self.largest_delay * 0.99, 3, up=False)
         noticed = self.noticed and tuple(notice.published() for notice in self.noticed)
