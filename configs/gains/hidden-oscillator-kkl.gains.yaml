@@ -36,13 +36,13 @@ gains:
   - [0.0, 0.0]
   - [1.0, 0.0]
   - [0.0, 1.0]
-  lambda: 22.7
+  lambda: 50.8
   P0:
-  - [0.9961485874944633, 0.04371353193783818]
-  - [0.04371353193783818, 0.003851412505536404]
+  - [0.9992261978457349, 0.019654574718336017]
+  - [0.019654574718336017, 0.0007738021542651975]
   Rc:
-  - [0.04405286343612335]
-  gamma: 0.818
+  - [0.01968503937007874]
+  gamma: 0.204
   A:
   - [0.3, 0.0]
   - [1.0, 0.3]
@@ -50,12 +50,14 @@ gains:
   - [1.0, 0.0]
   - [0.0, 0.0]
   T0:
-  - [0.9582036946249464, 0.23869768138375294]
-  - [-0.32341986306118564, 0.7291477367896771]
-certificate: {}
+  - [1.000586558382262, 0.061348083645766986]
+  - [-0.010588949780034478, 0.20473350703721]
+certificate:
+  filter_norm:
+  - [1.2066029420555602, 0.05528128023447384]
+  - [0.05528128023447384, 1.0163181035663404]
 guarantee:
   decay_rate: 0.0834
-  overshoot: 12.1
-  assumptions: ['the samples stand for all timings and initial errors: the invertibility of J_no and of T on 81
-      runs of 6 flows, and 4 simulations of 14 jumps']
-provenance: {version: 0.1.0, proposed_by: gamma and lambda from sampled flows, source: ../hidden-oscillator-kkl.yaml}
+  overshoot: 14600000.0
+  assumptions: []
+provenance: {version: 0.1.0, proposed_by: lambda from the enclosure of T, source: ../hidden-oscillator-kkl.yaml}

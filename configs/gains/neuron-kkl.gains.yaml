@@ -48,7 +48,7 @@ gains:
   - [0.00031408312835749634, 0.0001684995323806311]
   Rc:
   - [58.608058608058606]
-  gamma: 0.818
+  gamma: 0.204
   A:
   - [0.3, 0.0, 0.0, 0.0]
   - [1.0, 0.3, 0.0, 0.0]
@@ -60,14 +60,18 @@ gains:
   - [0.0, 1.0]
   - [0.0, 0.0]
   T0:
-  - [1.3252054066088275, 4.819771865693354e-19]
-  - [1.436546532441669, 5.224719523699822e-19]
-  - [0.0, 1.3252054066088275]
-  - [0.0, 1.436546532441669]
-certificate: {}
+  - [1.0651896037494675, 3.8740944295710783e-19]
+  - [0.23146429395493326, 8.418356025058585e-20]
+  - [0.0, 1.0651896037494675]
+  - [0.0, 0.23146429395493326]
+certificate:
+  filter_norm:
+  - [1.2066809727479406, 0.055301602078840245, 0.0, 0.0]
+  - [0.055301602078840245, 1.0163240074058653, 0.0, 0.0]
+  - [0.0, 0.0, 1.2066809727479406, 0.055301602078840245]
+  - [0.0, 0.0, 0.055301602078840245, 1.0163240074058653]
 guarantee:
   decay_rate: 0.00271
-  overshoot: 1.71
-  assumptions: ['the samples stand for all timings and initial errors: the invertibility of J_no and of T on 81
-      runs of 6 flows, and 4 simulations of 14 jumps']
-provenance: {version: 0.1.0, proposed_by: gamma and lambda from sampled flows, source: ../neuron-kkl.yaml}
+  overshoot: 4530.0
+  assumptions: []
+provenance: {version: 0.1.0, proposed_by: lambda from the enclosure of T, source: ../neuron-kkl.yaml}

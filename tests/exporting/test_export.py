@@ -367,7 +367,7 @@ def test_a_gain_computed_online_goes_to_mat_only(cli, tmp_path):
     refused = cli("export", "k.yaml", "--to", "c")
     assert refused.exit_code == 2 and "`kalman`" in refused.stderr and "flow-jump" in refused.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["k.yaml"]
-    assert read_mat("k.yaml", tmp_path)["verdict"] == "checked"
+    assert read_mat("k.yaml", tmp_path)["verdict"] == "proven"
 
 
 def test_gains_that_are_not_proven_are_not_exported(cli, tmp_path):

@@ -17,7 +17,7 @@ from ...proof.transients import along_graph
 from ...proof.views import View
 from ...simulation.online import Observer
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
-from . import certificate, decomposition, flow_jump, laws, simulate
+from . import certificate, decomposition, flow_jump, gramian, laws, simulate
 from .analysis import Decomposition
 from .gains import DecompositionGains, FlowJumpGains, Gains
 from .spec import Certificate, Hybrid
@@ -49,7 +49,8 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
     simulate = staticmethod(simulate.simulate)
 
     def update_law(self, spec: Hybrid, gains: Gains) -> str:
-        return _LAWS[gains.METHOD]
+        sloped = "; inv(Rc) stands for inv(Rc) + weight_slope * (time since the last jump)"
+        return _LAWS[gains.METHOD] + ("" if gains.weight_slope is None else sloped)
 
     def worst_transient(
         self, spec: Hybrid, gains: Gains, rate: float, view: View, search: Search, arithmetic: Arithmetic = FLOAT
@@ -114,6 +115,8 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
         ]
         lines += [] if blind else ["the equivalent discrete system is detectable at every constant flow length"]
         lines += [f"beyond the interval, flows of length {mode.gap:.5g} are blind" for mode in beyond]
+        line, facts["backward_gramian"] = gramian.weakest(spec)
+        lines.append(line)
         facts |= {
             "hidden_dimension": dimension,
             "detectable": not blind,

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from ...model.certificate import BESIDE
 from ...model.outcome import Guarantee
-from ...proof.arithmetic import Arithmetic
+from ...proof.arithmetic import Arithmetic, Unproven
 from ...proof.graph import Graph
 from ...proof.lifting import proven_overshoot
 from ...proof.scalars import times
 from ...proof.views import PLAIN, View
-from . import decomposition, flow_jump, sampling
-from .gains import DecompositionGains, FlowJumpGains, Gains
+from . import decomposition, flow_jump, information, kkl, sampling
+from .gains import DecompositionGains, FlowJumpGains, Gains, KalmanGains, KKLGains
 from .spec import Certificate, Hybrid
 
 Mapped = FlowJumpGains | DecompositionGains  # the methods that have a gap map
@@ -24,13 +25,25 @@ def timing(spec: Hybrid, gains: Mapped, arithmetic: Arithmetic) -> Graph:
 def overshoot(
     spec: Hybrid, gains: Gains, certificate: Certificate, rate: float, view: View, arithmetic: Arithmetic
 ) -> float:
+    if isinstance(gains, KalmanGains) and certificate.information:
+        return information.overshoot(spec, gains, certificate.information, rate, view, arithmetic)
+    if isinstance(gains, KKLGains) and certificate.filter_norm is not None:
+        return kkl.overshoot(spec, gains, certificate.filter_norm, rate, view, arithmetic)
     if not isinstance(gains, Mapped):
         return float(times(check(spec, gains, certificate, rate, arithmetic).overshoot, view.stretch))
     P, recent = certificate.P, certificate.by_recent_gap
     return proven_overshoot(timing(spec, gains, arithmetic), P, recent, len(spec.plant.F), rate, view, arithmetic)
 
 
+def _claims_proof(gains: Gains, certificate: Certificate | None) -> bool:
+    key = "information" if isinstance(gains, KalmanGains) else "filter_norm"
+    return isinstance(gains, Mapped) or getattr(certificate, key, None) is not None
+
+
 def check(spec: Hybrid, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic) -> Guarantee:
-    if not isinstance(gains, Mapped):
+    if not _claims_proof(gains, certificate):
         return sampling.check(spec, gains, rate)
+    for key in BESIDE:  # a figure from samples must not pass for a proven one
+        if (other := getattr(certificate, key)) and not _claims_proof(gains, other):
+            raise Unproven(f"certificate.{key} holds no proof", rounding=False)
     return Guarantee.of(rate, overshoot(spec, gains, certificate, rate, PLAIN, arithmetic))

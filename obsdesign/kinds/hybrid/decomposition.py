@@ -55,8 +55,33 @@ class Blocks:
         self.back = H[:, :o].T if gains.Rc is None else H[:, :o].T @ arithmetic.inverse(lift(gains.Rc))
         self.source, self.K = self.back @ H[:, :o], or_zeros(at_jumps.K_no, self.unseen, o) @ self.unit
         self.flow_residual, self.output_residual = arithmetic.norm(F[:o, o:]), arithmetic.norm(self.back @ H[:, o:])
+        self.sloped, self.back_slope, self.source_slope = (
+            False,
+            lift(np.zeros(H[:, :o].T.shape)),
+            lift(np.zeros((o, o))),
+        )
+        if gains.weight_slope is not None:
+            self.sloped, self.back_slope = True, H[:, :o].T @ lift(gains.weight_slope)
+            self.source_slope, self._longest = self.back_slope @ H[:, :o], spec.timing.interval[1]
+            self.output_residual = self._grown(self.output_residual, self.back_slope @ H[:, o:])
         self.J, self.Hd = plant.J, plant.jump_output
         self.jump_gains = at_jumps.jump_gains(self.unseen, len(self.Hd))
+
+    def _grown(self, size: float, slope: Matrix) -> float:
+        """A bound on a term of this size, to which `weight_slope` adds τ · slope."""
+        more = times(self.arithmetic.norm(slope), self._longest) if self.sloped else 0.0
+        return float(plus(size, more)) if more else size
+
+    def gathered(self, gap: float) -> tuple[Matrix, Matrix]:
+        """E and G with Π(gap) = E Π(0) Eᵀ + G."""
+        arithmetic, o = self.arithmetic, self.seen
+        E, G = arithmetic.flow_and_noise(self.half, self.source, gap)
+        if not self.sloped:
+            return E, G
+        # The flow of (half, I; 0, half) holds u E(u), so this has ∫ E slope Eᵀ du and ∫ u E slope Eᵀ du.
+        twice = block_diagonal(self.half, self.half) + arithmetic.lift(np.eye(2 * o, k=o))
+        both = arithmetic.flow_and_noise(twice, block_diagonal(np.zeros((o, o)), self.source_slope), gap)[1]
+        return E, G + both[o:, o:] * arithmetic.lift(gap) - both[:o, o:]
 
     def _product(self, left: Matrix, right: Matrix) -> Matrix:
         return -self.arithmetic.minus_product(np.zeros((len(left), right.shape[1])), left, right)
@@ -73,8 +98,9 @@ class Blocks:
 
     @cached_property
     def first_change(self) -> float:
-        """A bound on ‖Π'‖ just after a jump."""
-        return self.arithmetic.norm(self.half @ self.start + self.start @ self.half.T + self.source)
+        """A bound on ‖Π'‖ just after a jump, with all that `weight_slope` adds to the source later."""
+        first = self.arithmetic.norm(self.half @ self.start + self.start @ self.half.T + self.source)
+        return self._grown(first, self.source_slope)
 
     @property
     def fading(self) -> Matrix:
@@ -220,7 +246,7 @@ class ErrorFlow:
         blocks, arithmetic = self.blocks, self.blocks.arithmetic
         if not blocks.seen:
             return blocks.D_no @ self._hidden(gap, arithmetic) @ blocks.N
-        E, gathered = arithmetic.flow_and_noise(blocks.half, blocks.source, gap)
+        E, gathered = blocks.gathered(gap)
         S = blocks.slope(gap, arithmetic).reshape(blocks.unseen, blocks.seen)
         from_q = (blocks.D_o + blocks.D_no @ S) @ arithmetic.inverse(E @ blocks.start @ E.T + gathered)
         fading = arithmetic.lift((-arb(blocks.forgetting) * gap / 2).exp())
@@ -260,9 +286,14 @@ def witness_graph(spec: Hybrid, gains: DecompositionGains, arithmetic: Arithmeti
     return Graph.loops(flow.step(low, high, blocks.jump(L), split=True) for low, high, L in pieces)
 
 
+def require_weights(gains: SplitGains, arithmetic: Arithmetic) -> None:
+    for key in ("Rc", "weight_slope"):
+        if (weight := getattr(gains, key)) is not None:
+            arithmetic.metric(weight, f"gains.{key}")
+
+
 def graph(spec: Hybrid, gains: DecompositionGains, arithmetic: Arithmetic) -> Graph:
-    if gains.Rc is not None:
-        arithmetic.metric(gains.Rc, "gains.Rc")
+    require_weights(gains, arithmetic)
     blocks, (low, high) = Blocks(spec, gains, arithmetic), spec.timing.interval
     flow = ErrorFlow(spec, blocks)
     steps = [flow.step(*piece, split=True) for piece in blocks.jumps(low, high)]

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...numerics.linear import norm, rounded
+from ...numerics.linear import rounded
 from ...numerics.scaling import row_sizes
 from ...numerics.search import Aim, GiveUp, Search
 from ...proof.arithmetic import FLOAT
@@ -17,60 +17,48 @@ from ...synthesis.lifting import tightened_norms
 from ...synthesis.routes import QUICK_STATES
 from ..base import Proposal
 from ..design_lifting import lifted
-from . import design_decomposition, design_flow_jump
+from . import design_decomposition, design_flow_jump, design_kkl
 from .analysis import Decomposition
 from .certificate import Mapped, timing
-from .design_decomposition import Proposals, flow_parameters, present
+from .design_decomposition import Proposals, present
 from .gains import DecompositionGains, FlowJumpGains, Gains, KalmanGains, KKLGains
-from .laws import KKL
-from .spec import SINGULAR, Certificate, Hybrid
-
-_FILTER_POLE = 0.3
+from .spec import Certificate, Hybrid
 
 
 def _sampled_rates(spec: Hybrid, aim: Aim) -> list[float]:
-    """`limit` asks for proofs, which these methods do not have."""
+    """There are none for `limit`, which would need a program or simulations at each of its steps."""
     rates = [rounded(k / spec.time_scale, 3, up=False) for k in (2, 1, 0.5, 0.2, 0.05, 0.01)]
     wanted = [*rates, aim.rate] if aim.fastest else [aim.rate]
     return [rate for rate in wanted if rate >= aim.rate and rate > 0 and aim.polish]
+
+
+def _proofs_first(spec: Hybrid, candidates: list[tuple[KalmanGains, float]], origin: str, search: Search) -> Proposals:
+    """Gains with their rates, fastest first. Those with a certificate come before those to be checked on samples."""
+    from .design_information import bound
+
+    proofs, passed = [], 0.0
+    for gains, rate in sorted(candidates, key=lambda candidate: candidate[1]):
+        if rate > passed:
+            if not (found := bound(spec, gains, passed := rate, search)):
+                break
+            proofs.append(Proposal[Gains, Certificate](gains, Certificate(information=found), rate, origin, exact=True))
+    yield from reversed(proofs)
+    yield from (Proposal(gains, Certificate(), rate, origin, exact=True) for gains, rate in candidates)
 
 
 def _kalman(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     plant, scales, time = spec.plant, spec.scales, spec.time_scale
     Rc, Rd = (np.diag(row_sizes(H * scales) ** 2) for H in (plant.flow_output, plant.jump_output))
     weights = present(P0=np.diag(scales**2), Rc=Rc * time / 100, Rd=Rd / 100)
+    candidates = []
     for rate, eagerness in itertools.product(_sampled_rates(spec, aim), (1.0, 4.0)):
         gains = KalmanGains.parse({"method": "kalman", "gamma": 0.8, "lambda": 3 * rate + eagerness / time, **weights})
-        yield Proposal(gains, Certificate(), rate, "forgetting factors from the rate", exact=True)
+        candidates.append((gains, rate))
+    return _proofs_first(spec, candidates, "forgetting factors from the rate", search)
 
 
 def _kkl(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
-    parts, (low, high) = Decomposition.of(spec), spec.timing.interval
-    if not (size := len(parts.F_n)):
-        raise GiveUp("flows reveal every state, which leaves nothing for the KKL filter. Use `method: flow-jump`")
-    J_no, H_no, J_ono = parts.jump
-    shown = np.flatnonzero(parts.shows)
-    if not np.linalg.cond(J_no) < SINGULAR or not len(shown):
-        raise GiveUp(
-            "the KKL observer needs an invertible J_no and some sight of the hidden states. Try `method: decomposition`"
-        )
-    # One chain of delays for each output that shows something; γ keeps the sum that defines T convergent.
-    A = np.kron(np.eye(len(shown)), _FILTER_POLE * np.eye(size) + np.eye(size, k=-1))
-    rows = np.vstack([H_no, J_ono])
-    B_d, B_o = np.hsplit(np.kron(np.eye(len(rows))[shown] / row_sizes(rows), np.eye(size, 1)), [len(H_no)])
-    backwards = max(norm(np.linalg.inv(J_no @ parts.flow(gap))) for gap in np.linspace(low, high, 20))
-    for rate in _sampled_rates(spec, aim):
-        gamma = rounded(min(1 / backwards, math.exp(-2 * rate * high)), 3, up=False)
-        for parameters in itertools.islice(flow_parameters(spec, parts, rate), 3 if parts.D_o.size else 0, None, 2):
-            keys = {"method": "kkl", "gamma": gamma, "A": A, **present(B_d=B_d, B_o=B_o), **parameters}
-            observer = KKL(spec, KKLGains(**keys))
-            T = observer.T0
-            for _ in range(3 * size + 10):
-                T = observer.next_T(T, (low + high) / 2)
-            gains = KKLGains(**keys, T0=T)
-            yield Proposal(gains, Certificate(), rate, "gamma and lambda from sampled flows", exact=True)
-            if search.expired:
-                return
+    return design_kkl.propose(spec, _sampled_rates(spec, aim), search)
 
 
 _DESIGNS = {
@@ -110,7 +98,15 @@ def certify(spec: Hybrid, gains: Gains, aim: Aim, search: Search) -> Proposals:
         return itertools.chain(design_flow_jump.certify(spec, gains, aim, search), last)
     if isinstance(gains, DecompositionGains):
         return design_decomposition.certify(spec, gains, aim, search)
-    return (Proposal(gains, Certificate(), rate, "the user", exact=True) for rate in _sampled_rates(spec, aim))
+    if isinstance(gains, KalmanGains):
+        return _proofs_first(spec, [(gains, rate) for rate in _sampled_rates(spec, aim)], "the user", search)
+    assert isinstance(gains, KKLGains)
+    rates, split = _sampled_rates(spec, aim), Decomposition.of(spec, gains)
+    own = gains.model_copy(update=present(D_o=split.D_o, D_no=split.D_no))
+    return itertools.chain(
+        *(design_kkl.proven(spec, [own], rate, "the user", search) for rate in rates),
+        (Proposal(gains, Certificate(), rate, "the user", exact=True) for rate in rates),
+    )
 
 
 def tightened(

@@ -91,6 +91,10 @@ def solutions(
     ]
 
     def points(goal: Aim, most: int) -> Iterator[Point]:
+        if spec.lmi == "reduced":
+            from . import design_reduced
+
+            return itertools.islice(design_reduced.points(pieces, goal, search), most)
         return itertools.islice(find_gain(pieces, np.ones(len(J_no)), goal, search, spec.relaxation), most)
 
     if not seen:

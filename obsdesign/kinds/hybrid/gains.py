@@ -18,7 +18,10 @@ Method = Annotated[Literal["flow-jump", "decomposition", "kalman", "kkl"], Keywo
 
 
 class Gains(Section):
-    """The parameters of one method. Absent gains are zero; absent weights (P0, Rc, Rd) are identities."""
+    """The parameters of one method. Absent gains are zero; absent weights (P0, Rc, Rd) are identities.
+
+    With `weight_slope`, the weight of y_c at the time τ into a flow is Rc⁻¹ + τ · weight_slope.
+    """
 
     METHOD: ClassVar[str]
     method: Method | None = None
@@ -44,6 +47,7 @@ class SplitGains(Gains):
     forgetting: NotNegative | None = Field(default=None, alias="lambda")
     P0: Square | None = None
     Rc: Square | None = None
+    weight_slope: Square | None = None
 
 
 class DecompositionGains(SplitGains):
@@ -61,6 +65,7 @@ class KalmanGains(Gains):
     gamma: Positive
     P0: Square | None = None
     Rc: Square | None = None
+    weight_slope: Square | None = None
     Rd: Square | None = None
 
 

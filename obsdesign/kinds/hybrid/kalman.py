@@ -14,7 +14,7 @@ from ...numerics.integration import integrate
 from ...numerics.linear import Matrix, Vector, symmetric
 
 Varying = Any  # an array, or a function of the time that returns one
-_FLOOR = 1e-9  # of P0, added at jumps: a singular J would leave P singular for ever
+FLOOR = 1e-9  # of P0, added at jumps: a singular J would leave P singular for ever
 
 
 def _at(value: Varying, time: float) -> Matrix:
@@ -97,7 +97,7 @@ class KalmanLike:
         H, R = H[known], R[np.ix_(known, known)]
         K = np.linalg.solve(H @ P @ H.T + R, H @ P).T
         kept = np.eye(len(P)) - K @ H
-        P = J @ (kept @ P @ kept.T + K @ R @ K.T) @ J.T / self.gamma + _FLOOR * self.start(estimate)[1]
+        P = J @ (kept @ P @ kept.T + K @ R @ K.T) @ J.T / self.gamma + FLOOR * self.start(estimate)[1]
         return J @ (estimate + K @ (y[known] - H @ estimate)) + _at(u_d, time), symmetric(P)
 
     def gramian(self, start: float, jumps: Sequence[float], end: float) -> Matrix:
@@ -115,4 +115,23 @@ class KalmanLike:
             if k < len(jumps):
                 seen = self._output(self.Hd, None, last, n)[0] @ transition
                 transition, total = _at(self.J, last) @ transition, total + seen.T @ seen
+        return symmetric(total)
+
+    def backward_gramian(self, start: float, jumps: Sequence[float], end: float) -> Matrix:
+        """(13): the Gramian of the state at `end`. It needs an invertible J."""
+        total = np.zeros(_at(self.F, start).shape)
+
+        def change(time: float, z: Vector) -> Vector:
+            moved, H = z.reshape(total.shape) @ _at(self.F, time), self._output(self.Hc, None, time, len(total))[0]
+            return (H.T @ H - moved - moved.T).ravel()
+
+        for k, (first, last) in enumerate(pairwise([start, *jumps, end])):
+            total = integrate(change, total.ravel(), first, last, 1e-12).end.reshape(total.shape)
+            if k < len(jumps):
+                H = self._output(self.Hd, None, last, len(total))[0]
+                try:
+                    back = np.linalg.inv(_at(self.J, last))
+                except np.linalg.LinAlgError:
+                    raise InputError(f"J is singular at {last:g}, so the past is not defined. Use `gramian`.") from None
+                total = back.T @ (total + H.T @ H) @ back
         return symmetric(total)

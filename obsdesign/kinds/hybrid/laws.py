@@ -19,9 +19,11 @@ from .gains import FlowJumpGains, Gains, KalmanGains, KKLGains, SplitGains
 from .kalman import KalmanLike
 from .spec import Hybrid
 
+DROPPED_OF_J, DROPPED_OF_T = 1e-13, 1e-9  # the KKL observer takes singular values below these shares for rounding
+
 
 class Law(abc.ABC):
-    """z flows, and starts with the estimate; `memory` changes at jumps only."""
+    """z flows, and starts with the estimate; `memory` changes at jumps only. `age` is the time since the last jump."""
 
     def __init__(self, spec: Hybrid) -> None:
         self.plant, self.n, self.scales = spec.plant, len(spec.plant.F), spec.scales
@@ -30,7 +32,7 @@ class Law(abc.ABC):
     def start(self, estimate: Vector) -> tuple[Vector, Any]: ...
 
     @abc.abstractmethod
-    def derivative(self, z: Vector, y_c: Vector, u_c: Vector) -> Vector: ...
+    def derivative(self, z: Vector, y_c: Vector, u_c: Vector, age: float) -> Vector: ...
 
     @abc.abstractmethod
     def jump(self, z: Vector, memory: Any, length: float, y_d: Vector, u_d: Vector) -> tuple[Vector, Any]: ...
@@ -54,7 +56,7 @@ class Constant(Law):
     def start(self, estimate: Vector) -> tuple[Vector, Any]:
         return estimate, None
 
-    def derivative(self, z: Vector, y_c: Vector, u_c: Vector) -> Vector:
+    def derivative(self, z: Vector, y_c: Vector, u_c: Vector, age: float) -> Vector:
         # In (F − Lc Hc) z + Lc y_c large gains would cancel, and the integrator would chase their rounding.
         return self.plant.F @ z + u_c + self.Lc @ (y_c - self.Hc @ z)
 
@@ -66,7 +68,13 @@ class Constant(Law):
 class Kalman(Law):
     def __init__(self, spec: Hybrid, gains: KalmanGains) -> None:
         super().__init__(spec)
-        plant, weights = spec.plant, (gains.P0, gains.Rc, gains.Rd)
+        plant, slope = spec.plant, gains.weight_slope
+
+        def Rc(age: float) -> Matrix:
+            first = np.eye(len(plant.flow_output)) if gains.Rc is None else np.linalg.inv(gains.Rc)
+            return np.linalg.inv(first + age * or_zeros(slope, *first.shape))
+
+        weights = gains.P0, gains.Rc if slope is None else Rc, gains.Rd
         self.filter = KalmanLike(plant.F, plant.J, plant.Hc, plant.Hd, gains.forgetting, gains.gamma, *weights)
 
     def start(self, estimate: Vector) -> tuple[Vector, Any]:
@@ -75,8 +83,8 @@ class Kalman(Law):
     def _parts(self, z: Vector) -> tuple[Vector, Matrix]:
         return z[: self.n], z[self.n :].reshape(self.n, self.n)
 
-    def derivative(self, z: Vector, y_c: Vector, u_c: Vector) -> Vector:
-        return np.append(*self.filter.derivative(0.0, *self._parts(z), y_c, u_c))
+    def derivative(self, z: Vector, y_c: Vector, u_c: Vector, age: float) -> Vector:
+        return np.append(*self.filter.derivative(age, *self._parts(z), y_c, u_c))
 
     def jump(self, z: Vector, memory: Any, length: float, y_d: Vector, u_d: Vector) -> tuple[Vector, Any]:
         return np.append(*self.filter.jump(self._parts(z), 0.0, y_d, u_d)), None
@@ -104,15 +112,16 @@ class Decomposed(Law):
     def start(self, estimate: Vector) -> tuple[Vector, Any]:
         return self.reset(estimate, self.blocks.K), None
 
-    def derivative(self, z: Vector, y_c: Vector, u_c: Vector) -> Vector:
+    def derivative(self, z: Vector, y_c: Vector, u_c: Vector, age: float) -> Vector:
         o, estimate = self.blocks.seen, z[: self.n]
         information = z[self.size : self.size + o * o].reshape(o, o)
         S = z[self.size + o * o :].reshape(len(self.F_n), o)
-        seen = np.linalg.solve(information, self.back @ (y_c - self.Hc @ estimate))
+        back, source = self.back + age * self.blocks.back_slope, self.source + age * self.blocks.source_slope
+        seen = np.linalg.solve(information, back @ (y_c - self.Hc @ estimate))
         change, fading = self.D_o @ seen + self.D_no @ (S @ seen), information @ self.half
         change[: self.n] += self.plant.F @ estimate + u_c
         turning = self.F_no + self.F_n @ S - S @ self.blocks.F_o
-        return np.concatenate([change, (self.source - fading - fading.T).ravel(), turning.ravel()])
+        return np.concatenate([change, (source - fading - fading.T).ravel(), turning.ravel()])
 
     def jump(self, z: Vector, memory: Any, length: float, y_d: Vector, u_d: Vector) -> tuple[Vector, Any]:
         L = next(L for (above, up_to), L in self.blocks.jump_gains if above < length <= up_to)
@@ -141,7 +150,7 @@ class KKL(Decomposed):
 
     def next_T(self, T: Matrix, length: float) -> Matrix:
         E = self.hidden_flow(length)
-        return (self.A @ T + self.shown @ E) @ np.linalg.pinv(self.J_no @ E, rcond=1e-13)
+        return (self.A @ T + self.shown @ E) @ np.linalg.pinv(self.J_no @ E, rcond=DROPPED_OF_J)
 
     @staticmethod
     def _completion(T: Matrix) -> Matrix:
@@ -150,7 +159,7 @@ class KKL(Decomposed):
 
     def _inverse(self, T: Matrix) -> Matrix:
         """(T Γ)⁻¹, without the directions that T does not yet hold."""
-        return np.vstack([np.linalg.pinv(T, rcond=1e-9), self._completion(T).T])
+        return np.vstack([np.linalg.pinv(T, rcond=DROPPED_OF_T), self._completion(T).T])
 
     def start(self, estimate: Vector) -> tuple[Vector, Any]:
         return self.reset(np.append(estimate, np.zeros(self.size - self.n)), self._inverse(self.T0) @ self.B_o), self.T0
@@ -195,8 +204,12 @@ class OnlineObserver:
     def flow(self, state: _Online, duration: float) -> _Online:
         y_c, u_c = state.held[: self._pc], state.held[self._pc :]
         tolerance = self.law.tolerance(state.z, np.abs(state.z[: self.law.n] / self.law.scales).max() or 1.0)
+
+        def change(time: float, z: Vector) -> Vector:
+            return self.law.derivative(z, y_c, u_c, state.since + time)
+
         try:
-            z = integrate(lambda _, z: self.law.derivative(z, y_c, u_c), state.z, 0.0, duration, tolerance).end
+            z = integrate(change, state.z, 0.0, duration, tolerance).end
         except (IntegrationFailed, np.linalg.LinAlgError):
             raise InputError("the observer's equations could not be integrated. Is a flow far too long?") from None
         return state._replace(z=z, since=state.since + duration)

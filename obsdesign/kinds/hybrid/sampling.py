@@ -1,4 +1,4 @@
-"""The check of `kalman` and `kkl`: the theorem's conditions where sampled, and simulations. It is no proof."""
+"""The check of `kalman` and `kkl` with no certificate: the theorem's conditions where sampled, and simulations."""
 
 from __future__ import annotations
 

@@ -40,7 +40,7 @@ def simulate(spec: Hybrid, gains: Gains, trial: Trial) -> list[Arc]:
 
     def change(time: float, world: Vector) -> Vector:
         u, state = flow_input(time, world), plant_state(world)
-        return np.concatenate([plant.F @ state + u, observer.derivative(world[n:], Hc @ state, u)])
+        return np.concatenate([plant.F @ state + u, observer.derivative(world[n:], Hc @ state, u, time - last_jump)])
 
     jumps = [] if guard else trial.times(trial.gaps([spec.sampled_interval], np.random.default_rng(trial.seed)))
     end = jumps[NOMINAL_JUMPS - 1] if trial.nominal and len(jumps) >= NOMINAL_JUMPS else trial.duration

@@ -12,7 +12,7 @@ from ...model.certificate import ByRecentGap, Proof
 from ...model.schedule import StepCount, check_steps
 from ...model.section import Invalid, Section, expect_length, expect_shape, numbered
 from ...model.spec import Formulas, Goal, Relaxation, Scenario, Spec, or_zeros, signal
-from ...model.values import Keyword, Names, OpenInterval, Rows, Square
+from ...model.values import Count, Keyword, Names, OpenInterval, Rows, Square, Times
 from ...numerics.linear import Matrix, Vector
 from ...numerics.observability import complement, unobservable_subspace
 from ...numerics.scaling import state_scales
@@ -71,11 +71,25 @@ class FlowLengths(Section):
     interval: OpenInterval
 
 
+class Information(Section):
+    """Lower bounds on an information matrix, as polynomials in the timer on the pieces between `ages`.
+
+    Each list in Z holds the Bernstein coefficients of one bound; neighbouring pieces share one. The first list is for
+    the first flow. A jump from piece k hands over to the list `after[k]`.
+    """
+
+    ages: Times
+    after: tuple[Count, ...]
+    Z: tuple[tuple[Square, ...], ...]
+
+
 class Certificate(Proof):
-    """P for the gap map. `kalman` and `kkl` have none: they are checked on samples."""
+    """P for the gap map, `information` for `kalman`, `filter_norm` for `kkl`. Without, those two are only checked."""
 
     P: Square | None = None
     by_recent_gap: ByRecentGap | None = None
+    information: Information | None = None
+    filter_norm: Square | None = None
 
 
 class HybridScenario(Scenario):
@@ -95,6 +109,7 @@ class Hybrid(Spec):
     goal: Goal = Goal()
     method: Method | None = None
     relaxation: Relaxation = "adaptive"
+    lmi: Annotated[Literal["full", "reduced"], Keyword] | None = None
     gain_steps: StepCount | None = None
     gains: FlowJumpGains | DecompositionGains | KalmanGains | KKLGains | None = None
     simulation: HybridScenario | None = None
@@ -142,6 +157,8 @@ class Hybrid(Spec):
         for key, method in (("method", self.method), ("gains.method", self.gains and self.gains.METHOD)):
             if math.isinf(self.timing.interval[1]) and method not in (None, "flow-jump"):
                 raise Invalid(key, f"is {method}, which needs a longest flow. Give one, or use flow-jump")
+        if self.lmi == "reduced" and self.method != "decomposition":
+            raise Invalid("lmi", "is reduced, which only the method decomposition has. Set that method, or drop `lmi`")
         if self.simulation:
             self.simulation.check_size(n)
             for key, count, noun in (("input", n, "state"), ("jump_input", n, "state"), ("guard", 1, "guard")):
@@ -155,12 +172,12 @@ class Hybrid(Spec):
         if isinstance(gains, KalmanGains) and gains.gamma > 1:
             raise Invalid("gains.gamma", f"is {gains.gamma:g}, but a forgetting factor is at most 1. Lower it")
         for key, M in gains:
-            if key in ("P0", "Rc", "Rd") and M is not None and not _positive_definite(M):
+            if key in ("P0", "Rc", "Rd", "weight_slope") and M is not None and not _positive_definite(M):
                 raise Invalid(("gains", key), "must be symmetric and positive definite")
         states = (len(self.plant.F), "state")
         flow, jump = (len(self.plant.flow_output), "flow output"), (len(self.plant.jump_output), "jump output")
         shapes = {"Lc": (states, flow), "Ld": (states, jump)}
-        shapes |= {"Rc": (flow, flow), "Rd": (jump, jump), "P0": (states, states)}
+        shapes |= {"Rc": (flow, flow), "weight_slope": (flow, flow), "Rd": (jump, jump), "P0": (states, states)}
         if isinstance(gains, SplitGains):
             for key in ("D_o", "D_no"):
                 expect_shape(("gains", key), getattr(gains, key), states, None)

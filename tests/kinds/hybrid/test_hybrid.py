@@ -51,15 +51,14 @@ def edited(name, changes, folder):
         ("neuron", "proven", "decomposition"),
         ("bouncing-ball", "proven", "flow-jump"),
         ("bouncing-ball-published", "proven", "flow-jump"),
-        ("hidden-oscillator-kalman", "checked", "kalman"),
-        ("hidden-oscillator-kkl", "checked", "kkl"),
+        ("hidden-oscillator-kalman", "proven", "kalman"),
+        ("hidden-oscillator-kkl", "proven", "kkl"),
     ],
 )
 def test_shipped_examples(name, verdict, method):
     result = solved(name)
     assert (result.verdict, result.details["method"]) == (verdict, method)
-    assert bool(result.guarantee.assumptions) == (verdict == "checked")
-    assert all("81 runs" in text and "4 simulations" in text for text in result.guarantee.assumptions)
+    assert not result.guarantee.assumptions
 
 
 def test_the_certificate_of_the_published_gain_holds_by_scipy():

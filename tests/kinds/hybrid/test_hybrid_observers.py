@@ -263,8 +263,8 @@ def test_the_gramian_is_singular_at_the_blind_length():
 def test_the_pendulum_example_recovers_bias_and_restitution(capsys):
     runpy.run_path(str(ROOT / "examples" / "pendulum.py"), run_name="__main__")
     *_, last, true = (line.split()[1:] for line in capsys.readouterr().out.splitlines())
-    assert list(map(float, true)) == [0.3, -0.2, 0.5, 0.8]
-    assert list(map(float, last)) == pytest.approx([0.3, -0.2, 0.5, 0.8], abs=1e-3)
+    assert list(map(float, true)) == [0.3, -0.2, 0.5, 0.8, 0.02, 0.05, -0.03]
+    assert list(map(float, last)) == pytest.approx([0.3, -0.2, 0.5, 0.8, 0.02, 0.05, -0.03], abs=1e-3)
 
 
 def test_the_integrator_stops_at_the_first_guard_that_rises():
