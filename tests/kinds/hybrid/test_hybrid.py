@@ -165,7 +165,15 @@ def test_with_no_method_a_proof_comes_before_a_check():
     assert result.verdict == "proven"
     assert result.guarantee.decay_rate < 0.1 / 1.5
     result = obsdesign.design(spec.replace(decay_rate=0.8))
-    assert (result.verdict, result.details["method"]) == ("checked", "kalman")
+    assert (result.verdict, result.details["method"]) == ("proven", "kalman")
+
+
+def test_with_no_certificate_the_verdict_is_checked():
+    # The fast mode would take more pieces than the program may have.
+    plant = {"F": [[-400, 0], [0, 0]], "J": np.eye(2), "Hd": np.eye(2)}
+    result = obsdesign.design(Hybrid(plant=plant, interval=(0.5, 1), method="kalman"))
+    assert result.verdict == "checked"
+    assert "81 runs" in result.guarantee.assumptions[0]
 
 
 @pytest.mark.parametrize("relaxation", ["grid", "polytopic"])
