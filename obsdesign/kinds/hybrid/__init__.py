@@ -50,7 +50,7 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
 
     def update_law(self, spec: Hybrid, gains: Gains) -> str:
         sloped = "; inv(Rc) stands for inv(Rc) + weight_slope * (time since the last jump)"
-        return _LAWS[gains.METHOD] + ("" if gains.weight_slope is None else sloped)
+        return _LAWS[gains.METHOD] + ("" if getattr(gains, "weight_slope", None) is None else sloped)
 
     def worst_transient(
         self, spec: Hybrid, gains: Gains, rate: float, view: View, search: Search, arithmetic: Arithmetic = FLOAT

@@ -36,12 +36,12 @@ def _proofs_first(spec: Hybrid, candidates: list[tuple[KalmanGains, float]], ori
     """Gains with their rates, fastest first. Those with a certificate come before those to be checked on samples."""
     from .design_information import bound
 
-    proofs, passed = [], 0.0
+    proofs, passed = list[Proposal[Gains, Certificate]](), 0.0
     for gains, rate in sorted(candidates, key=lambda candidate: candidate[1]):
         if rate > passed:
             if not (found := bound(spec, gains, passed := rate, search)):
                 break
-            proofs.append(Proposal[Gains, Certificate](gains, Certificate(information=found), rate, origin, exact=True))
+            proofs.append(Proposal(gains, Certificate(information=found), rate, origin, exact=True))
     yield from reversed(proofs)
     yield from (Proposal(gains, Certificate(), rate, origin, exact=True) for gains, rate in candidates)
 

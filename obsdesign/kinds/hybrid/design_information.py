@@ -62,4 +62,5 @@ def _widest(spec: Hybrid, terms: Terms, ages: list[float], after: list[int], sea
     constraints = [at_least(M, _SLACK * least) for M in inequalities] + [at_least(M, least) for Z in bounds for M in Z]
     if not (best := solve(cp.Maximize(least), constraints, search)) or best.objective < _LEAST:
         return None
-    return Information(ages=ages, after=after, Z=[[symmetric(T.T @ best[M] @ T) for M in Z] for Z in bounds])
+    found = tuple(tuple(symmetric(T.T @ best[M] @ T) for M in Z) for Z in bounds)
+    return Information(ages=tuple(ages), after=tuple(after), Z=found)

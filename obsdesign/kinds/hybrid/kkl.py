@@ -24,7 +24,7 @@ from .spec import Hybrid
 
 
 def _exact(M: Matrix) -> fmpq_mat:
-    return fmpq_mat(*M.shape, [fmpq(*float(x).as_integer_ratio()) for x in M.flat])
+    return fmpq_mat(M.shape[0], M.shape[1], [fmpq(*float(x).as_integer_ratio()) for x in M.flat])
 
 
 def require_exact_split(spec: Hybrid, gains: KKLGains) -> None:
