@@ -43,7 +43,8 @@ def _proofs_first(spec: Hybrid, candidates: list[tuple[KalmanGains, float]], ori
                 break
             proofs.append(Proposal(gains, Certificate(information=found), rate, origin, exact=True))
     yield from reversed(proofs)
-    yield from (Proposal(gains, Certificate(), rate, origin, exact=True) for gains, rate in candidates)
+    for gains, rate in candidates:
+        yield Proposal(gains, Certificate(), rate, origin, exact=True)
 
 
 def _kalman(spec: Hybrid, aim: Aim, search: Search) -> Proposals:

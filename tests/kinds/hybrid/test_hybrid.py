@@ -169,8 +169,8 @@ def test_with_no_method_a_proof_comes_before_a_check():
 
 
 def test_with_no_certificate_the_verdict_is_checked():
-    # The fast mode would take more pieces than the program may have.
-    plant = {"F": [[-400, 0], [0, 0]], "J": np.eye(2), "Hd": np.eye(2)}
+    # So many states are more than the program may have.
+    plant = {"F": np.zeros((18, 18)), "J": np.eye(18), "Hd": np.eye(18)}
     result = obsdesign.design(Hybrid(plant=plant, interval=(0.5, 1), method="kalman"))
     assert result.verdict == "checked"
     assert "81 runs" in result.guarantee.assumptions[0]
