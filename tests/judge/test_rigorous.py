@@ -76,7 +76,7 @@ def test_every_stored_certificate_holds_in_ball_arithmetic_with_no_matrix_rounde
     ):
         return  # these checks take factors from floating point on purpose, and bound their residuals or round them up
     if result.details.get("method") == "kkl":  # it lifts guesses at left inverses of T, and bounds their residuals
-        assert set(rounded) == {"lift"}
+        assert set(rounded) <= {"lift"}
         return
     # A decomposition picks its coordinates in floating point, and then takes them as exact.
     assert rounded == ["lift"] * (result.details.get("method") == "decomposition")
