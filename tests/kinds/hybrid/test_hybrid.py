@@ -51,15 +51,14 @@ def edited(name, changes, folder):
         ("neuron", "proven", "decomposition"),
         ("bouncing-ball", "proven", "flow-jump"),
         ("bouncing-ball-published", "proven", "flow-jump"),
-        ("hidden-oscillator-kalman", "checked", "kalman"),
-        ("hidden-oscillator-kkl", "checked", "kkl"),
+        ("hidden-oscillator-kalman", "proven", "kalman"),
+        ("hidden-oscillator-kkl", "proven", "kkl"),
     ],
 )
 def test_shipped_examples(name, verdict, method):
     result = solved(name)
     assert (result.verdict, result.details["method"]) == (verdict, method)
-    assert bool(result.guarantee.assumptions) == (verdict == "checked")
-    assert all("81 runs" in text and "4 simulations" in text for text in result.guarantee.assumptions)
+    assert not result.guarantee.assumptions
 
 
 def test_the_certificate_of_the_published_gain_holds_by_scipy():
@@ -166,7 +165,15 @@ def test_with_no_method_a_proof_comes_before_a_check():
     assert result.verdict == "proven"
     assert result.guarantee.decay_rate < 0.1 / 1.5
     result = obsdesign.design(spec.replace(decay_rate=0.8))
-    assert (result.verdict, result.details["method"]) == ("checked", "kalman")
+    assert (result.verdict, result.details["method"]) == ("proven", "kalman")
+
+
+def test_with_no_certificate_the_verdict_is_checked():
+    # So many states are more than the program may have.
+    plant = {"F": np.zeros((18, 18)), "J": np.eye(18), "Hd": np.eye(18)}
+    result = obsdesign.design(Hybrid(plant=plant, interval=(0.5, 1), method="kalman"))
+    assert result.verdict == "checked"
+    assert "81 runs" in result.guarantee.assumptions[0]
 
 
 @pytest.mark.parametrize("relaxation", ["grid", "polytopic"])
