@@ -1,4 +1,4 @@
-format: obsdesign-gains/1
+format: obsdesign-gains/2
 kind: hybrid
 spec:
   kind: hybrid

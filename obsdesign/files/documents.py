@@ -25,13 +25,13 @@ from .yaml_reader import Document, read_document
 FORMAT = "obsdesign-gains/1"
 FORMATS = (FORMAT, "obsdesign-gains/2")  # the second only adds keys, so one reader serves both
 _SECOND_FORMAT = {
-    "spec": "sensors bounds gain_pattern use_guards mode_measured",
+    "spec": "sensors bounds gain_pattern use_guards mode_measured lmi",
     "spec.plant": "wraps dt G tolerance",
     "spec.timing": "usual_gap losses clock max_dwell",
     "spec.goal": "scale",
     "spec.simulation": "lyapunov",
-    "gains": "holdoff recovery threshold",
-    "certificate": f"decay std late ages by_recent_gap {' '.join(BESIDE)}",
+    "gains": "holdoff recovery threshold weight_slope",
+    "certificate": f"decay std information filter_norm late ages by_recent_gap {' '.join(BESIDE)}",
     "guarantee": "noticed",
 }
 
