@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import enum
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 from ..numerics.linear import rounded
 from .assumptions import implied
-from .section import Named, Section
+from .section import FrozenDict, Named, Section
 from .values import NotNegative, Positive
 
 BY_STATE = ("std", "peak")  # the keys of a guarantee, and of a goal, that hold a figure for each state
+STD_HEADROOM = 1.002  # another machine's bound may differ by the tolerance of its cells
 _HEADROOM = 1.02  # another machine's bound may differ by the tolerance of its few peak searches
 
 
@@ -69,6 +71,24 @@ class Guarantee(Section):
                 backed = f"only {own[key]:.6g}" if key in own else "no such bound"
                 return f"the file claims {key} {value:.6g}, but its certificate gives {backed}"
         return None
+
+
+class GuaranteeByState(Guarantee):
+    """One with keys of `BY_STATE`, whose figures are named like `peak.height`."""
+
+    def figures(self) -> dict[str, float]:
+        by_state = {f"{key}.{state}": x for key in BY_STATE for state, x in (getattr(self, key, None) or {}).items()}
+        return super().figures() | by_state
+
+    def published(self) -> Self:
+        def with_headroom(figures: Mapping[str, float] | None) -> Any:
+            return figures and FrozenDict({key: rounded(x * STD_HEADROOM, 4, up=True) for key, x in figures.items()})
+
+        return (
+            super()
+            .published()
+            .model_copy(update={key: with_headroom(getattr(self, key)) for key in BY_STATE if hasattr(self, key)})
+        )
 
 
 class Sampled(Guarantee):

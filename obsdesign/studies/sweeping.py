@@ -28,7 +28,7 @@ from ..model.spec import Spec
 from . import workers
 from .cluster import on_dask
 from .grid import MOST_POINTS, grid_values, key_path
-from .points import FAILED, INVALID, TASKS, Outcome, Study
+from .points import FAILED, INVALID, OF_RUNS, RUNS, TASKS, Outcome, Study
 from .sweep_plot import check_panels, plot_sweep
 
 if TYPE_CHECKING:
@@ -91,6 +91,7 @@ def sweep(
     *,
     task: str | None = None,
     sensor: str | None = None,
+    runs: int | None = None,
     output: Path | str | None = None,
     plot: Path | str | None = None,
     column: str | None = None,
@@ -101,12 +102,12 @@ def sweep(
     time_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Sweep:
-    """Runs `design`, `verify` or `limit` at every point of a grid, as in `{"timing.interval[2]": [1, 2, 3]}`.
+    """Runs a task, such as `design`, at every point of a grid, as in `{"timing.interval[2]": [1, 2, 3]}`.
 
     The task is `verify` if there are gains, else `design`. With `output`, a CSV file, finished points are kept
     beside it, and the same call goes on where an interrupted one stopped. `jobs` local processes do the work,
     one for each core if absent; a script needs no main guard. `time_limit` is for each point.
-    `sensor` is for the task `limit`.
+    `sensor` is for the task `limit`, and `runs` (40 if absent) for `simulate`.
     """
     problem, gains = spec_and_gains(item := resolve(spec))
     task = task or ("design" if gains is None else "verify")
@@ -116,6 +117,10 @@ def sweep(
         problem.limit_axis_of(sensor)
     elif sensor is not None:
         raise InputError(f"--sensor is for the task limit, but the task is {task}. Add --task limit, or leave it out.")
+    if runs is not None and (runs < 1 or task != "simulate"):
+        raise InputError("runs is for the task simulate. Give 1 or more with that task, or leave it out.")
+    if task == "simulate" and (solver is not None or time_limit is not None):
+        raise InputError("the task simulate takes no solver and no time limit. Leave them out.")
     if task == "verify" and gains is None and problem.owes_rate:
         raise InputError("the spec has no gains to verify. Add `gains:`, or choose the task design.")
     if jobs is not None and (jobs < 1 or scheduler is not None):
@@ -131,6 +136,7 @@ def sweep(
     study: Study = {"spec": problem.as_dict(), "keys": list(grid), "task": task, "version": __version__}
     study |= {"solver": start_search(solver, time_limit, None).solver, "time_limit": time_limit and float(time_limit)}
     study |= {"sensor": sensor} if sensor is not None else {}
+    study |= {"runs": runs or RUNS} if task == "simulate" else {}
     points = dict(enumerate(itertools.product(*grid.values())))
     journal = None if output is None else Journal(Path(f"{output}.partial"), {**study, "values": list(grid.values())})
     earlier = journal.resume() if journal and not restart else {}
@@ -165,8 +171,8 @@ def _grid(spec: Any, vary: Any, task: str) -> dict[KeyPath, tuple[float, ...]]:
         if task == "design" and text.strip().lower().startswith("gains."):
             raise InputError(f"cannot vary {text}: a design ignores gains. Put gains in the spec, and use verify.")
         key = key_path(spec, text)
-        if key[0] == "simulation":
-            raise InputError(f"cannot vary {text}: `simulation` has no bearing on a verdict. Vary another key.")
+        if key[0] == "simulation" and task != "simulate":
+            raise InputError(f"cannot vary {text}: `simulation` has no bearing on a verdict. Use --task simulate.")
         if any(key[: len(other)] == other[: len(key)] for other in grid):
             raise InputError(f"{dotted(key)} is varied twice. Give all its values at once.")
         grid[key] = grid_values(text, values)
@@ -181,6 +187,8 @@ def _figures(spec: Any, task: str, keys: Iterable[KeyPath]) -> list[str]:
     """The numeric columns. The first is drawn unless another is named."""
     if task == "limit":
         return ["limit_proven", "limit_refuted"]
+    if task == "simulate":
+        return list(OF_RUNS)
     fields = kind_named(spec.kind).guarantee_type.model_fields
     stated = [name for name in fields if name not in ("assumptions", *BY_STATE)] if spec.owes_rate else []
     if getattr(spec, "is_bounded", False):

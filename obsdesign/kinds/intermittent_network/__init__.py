@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+from ...model.outcome import Guarantee
 from ...numerics.search import Search
+from ...proof.arithmetic import Unproven
 from ..base import Refutation, broken_by
 from ..network import NetworkKind
-from . import certificate, dynamics, observer, schedules, simulate
+from . import attained, certificate, dynamics, observer, schedules, simulate
 from .spec import Certificate, Gains, IntermittentNetwork, NoiseGuarantee
+
+_GAPS_TO_SETTLE = 300  # so that the start has died away in the second half of a run
 
 
 class IntermittentNetworkKind(NetworkKind[IntermittentNetwork, Gains, Certificate]):
@@ -26,6 +32,20 @@ class IntermittentNetworkKind(NetworkKind[IntermittentNetwork, Gains, Certificat
             "xhat_i' = A xhat_i + eta_i and eta_i' = h_i eta_i, from eta_i = 0; at agent i's own events "
             "eta_i+ = sum_k K_ik (y_k - C_k xhat_k) + gamma sum_k a_ik (xhat_k - xhat_i)"
         )
+
+    def details(self, spec: IntermittentNetwork, gains: Gains, guarantee: Guarantee, search: Search) -> dict[str, Any]:
+        claimed = getattr(guarantee, "peak", None)
+        if not claimed or len(spec.estimate_names) > attained.LARGEST or search.expired:
+            return {}
+        peaks = attained.peaks_found(spec, gains, guarantee.decay_rate or spec.default_rate, search)
+        found = dict(zip(spec.state_names, peaks.tolist(), strict=True))
+        for state, bound in claimed.items():
+            if found[state] > bound:
+                raise Unproven(f"the certificate passed, but disturbances take `{state}` to {found[state]:.5g}")
+        return {"accuracy": {"peak_found": found}}
+
+    def noisy_duration(self, spec: IntermittentNetwork) -> float | None:
+        return _GAPS_TO_SETTLE * spec.longest if spec.is_bounded else None
 
     def refute(self, spec: IntermittentNetwork, gains: Gains, rate: float, search: Search) -> Refutation | None:
         found = schedules.breaking(spec, gains, rate, search)

@@ -7,19 +7,22 @@ The form `ages`, whose V is another, is in a module of its own.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
-from ...numerics.linear import Matrix, block_diagonal
+from ...model.section import FrozenDict
+from ...numerics.linear import Matrix, Vector, block_diagonal
 from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.scalars import lower, settled_share, upper
+from ...proof.scalars import lower, settled_share, times, upper
 from ...proof.views import PLAIN, View
 from . import ages
 from .dynamics import Loop, loop, output_gains
-from .spec import Certificate, Gains, IntermittentNetwork, NoiseGuarantee
+from .sources import as_inputs
+from .spec import Certificate, Gains, IntermittentNetwork, NoiseGuarantee, PeakCertificate
 
 MOST_CORNER_AGENTS = 12
 
@@ -44,7 +47,49 @@ def check(
     V = _proven(spec, system, certificate, rate, arithmetic)
     reach = float(arithmetic.norms(V.reach).max())
     noise = {key: upper(gain * reach) for key, gain in _noise_gains(spec, gains, V, rate, arithmetic).items()}
-    return NoiseGuarantee.of(rate, _overshoot(V, system, PLAIN, arithmetic), **noise)
+    guarantee = NoiseGuarantee.of(rate, _overshoot(V, system, PLAIN, arithmetic), **noise)
+    if not spec.is_bounded:
+        return guarantee
+    peaks = np.zeros(len(spec.plant.A))
+    if (inputs := as_inputs(spec, gains, arithmetic)) is not None:
+        own = (weighted_peaks(spec, system, inputs, each, arithmetic) for each in certificate.peak or ())
+        by_estimate = np.min([_summed_peaks(V, system, inputs, rate, arithmetic), *own], axis=0)
+        peaks = by_estimate.reshape(len(spec.agents), -1).max(axis=0)
+    if not peaks.max() < 1e140:
+        raise OverflowError("the bound on the error is too large to state")
+    guarantee = guarantee.model_copy(update={"peak": FrozenDict(zip(spec.state_names, peaks.tolist(), strict=True))})
+    for state, goal in (spec.goal.peak or {}).items():
+        if (peak := guarantee.published().figures()[f"peak.{state}"]) > goal:
+            raise Unproven(f"the bound on the peak of `{state}` is {peak:g}, above goal.peak", rounding=False)
+    return guarantee
+
+
+def _row_norms(stack: Matrix, arithmetic: Arithmetic) -> Vector:
+    """For each row, the largest over the stack."""
+    return np.array([arithmetic.norms(stack[:, k : k + 1]).max() for k in range(stack.shape[1])])
+
+
+def _summed_peaks(V: _Lyapunov, system: Loop, inputs: Matrix, rate: float, arithmetic: Arithmetic) -> Vector:
+    """Each column b of [Γ; 𝒦 Γ] adds at most √(bᵀ above b) to the slope of √V, which otherwise falls at the rate."""
+    B = np.vstack([inputs, system.K @ inputs])
+    moved = V.above @ B
+    squares = (arithmetic.norms(B[:, j : j + 1].T @ moved[:, :, j : j + 1]).max() for j in range(B.shape[1]))
+    level = upper(sum((arb(float(x)).sqrt() for x in squares), arb(0)) / rate) if rate > 0 else math.inf
+    return np.asarray(times(_row_norms(V.reach, arithmetic), level))
+
+
+def weighted_peaks(
+    spec: IntermittentNetwork, system: Loop, inputs: Matrix, certificate: PeakCertificate, arithmetic: Arithmetic
+) -> Vector:
+    """V' + 2βV ≤ Σ μⱼ wⱼ² keeps V below Σ μⱼ / 2β, for the certificate's rate β and weights μ."""
+    size, weights = len(system.A), certificate.weights
+    if len(weights) != inputs.shape[1] or not (weights > 0).all():
+        raise Unproven(f"certificate.peak needs {inputs.shape[1]} weights above 0", rounding=False)
+    metric = arithmetic.metric(certificate.P, "P in certificate.peak", size)
+    F = system.generator(arithmetic.lift(certificate.rate * np.eye(size)))
+    _wirtinger(spec, certificate, np.hstack([F, np.vstack([inputs, system.K @ inputs])]), arithmetic, weights)
+    level = upper((sum(map(arb, weights.tolist()), arb(0)) / certificate.rate / 2).sqrt())
+    return np.asarray(times(_row_norms(metric.inverse[None], arithmetic), level))
 
 
 def overshoot(
@@ -104,8 +149,17 @@ def _corners(spec: IntermittentNetwork, certificate: Certificate, F: Matrix, ari
     return largest
 
 
-def _wirtinger(spec: IntermittentNetwork, certificate: Certificate, F: Matrix, arithmetic: Arithmetic) -> list[Matrix]:
-    """Wᵢ = Sᵢ + ω cot(ω (s + εT)) Rᵢ at a time s after an event, with ω = π / (2T (1 + ε)) and the slack ε."""
+def _wirtinger(
+    spec: IntermittentNetwork,
+    certificate: Certificate | PeakCertificate,
+    F: Matrix,
+    arithmetic: Arithmetic,
+    weights: Vector | None = None,
+) -> list[Matrix]:
+    """Wᵢ = Sᵢ + ω cot(ω (s + εT)) Rᵢ at a time s after an event, with ω = π / (2T (1 + ε)) and the slack ε.
+
+    With `weights`, F has a further column for each input, whose square V may gain with that weight.
+    """
     if certificate.slack is None or not 1e-9 <= certificate.slack <= 1e3:
         raise Unproven("a Wirtinger certificate needs a slack from 1e-9 to 1000")
     lift, R, half = arithmetic.lift, _blocks(spec, certificate.R, "R", arithmetic), len(F) // 2
@@ -115,7 +169,11 @@ def _wirtinger(spec: IntermittentNetwork, certificate: Certificate, F: Matrix, a
     allowance = block_diagonal(
         np.zeros((half, half)), *(block * lift(omega * omega) for block, omega in zip(R, omegas, strict=True))
     )
-    change = block_diagonal(lift(certificate.P), *S) @ F * 2 + F[half:].T @ block_diagonal(*R) @ F[half:]
+    direct = block_diagonal(lift(certificate.P), *S) @ F * 2
+    if weights is not None:
+        allowance = block_diagonal(allowance, lift(np.diag(weights)))
+        direct = np.vstack([direct, np.zeros((len(weights), F.shape[1]))])
+    change = direct + F[half:].T @ block_diagonal(*R) @ F[half:]
     if not arithmetic.positive(allowance - change):
         raise Unproven("the Wirtinger inequality does not hold")
     cotangent = (arb.pi() * slack / (2 * (1 + slack))).cot()

@@ -22,6 +22,7 @@ from ..base import Proposal
 from .age_program import COARSE, FINE, AgeProgram, fitting
 from .balanced import Balanced, Setting
 from .certificate import overshoot
+from .design_peaks import peak_certificates
 from .frequency import DESCENT_SIZE, FAMILIES, Load, lighten, seed
 from .riccati import riccati_certificate
 from .schedules import Schedules
@@ -42,7 +43,7 @@ _SLACKS = (0.2, 0.02, 0.0005)
 _DELTAS = (2.0, 3.0, 1.3, 4.5)
 _ANY_RATE = Aim(fastest=True)
 _AGES = "a form in the agents' ages"
-_FINSLER = "Finsler LMI after Corollary 3.13 of Li, Phillips and Sanfelice"
+_FINSLER = "Finsler LMI after Proposition 3.12 and Corollary 3.13 of Li, Phillips and Sanfelice"
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,24 @@ class _Form:
 
 
 def propose(spec: IntermittentNetwork, aim: Aim, search: Search) -> Proposals:
+    return _with_peaks(spec, _designs(spec, aim, search), aim, search)
+
+
+def certify(spec: IntermittentNetwork, gains: Gains, aim: Aim, search: Search) -> Proposals:
+    return _with_peaks(spec, _certificates(spec, gains, aim, search), aim, search)
+
+
+def _with_peaks(spec: IntermittentNetwork, proposals: Proposals, aim: Aim, search: Search) -> Proposals:
+    gains, peak = None, None
+    for found in proposals:
+        if spec.is_bounded and (aim.polish or spec.goal.peak) and found.gains is not gains:
+            gains, peak = found.gains, peak_certificates(spec, found.gains, search) or None
+        yield replace(found, certificate=found.certificate.model_copy(update={"peak": peak}))
+
+
+def _designs(spec: IntermittentNetwork, aim: Aim, search: Search) -> Proposals:
     network, tried = Balanced(spec), list[Setting]()
-    name = _FINSLER if spec.method == "all-to-all" else "frequency-domain descent"
+    name = _FINSLER if spec.method != "descent" else "frequency-domain descent"
 
     def designs(aim: Aim) -> Proposals:
         for setting in _settings(network, aim, search):
@@ -83,7 +100,7 @@ def propose(spec: IntermittentNetwork, aim: Aim, search: Search) -> Proposals:
             raise GiveUp(f"the {_FINSLER} has no solution. Leave `method` out")
 
 
-def certify(spec: IntermittentNetwork, gains: Gains, aim: Aim, search: Search) -> Proposals:
+def _certificates(spec: IntermittentNetwork, gains: Gains, aim: Aim, search: Search) -> Proposals:
     network = Balanced(spec)
     setting, proposed = network.setting(gains), False
     last = _by_ages(network, setting, gains, aim, search) if spec.proof == "auto" else ()
@@ -149,11 +166,11 @@ def _distance(network: Balanced, settings: Sequence[Setting], whose: str) -> str
 
 def _settings(network: Balanced, aim: Aim, search: Search) -> Iterator[Setting]:
     rate = max(aim.rate * network.time, SLOWEST)
-    if network.spec.method == "all-to-all":
-        from .programs import all_to_all
+    if network.spec.method != "descent":
+        from .programs import finsler
 
         _expect_few_corners(network, 3)
-        return all_to_all(network, rate * 1.01, search, fastest=aim.fastest)
+        return finsler(network, rate * 1.01, search, fastest=aim.fastest)
     return (_descended(network, family, rate, aim, search) for family in FAMILIES)
 
 

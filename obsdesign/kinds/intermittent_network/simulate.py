@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ...simulation.arc import Arc
 from ...simulation.drive import drive
 from ...simulation.linear import State
 from ...simulation.schedules import Trial
+from .disturbances import Bounded
 from .observer import observer
 from .spec import Disturbances, Gains, IntermittentNetwork
 
@@ -54,11 +56,13 @@ def simulate(spec: IntermittentNetwork, gains: Gains, trial: Trial) -> list[Arc]
         for time in delivered:
             firing[time].append(i)
     perturbed = scenario.plant_perturbation is not None and scenario.plant_perturbation.any()
-    plant, p = Flow(spec.plant.A + (scenario.plant_perturbation if perturbed else 0)), len(spec.output_names)
+    A, p = spec.plant.A + (scenario.plant_perturbation if perturbed else 0), len(spec.output_names)
+    bounded = Bounded(spec, A, rng) if spec.is_bounded and not trial.nominal else None
+    plant = bounded or Flow(A)
 
     def row(x: Vector, fired: list[int]) -> Vector:
         values = agents.outputs @ x
-        values[:p] += scenario.measurement_noise * rng.standard_normal(p)
+        values[:p] += scenario.measurement_noise * rng.standard_normal(p) + (bounded.output_error(x) if bounded else 0)
         values[p + np.array(fired)] = 1.0
         return values
 
@@ -68,7 +72,9 @@ def simulate(spec: IntermittentNetwork, gains: Gains, trial: Trial) -> list[Arc]
             noise[: n * count] = (
                 scenario.communication_noise * rng.standard_normal(n * count) * np.repeat(np.arange(count) != i, n)
             )
-            updated = agents.update(state._replace(z=state.z + noise), np.append(values[:p], np.eye(count)[i]))
+            noise[: n * count] += bounded.on_estimates[i] if bounded else 0
+            received = values[:p] + (bounded.on_outputs[i] if bounded else 0)
+            updated = agents.update(state._replace(z=state.z + noise), np.append(received, np.eye(count)[i]))
             state = updated._replace(z=np.append(state.z[: n * count], updated.z[n * count :]))
         return state
 
@@ -80,7 +86,13 @@ def simulate(spec: IntermittentNetwork, gains: Gains, trial: Trial) -> list[Arc]
         trial.ticks(end),
         lambda x, _, duration: plant.apply(x, duration),
         row,
-        update=noisy_update if scenario.communication_noise else None,
+        update=noisy_update if scenario.communication_noise or bounded else None,
     )
     covered &= not (perturbed or scenario.measurement_noise or scenario.communication_noise)
-    return [recorder.arc(spec.plant.state_names, agents=tuple(spec.agents), known_from=0 if covered else None)]
+    arc = recorder.arc(
+        spec.plant.state_names, agents=tuple(spec.agents), known_from=0 if covered and not bounded else None
+    )
+    if not (bounded and covered):
+        return [arc]
+    own = zip(spec.agents, np.hsplit(arc.estimate, count), strict=True)  # a peak is about each agent by itself
+    return [replace(arc, estimate=estimate, agents=(), label=name, disturbed=True) for name, estimate in own]

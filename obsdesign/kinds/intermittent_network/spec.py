@@ -4,17 +4,31 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
 from ...errors import InputError
 from ...model.certificate import Proof
+from ...model.disturbances import SignalBounds, Tolerance, expect_bounds, spread
 from ...model.network import Agent, Network
-from ...model.outcome import Guarantee
-from ...model.section import Invalid, Named, Section, expect_shape, suggestion
-from ...model.spec import Axis, Dropouts, Goal, Scenario, scaled_interval, with_dropouts
-from ...model.values import Columns, Interval, Keyword, NotNegative, Number, Positive, SignedTime, Square, Time, Times
+from ...model.outcome import GuaranteeByState
+from ...model.section import Invalid, Named, Section, expect_known, expect_length, expect_shape, suggestion
+from ...model.spec import Axis, Dropouts, Goal, Scenario, StatePlant, scaled_interval, with_dropouts
+from ...model.values import (
+    Columns,
+    Interval,
+    Keyword,
+    Limits,
+    NotNegative,
+    Number,
+    Numbers,
+    Positive,
+    SignedTime,
+    Square,
+    Time,
+    Times,
+)
 
 Gaps = list[tuple[float, float]]
 Form = Literal["corners", "wirtinger", "riccati", "ages"]
@@ -27,6 +41,41 @@ def _below_one(value: float) -> float:
 
 
 Share = Annotated[NotNegative, AfterValidator(_below_one)]
+
+
+class DisturbedPlant(StatePlant):
+    """x' = A x + G w."""
+
+    NOT_FROM_FILES: ClassVar[tuple[str, ...]] = ("G", "tolerance")
+
+    G: Columns | None = None
+    tolerance: Tolerance | None = None
+
+    @classmethod
+    def adapt(cls, data: Any) -> Any:
+        return dict(data) if type(data) is StatePlant else super().adapt(data)
+
+
+class Link(Section):
+    """The largest error that one link adds to each entry of the sender's estimate, and to each of its outputs."""
+
+    estimate: Limits | None = None
+    measurement: Limits | None = None
+
+
+class NetworkBounds(SignalBounds):
+    """`communication` stands for `estimate` on each link that `links`, by receiver and sender, gives none for."""
+
+    communication: Limits | None = None
+    links: Named[Named[Link]] | None = None
+
+    def link(self, receiver: str, sender: str) -> Link:
+        own = (self.links or {}).get(receiver, {}).get(sender) or Link()
+        return own if own.estimate is not None else own.model_copy(update={"estimate": self.communication})
+
+
+class PeakGoal(Goal):
+    peak: Named[Positive] | None = None
 
 
 class TimedAgent(Agent):
@@ -66,6 +115,17 @@ class AgeTerm(Section):
     Y: tuple[Square, ...]
 
 
+class PeakCertificate(Section):
+    """The form `wirtinger` at its own `rate`, with a weight for each column of `sources.as_inputs`."""
+
+    rate: Positive
+    slack: Positive
+    P: Square
+    R: Named[Square]
+    S: Named[Square]
+    weights: Numbers
+
+
 class Certificate(Proof):
     """`corners` uses Q and delta. `wirtinger` and `riccati` use R and slack, and S where it is not zero.
 
@@ -80,16 +140,22 @@ class Certificate(Proof):
     S: Named[Square] | None = None
     slack: Positive | None = None
     ages: Named[AgeTerm] | None = None
+    peak: tuple[PeakCertificate, ...] | None = None
+
+    def with_norms(self, other: Self) -> Self:
+        return other.model_copy(update={"peak": self.peak})
 
 
-class NoiseGuarantee(Guarantee):
+class NoiseGuarantee(GuaranteeByState):
     """Noise adds at most measurement_noise_gain · sup|m| + communication_noise_gain · sup|c| to the bound.
 
     m is the noise on all outputs together; c is the error in any one estimate as a neighbour receives it.
+    `peak` bounds each state's error under `bounds`, for all agents.
     """
 
     measurement_noise_gain: NotNegative | None = None
     communication_noise_gain: NotNegative | None = None
+    peak: Named[NotNegative] | None = None
 
 
 class Disturbances(Scenario):
@@ -107,14 +173,20 @@ class IntermittentNetwork(Network):
     """Distributed observers where every agent has its own timer."""
 
     kind: Annotated[Literal["intermittent-network"], Keyword] = "intermittent-network"
+    plant: DisturbedPlant
     agents: Named[TimedAgent]
     timing: Timers = Timers()
-    goal: Goal = Goal()
+    bounds: NetworkBounds | None = None
+    goal: PeakGoal = PeakGoal()
     share_measurements: bool = True
-    method: Annotated[Literal["descent", "all-to-all"], Keyword] = "descent"
+    method: Annotated[Literal["descent", "finsler", "all-to-all"], Keyword] = "descent"
     proof: Annotated[Literal["auto", "corners", "wirtinger", "riccati", "ages"], Keyword] = "auto"
     gains: Gains | None = None
     simulation: Disturbances | None = None
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.bounds is not None
 
     @property
     def intervals(self) -> list[tuple[float, float]]:
@@ -162,6 +234,38 @@ class IntermittentNetwork(Network):
         return self.replace(agents=varied if sensor is None else {**self.agents, sensor: varied[sensor]})
 
     @model_validator(mode="after")
+    def _bounds_fit(self) -> Self:
+        bounds, G, tolerance = self.bounds or NetworkBounds(), self.plant.G, self.plant.tolerance
+        states, names, adjacency = (len(self.plant.A), "state"), list(self.agents), self.adjacency
+        for key, given in (("bounds.input", bounds.input), ("plant.tolerance.B", tolerance and tolerance.B)):
+            if given is not None:
+                raise Invalid(key, "is about an input, which this kind lacks. State its effect as bounds.process")
+        expect_shape("plant.G", G, states, None)
+        if G is not None and bounds.process is None:
+            raise Invalid("plant.G", "has no effect without bounds.process. Add that, or drop it")
+        counts = {"process": states if G is None else (G.shape[1], "disturbance"), "state": states}
+        counts |= {"measurement": (len(self.output_names), "output"), "communication": states}
+        expect_bounds(bounds, tolerance, counts)
+        if bounds.communication is not None and not adjacency.any():
+            raise Invalid("bounds.communication", "has no effect in a graph with no edge. Drop it")
+        self.expect_agents(("bounds", "links"), bounds.links)
+        for receiver, row in (bounds.links or {}).items():
+            self.expect_agents(("bounds", "links", receiver), row)
+            for sender, link in row.items():
+                place, p = ("bounds", "links", receiver, sender), len(self.sensors[names.index(sender)])
+                if not adjacency[names.index(receiver), names.index(sender)]:
+                    raise Invalid(place, f"is about the edge [{sender}, {receiver}], which the graph lacks. Drop it")
+                if link.measurement is not None and not (p and self.share_measurements):
+                    raise Invalid((*place, "measurement"), f"has no effect, as `{sender}` sends no outputs. Drop it")
+                expect_length((*place, "estimate"), spread(link.estimate, states[0]), *states)
+                expect_length((*place, "measurement"), spread(link.measurement, p), p, "output")
+        for state in self.goal.peak or ():
+            expect_known(("goal", "peak", state), state, self.state_names, "state")
+            if not self.is_bounded:
+                raise Invalid("goal.peak", "needs the bounds on the disturbances. Add `bounds`")
+        return self
+
+    @model_validator(mode="after")
     def _fits_the_network(self) -> Self:
         names, adjacency, states = list(self.agents), self.adjacency, (len(self.plant.A), "state")
         for name, agent in self.agents.items():
@@ -172,7 +276,7 @@ class IntermittentNetwork(Network):
         if self.method == "all-to-all" and (
             (adjacency > 0).sum() < len(names) ** 2 - len(names) or not self.share_measurements
         ):
-            raise Invalid("method", "is all-to-all, which needs every edge and shared measurements. Leave the key out")
+            raise Invalid("method", "is all-to-all, which needs every edge and shared measurements. Use finsler")
         if self.simulation:
             self.simulation.check_size(states[0])
             expect_shape("simulation.plant_perturbation", self.simulation.plant_perturbation, states, states)

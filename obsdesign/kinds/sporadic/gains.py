@@ -13,7 +13,8 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_vali
 
 from ...model.bounds import Bound, PeakBound
 from ...model.certificate import ByRecentGap, Proof
-from ...model.outcome import BY_STATE, Guarantee
+from ...model.outcome import STD_HEADROOM as STD_HEADROOM
+from ...model.outcome import GuaranteeByState
 from ...model.schedule import GainStep, OutageStep, Range, ranges, with_outages
 from ...model.section import (
     FrozenDict,
@@ -32,10 +33,9 @@ from ...model.values import (
     name,
     number,
 )
-from ...numerics.linear import Matrix, rounded
+from ...numerics.linear import Matrix
 
 ONLY_SENSOR = "sample"  # the name of the sensor that plant.C and timing describe
-STD_HEADROOM = 1.002  # another machine's bound may differ by the tolerance of its cells
 MISSING = "is missing. Add it; `obsdesign init` prints a complete spec"
 
 
@@ -148,7 +148,7 @@ class Certificate(Proof):
     peak: tuple[PeakBound, ...] | None = None
 
 
-class SporadicGuarantee(Guarantee):
+class SporadicGuarantee(GuaranteeByState):
     """`std` bounds the standard deviation of each state's error at all times, and `peak` its size under `bounds`.
 
     The Kalman filter owes no rate.
@@ -166,13 +166,3 @@ class SporadicGuarantee(Guarantee):
             if getattr(self, key) is None and (not self.std or self.decay_rate is not None or self.overshoot):
                 raise Invalid(key, MISSING)
         return self
-
-    def figures(self) -> dict[str, float]:
-        by_state = {f"{key}.{state}": x for key in BY_STATE for state, x in (getattr(self, key) or {}).items()}
-        return super().figures() | by_state
-
-    def published(self) -> Self:
-        def with_headroom(figures: Mapping[str, float] | None) -> Any:
-            return figures and FrozenDict({key: rounded(x * STD_HEADROOM, 4, up=True) for key, x in figures.items()})
-
-        return super().published().model_copy(update={key: with_headroom(getattr(self, key)) for key in BY_STATE})

@@ -7,6 +7,9 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from ...model.disturbances import SignalBounds as SignalBounds
+from ...model.disturbances import Tolerance
+from ...model.disturbances import spread as spread
 from ...model.losses import Losses
 from ...model.section import Invalid, Named, Section, expect_shape, numbered
 from ...model.spec import (
@@ -27,23 +30,13 @@ from ...model.values import (
     Positive,
     PositiveTime,
     Rows,
-    Sizes,
-    SizesByColumn,
     Time,
 )
-from ...numerics.linear import Matrix, Vector
+from ...numerics.linear import Matrix
 from ...simulation.clocks import ClockModel
 
 SENSOR_KEYS = ("C", "D", "outputs", "wraps")  # of the plant, unless the spec has `sensors`
 _LEAST_CORRELATION = 1e-7  # a correlation matrix with a smaller eigenvalue counts as singular
-
-
-class Tolerance(Section):
-    """How far each entry of the true matrix may be from the stated one. One number stands for all entries."""
-
-    A: Sizes | None = None
-    B: SizesByColumn | None = None
-    C: Sizes | None = None
 
 
 class Plant(StatePlant):
@@ -132,11 +125,6 @@ def sized(M: Matrix | None, size: int) -> Matrix:
     return np.zeros((size, size)) if M is None else M * np.eye(size) if M.size == 1 else M
 
 
-def spread(values: Vector | None, size: int) -> Vector:
-    """A single number stands for all entries, and none for zeros."""
-    return np.zeros(size) if values is None else np.full(size, values[0]) if len(values) == 1 else values
-
-
 def is_singular(covariance: Matrix) -> bool:
     sizes = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
     return bool(np.linalg.eigvalsh(covariance / np.outer(sizes, sizes))[0] < _LEAST_CORRELATION)
@@ -148,15 +136,6 @@ class NoiseLevels(Section):
 
     def matrices(self, plant: Plant) -> tuple[Matrix, Matrix]:
         return sized(self.process, len(plant.A)), sized(self.measurement, 0 if plant.C is None else len(plant.C))
-
-
-class SignalBounds(Section):
-    """The largest size of each entry of w, of a sample's error and, for plant.tolerance, of x and u."""
-
-    process: Limits | None = None
-    measurement: Limits | None = None
-    state: Limits | None = None
-    input: Limits | None = None
 
 
 class SporadicGoal(Goal):

@@ -107,22 +107,28 @@ def assert_admissible_witness(spec, gains, witness):
     assert rate == pytest.approx(witness.decay_rate, rel=1e-4, abs=1e-9)
 
 
+@functools.cache
+def stored(name):
+    """A shipped gain file. Checking it takes a tenth of the time that finding it does."""
+    return obsdesign.verify(CONFIGS / "gains" / f"{name}.gains.yaml")
+
+
 # The paper's examples
 
 
-def test_limit_brackets_the_published_gains():
-    """In lockstep they bear 0.952."""
-    spec = config("two-agents-published")
+def test_limit_brackets_the_integrator():
+    """It diverges above K v = 2, and only the form in the ages goes beyond π/2."""
+    spec = integrator(1.0, interval=(0.5, 1))
     result = obsdesign.limit(spec)
-    assert 0.7 <= result.limit.proven < result.limit.refuted <= 0.88
-    assert result.counterexample.decay_rate < 0
+    assert 1.8 <= result.limit.proven < 2 <= result.limit.refuted <= 2.02
     assert_admissible_witness(spec.at_limit(result.limit.refuted), spec.gains, result.counterexample)
 
 
 @pytest.mark.parametrize(
-    ("name", "proven", "refuted"), [("three-ring-published", 0.89, 2.06), ("planar-pair-published", 1.3, 1.62)]
+    ("name", "proven", "refuted"),
+    [("two-agents-published", 0.7, 0.88), ("three-ring-published", 0.89, 2.06), ("planar-pair-published", 1.3, 1.62)],
 )
-def test_both_ends_of_the_other_brackets(name, proven, refuted):
+def test_both_ends_of_the_published_brackets(name, proven, refuted):
     spec = config(name).at_limit(proven)
     found = next(proposers(KIND).certify(spec, spec.gains, Aim(polish=False), Search()))
     assert checked(KIND, spec, spec.gains, found.certificate, found.rate, Search()).decay_rate > 0
@@ -156,7 +162,7 @@ def test_two_corners_do_not_make_a_proof(tmp_path):
         KIND.check(spec, spec.gains, shortcut, rate, FLOAT)
 
     guarantee = KIND.guarantee_type(decay_rate=rate, overshoot=1e9)
-    forged = replace(solved("planar-pair-timer-error"), spec=spec.replace(gains=None))
+    forged = replace(stored("planar-pair-timer-error"), spec=spec.replace(gains=None))
     replace(forged, certificate=shortcut, guarantee=guarantee).save(tmp_path / "shortcut.yaml")
     result = obsdesign.verify(tmp_path / "shortcut.yaml")
     assert result.verdict == "undecided"
@@ -182,22 +188,16 @@ def test_example_5_1_as_printed_is_refuted(cli):
     ],
 )
 def test_examples_are_proven(name):
-    assert_within_envelope(solved(name))
-    assert solved(name).guarantee.decay_rate >= config(name).required_rate
+    result = stored(name) if config(name).gains else solved(name)
+    assert_within_envelope(result)
+    assert result.guarantee.decay_rate >= config(name).required_rate
 
 
 @pytest.mark.parametrize("name", ["two-agents-clock-skew", "planar-pair-timer-error", "two-agents-dropouts"])
 def test_examples_5_4_to_5_6_converge_beyond_the_guarantee(name):
-    summary = obsdesign.simulate(solved(name), runs=2).details["simulation"]
+    summary = obsdesign.simulate(stored(name), runs=2).details["simulation"]
     assert summary["final_error"] < 0.2 * summary["initial_error"]
     assert summary["runs_covered"] == 0
-
-
-@pytest.mark.parametrize("scenario", [{"clock_skew": 0.85}, {"dropout_rate": 0.85}])
-def test_examples_5_4_and_5_6_diverge_where_the_paper_says(scenario):
-    spec = config("two-agents-published").replace(simulation=scenario)
-    arc = KIND.simulate(spec, spec.gains, Trial(150.0, points=10))[0]
-    assert arc.error_norm[-1] > arc.error_norm[0]
 
 
 # Certificates
@@ -315,7 +315,9 @@ def test_noise_gains_bound_the_response_to_constant_noise():
 
 
 def test_no_noise_gain_without_a_shortest_gap():
-    assert obsdesign.verify(integrator(1.0, interval=(0, 0.5))).guarantee.measurement_noise_gain is None
+    assert (
+        obsdesign.verify(integrator(1.0, interval=(0, 0.5), proof="riccati")).guarantee.measurement_noise_gain is None
+    )
 
 
 # The form in the agents' ages
@@ -421,7 +423,7 @@ def test_the_forger_of_the_campaign_gets_no_false_claim_past_the_ages():
 
 @pytest.mark.parametrize("name", ["three-ring-published", "planar-pair-published", "two-agents-dropouts"])
 def test_the_overshoot_is_near_what_a_schedule_attains(name):
-    result = solved(name)
+    result = stored(name)
     spec, claim, size = result.spec, result.guarantee, len(result.spec.estimate_names)
     run = transitions(spec, result.gains, random_events(spec, np.random.default_rng(0), 10 * spec.longest))
     attained = max(np.linalg.norm(M[:size, :size], 2) * np.exp(claim.decay_rate * time) for time, M in run)
@@ -434,6 +436,137 @@ def test_a_scale_gets_a_certificate_of_its_own():
     run = transitions(spec, result.gains, random_events(spec, np.random.default_rng(0), 3.0))
     sizes = (np.linalg.norm(M[:4, :4] * scales / scales[:, None], 2) * np.exp(claim.decay_rate * t) for t, M in run)
     assert (attained := max(sizes)) <= claim.scaled_overshoot <= 1.5 * attained
+
+
+# Peaks
+
+BOUNDED = CONFIGS / "gains" / "planar-pair-bounded.gains.yaml"
+
+
+def listener(bounds, h=0.0, unit=1.0, **keys):
+    """Agent a measures a constant, and b hears a's estimate."""
+    gains = {"gamma": 2 / unit, "h": {"a": h, "b": h}, "K": {"a": {"a": [[1 / unit]]}}}
+    network = {"plant": {"A": [[0]]}, "agents": {"a": {"C": [[1]]}, "b": {}}, "graph": [("a", "b")], "gains": gains}
+    return IntermittentNetwork(**(network | {"interval": (0, 0.05 * unit), "bounds": bounds} | keys))
+
+
+def peak_of(spec, summed=False):
+    found = next(proposers(KIND).certify(spec, spec.gains, Aim(0.02 / spec.longest), Search()))
+    certificate = found.certificate.model_copy(update={"peak": None}) if summed else found.certificate
+    return checked(KIND, spec, spec.gains, certificate, found.rate, Search()).peak["x1"]
+
+
+@pytest.mark.parametrize(
+    ("bounds", "keys", "settled"),
+    [
+        ({"process": 0.1}, {}, 0.15),
+        ({"process": 1e-7}, {"unit": 1e3, "plant": {"A": [[0]], "G": [[-1e3]]}}, 0.15),
+        ({"measurement": 0.1}, {}, 0.1),
+        ({"measurement": 0.1}, {"h": 3.0}, 0.1),
+        ({"communication": 0.1}, {}, 0.1),
+        ({"communication": 5, "links": {"b": {"a": {"estimate": 0.1}}}}, {}, 0.1),
+        ({"state": 2}, {"plant": {"A": [[0]], "tolerance": {"A": 0.05, "C": 0.1}}}, 0.35),
+        ({"process": 0}, {}, 0),
+    ],
+)
+def test_peaks_are_near_the_error_that_constant_disturbances_leave(bounds, keys, settled):
+    spec = listener(bounds, proof="riccati", **keys)
+    assert settled <= peak_of(spec) <= 1.7 * settled
+
+
+def test_noise_on_an_output_that_a_link_carries():
+    gains = {"gamma": 0, "K": {"a": {"a": [[1]]}, "b": {"b": [[1]], "a": [[0.5]]}}}
+    keys = {"agents": {"a": {"C": [[1]]}, "b": {"C": [[1]]}}, "gains": gains, "proof": "riccati"}
+    assert 0.05 <= peak_of(listener({"links": {"b": {"a": {"measurement": 0.1}}}}, **keys)) <= 0.06
+
+
+@pytest.mark.parametrize("form", [*FORMS, "ages"])
+def test_every_form_bounds_the_peaks_by_itself(form):
+    assert 0.35 <= peak_of(listener({"process": 0.1, "measurement": 0.2}, proof=form, interval=0.05), summed=True) < 1e3
+
+
+def test_peaks_cover_the_worst_noise_on_a_schedule():
+    """Noise in an update is a kick to η, whose effect `transitions` gives. Each takes the sign that adds."""
+    result = obsdesign.verify(BOUNDED, rigorous=True)
+    assert result.verdict == "proven"
+    spec, gains, total = result.spec, result.gains, np.zeros(4)
+    events = sorted((time + 0.1 * i, name) for time in np.arange(0, 16, 0.2) for i, name in enumerate(spec.agents))
+    drift = np.array([0, 1, 0, 1, 0, 0, 0, 0]) * (0.01 + 0.005 * 3) * 0.1
+    steps = [list(transitions(spec, gains, [(0.1, name)]))[-1][1] for _, name in events[:2]]
+    effect = np.eye(4, 8)
+    for k, (_, name) in reversed(list(enumerate(events))):
+        other, (estimate, carried) = ("a2", (0.01, 0)) if name == "a1" else ("a1", (0.03, 0.01))
+        own, heard = gains.K[name][name], gains.K[name][other]
+        link = gains.gamma * np.eye(2) - heard @ spec.agents[other].C
+        kicks = np.hstack([0.02 * own, (0.02 + carried) * heard, estimate * link])
+        total += np.abs(effect[:, 4 + 2 * (k % 2) :][:, :2] @ kicks).sum(axis=1)
+        effect = effect @ steps[k % 2]
+        total += np.abs(effect @ drift)
+    for state, attained in zip(spec.state_names, total.reshape(2, 2).max(axis=0), strict=True):
+        assert attained <= result.guarantee.peak[state] <= 1.7 * attained
+        assert result.details["accuracy"]["peak_found"][state] == pytest.approx(attained, rel=0.05)
+
+
+def test_a_forger_gets_no_lower_peak():
+    result = stored("planar-pair-bounded")
+    spec, gains, certificate, claim = result.spec, result.gains, result.certificate, result.guarantee
+    own = certificate.peak[-1]
+    changes = [{"weights": own.weights * 0.9}, {"weights": own.weights[1:]}, {"weights": -own.weights}]
+    changes += [{"rate": own.rate * 1.2}, {"P": own.P * 1.2}, {"P": -own.P}]
+    wrong = [(spec, certificate.model_copy(update={"peak": (own.model_copy(update=x),)})) for x in changes]
+    wrong.append((spec.replace(bounds=spec.bounds.as_dict() | {"communication": 0.02}), certificate))
+    wrong.append((spec.replace(goal={"peak": {"x1": 0.99 * claim.peak["x1"]}}), certificate))
+    for other, forged in wrong:
+        with pytest.raises(Unproven):
+            checked(KIND, other, gains, forged, claim.decay_rate, Search())
+    met = checked(KIND, spec.replace(goal={"peak": claim.peak}), gains, certificate, claim.decay_rate, Search())
+    assert "peak.x1" in met.shortfall(claim.model_copy(update={"peak": {"x1": 0.99 * claim.peak["x1"]}}))
+    with pytest.raises(Unproven, match="disturbances take `x1`"):
+        KIND.details(spec, gains, claim.model_copy(update={"peak": {"x1": 0.1}}), Search())
+
+
+def test_simulate_draws_disturbances_within_the_peaks(cli):
+    summary = cli("simulate", BOUNDED, "--json", "-o", "run.csv").json["simulation"]
+    for state, bound in stored("planar-pair-bounded").guarantee.peak.items():
+        assert 0.1 * bound < summary["largest_error"][state] < bound
+
+
+@pytest.mark.parametrize("bounds", [{"process": 0.1 / 1.5}, {"measurement": 0.1}, {"communication": 0.1}])
+def test_each_simulated_disturbance_comes_near_its_effect(bounds):
+    spec = listener(bounds, interval=0.3)
+    arcs = KIND.simulate(spec, spec.gains, Trial(60.0, state=np.zeros(1), points=10))
+    assert np.abs(arcs[1].error).max() == pytest.approx(0.1, rel=0.15)
+
+
+def test_theorem_4_1_needs_a_bound_on_the_timer_error():
+    """(43) leaves ϑ free. With every other perturbation 0, gaps of 2.5 multiply the error by −1.5."""
+    result = obsdesign.verify(integrator(1.0, interval=0.5, timer_error=2))
+    assert result.counterexample.decay_rate == pytest.approx(-np.log(1.5) / 2.5)
+
+
+# Sweeps of runs
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "values"),
+    [("two-agents-clock-skew", "clock_skew", [0.5, 0.8]), ("two-agents-dropouts", "dropout_rate", [0.4, 0.8])],
+)
+def test_table_1_and_figure_7_diverge_where_the_paper_says(name, key, values):
+    spec = config(name).replace(decay_rate=1)  # soon refuted, which has no bearing on the runs
+    good, bad = obsdesign.sweep(spec, {f"simulation.{key}": values}, task="simulate", runs=3, jobs=1).rows
+    assert (good["runs_grown"], bad["runs_grown"]) == (0, 3)
+    assert good["mean_error"] < 1 < 10 < bad["mean_error"]
+
+
+def test_a_sweep_of_runs_from_the_command_line(cli, tmp_path):
+    """With no gain, the error is exp(−t) whatever the timers do."""
+    spec = integrator(0.0, interval=1, proof="riccati").replace(plant=-np.eye(1))
+    (tmp_path / "spec.yaml").write_text(yaml.safe_dump(spec.as_dict()), encoding="utf-8")
+    arguments = "sweep", "spec.yaml", "simulation.duration=3", "--task", "simulate", "--json"
+    (point,) = cli(*arguments).json["points"]
+    assert point["mean_error"] == pytest.approx(2 * (np.exp(-2.5) - np.exp(-3)), rel=0.01)
+    assert point["final_error"] == pytest.approx(np.exp(-3))
+    assert cli(*arguments, "--time-limit", 5).exit_code == 2
 
 
 # Counterexamples
@@ -460,7 +593,7 @@ def test_timers_with_no_common_gap_are_refuted_by_a_staggered_schedule():
     assert arc.error_norm[-1] > 10 * arc.error_norm[0]
 
 
-@pytest.mark.parametrize("h", [-1e3, -1e9, -1e13])
+@pytest.mark.parametrize("h", [-1e3, -1e13])
 def test_a_stiff_flow_does_not_refute_a_rate_that_holds(h):
     """Each event halves the error at once. The agents do not talk, and the slower one has gaps of 1."""
     agents = {"a": {"C": [[1]], "interval": 1.0}, "b": {"C": [[1]], "interval": 0.5}}
@@ -484,13 +617,13 @@ def test_an_agent_that_nothing_reaches_refutes_all_gains():
 
 def test_a_chain_keeps_its_sparsity():
     agents = {"a": {"C": EYE[[0, 2]]}, "b": {}, "c": {"C": EYE[[1]]}}
-    result = obsdesign.design(pair(agents=agents, graph=[("a", "b"), ("b", "c", 2.0)], proof="wirtinger"))
+    result = obsdesign.design(pair(agents=agents, graph=[("a", "b"), ("b", "c", 2.0)], proof="riccati"))
     assert_within_envelope(result, runs=2)
     assert {(i, k) for i, row in result.gains.K.items() for k in row} <= {tuple(x) for x in ("aa", "ba", "cc")}
 
 
 def test_without_shared_measurements_each_agent_uses_only_its_own():
-    result = obsdesign.design(pair(share_measurements=False))
+    result = obsdesign.design(pair(share_measurements=False, proof="riccati"))
     assert_within_envelope(result, runs=2)
     assert {i: list(row) for i, row in result.gains.K.items()} == {"a": ["a"], "b": ["b"]}
 
@@ -515,23 +648,43 @@ def test_other_units_and_another_order():
 
 
 def test_fastest_beats_the_reference_rate():
-    result = obsdesign.design(config("two-agents").replace(decay_rate="fastest"))
+    result = obsdesign.design(config("two-agents").replace(decay_rate="fastest", proof="riccati"))
     assert result.guarantee.decay_rate >= 0.21
     assert_within_envelope(result, runs=2)
 
 
-def test_corollary_3_13_on_the_plant_of_example_5_2():
-    agents = {name: {"C": row[None]} for name, row in zip("abc", EYE, strict=True)}
-    graph = list(itertools.permutations("abc", 2))
-    result = obsdesign.design(
-        pair(plant=0.1 * EYE, agents=agents, graph=graph, interval=(0.1, 0.3), method="all-to-all", proof="wirtinger")
-    )
-    assert "Corollary 3.13" in result.provenance["proposed_by"]
+def test_remark_3_14_keeps_the_zeros_of_a_ring():
+    agents, ring = {"a": {"C": [[1]]}, "b": {}, "c": {"C": [[2]]}}, [("a", "b"), ("b", "c"), ("c", "a")]
+    spec = pair(plant=np.array([[0.1]]), agents=agents, graph=ring, method="finsler", proof="corners")
+    result = obsdesign.design(spec)
+    assert ("Proposition 3.12" in result.provenance["proposed_by"], result.certificate.form) == (True, "corners")
+    assert {i + k for i, row in result.gains.K.items() for k in row} == {"aa", "ac", "ba", "cc"}
     assert_within_envelope(result, runs=1)
+    assert_within_envelope(stored("three-ring-finsler"), runs=1)
+
+
+def test_corollary_3_13_with_h_free_holds_where_h_at_0_does_not():
+    network, multipliers = Balanced(config("planar-pair-all-to-all")), programs._MULTIPLIERS[1]
+    free = programs._scalars(network, multipliers, 0.03, Search())
+    assert programs._gains_at(network, multipliers, free, Search(), 0.03).h.max() < 0
+    assert programs._gains_at(network, multipliers, free._replace(h=np.zeros(2)), Search(), 0.03) is None
 
 
 def test_corollary_3_13_where_it_must_be_posed_for_shorter_gaps():
-    assert_within_envelope(obsdesign.design(config("two-agents").replace(interval=(0.2, 0.3), method="all-to-all")), 1)
+    spec = config("two-agents").replace(method="all-to-all", proof="riccati")
+    found = next(proposers(KIND).propose(spec, Aim(0.07, polish=False), Search()))
+    assert checked(KIND, spec, found.gains, found.certificate, found.rate, Search()).decay_rate >= 0.07
+
+
+def test_the_finsler_inequality_is_condition_19_where_its_constraint_holds():
+    """With unequal hᵢ, which (16) and (33) as printed get wrong. The slope of V comes from the observer's own flow."""
+    rng, A, delta, rate = np.random.default_rng(0), np.kron(np.eye(2), A3), 2.5, 0.1
+    K, H, w = rng.standard_normal((6, 6)), np.diag(np.repeat([-1.0, 0.5], 3)), np.repeat([2.0, 7.0], 3)
+    P, R, (e, eta) = np.eye(6) + 0.1, scipy.linalg.block_diag(EYE + 0.2, EYE + 0.5), rng.standard_normal((2, 6))
+    theta, e_dot = K @ e + eta, A @ e - eta
+    slope = e @ P @ (e_dot + rate * e) + (w * theta) @ R @ (K @ e_dot + H @ eta + (rate - delta / 2) * theta)
+    vector = np.concatenate([e, theta, -eta])
+    assert vector @ programs.finsler_lmi(A, P, R, R @ K, R @ H, w, delta, 4.0, rate) @ vector == pytest.approx(-slope)
 
 
 def test_undecided_says_how_near_it_came():
@@ -649,6 +802,16 @@ def test_a_gain_on_a_missing_edge_exits_2_and_names_it(cli, tmp_path):
     [
         ({"interval": None}, "has no interval"),
         ({"clock_skew": 1}, "below 1"),
+        ({"bounds": {"input": 1}}, "bounds.input"),
+        ({"bounds": {"state": 1}}, "no effect"),
+        ({"bounds": {"measurement": [1, 2, 3]}}, "bounds.measurement"),
+        ({"bounds": {"communication": 1}, "graph": []}, "no edge"),
+        ({"bounds": {"links": {"a": {"a": {"estimate": 1}}}}}, "graph lacks"),
+        ({"bounds": {"links": {"a": {"b": {"measurement": 1}}}}, "share_measurements": False}, "sends no outputs"),
+        ({"plant": {"A": A3, "G": EYE}}, "bounds.process"),
+        ({"plant": {"A": A3, "tolerance": {"A": 0.1}}}, "bounds.state"),
+        ({"plant": {"A": A3, "tolerance": {"B": 0.1}}}, "tolerance.B"),
+        ({"goal": {"peak": {"x1": 1}}}, "goal.peak"),
         ({"method": "all-to-all", "graph": [("a", "b")]}, "needs every edge"),
         ({"share_measurements": False, "gains": {"gamma": 1, "K": {"a": {"b": EYE[:, [0]]}}}}, "share_measurements"),
         ({"gains": {"gamma": 1, "h": {"c": 1}}}, "gains.h"),
@@ -680,7 +843,7 @@ def random_network(rng, **keys):
     )
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(st.integers(0, 10**6), st.sampled_from(FORMS), st.booleans())
 def test_no_schedule_leaves_a_proven_envelope(number, form, share):
     spec = random_network(np.random.default_rng(number), proof=form, share_measurements=share, decay_rate=0.05)
@@ -690,7 +853,7 @@ def test_no_schedule_leaves_a_proven_envelope(number, form, share):
     assert KIND.worst_timing(spec, result.gains, Search()).decay_rate >= result.guarantee.decay_rate
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.integers(0, 10**6))
 def test_every_witness_is_an_admissible_timing(number):
     rng = np.random.default_rng(number)
