@@ -1,4 +1,4 @@
-"""The figures of Li, Phillips and Sanfelice. All agents start from the paper's first estimate, and with η = 0."""
+"""The figures of Li, Phillips and Sanfelice. All agents start from one of the paper's estimates, and with η = 0."""
 
 from __future__ import annotations
 

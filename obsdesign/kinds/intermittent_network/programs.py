@@ -122,7 +122,9 @@ def least_peaks(
     found = [solution[block] / omega**2 for block, omega in zip(allowed, omegas, strict=True)]
     norms = network.wirtinger_certificate("wirtinger", solution[P], found, [solution[s] for s in S], _PEAK_SLACK)
     mu = solution[weights] * sizes * sizes.sum() / network.time
-    return PeakCertificate(rate=rate / network.time, slack=_PEAK_SLACK, P=norms.P, R=norms.R, S=norms.S, weights=mu)
+    return PeakCertificate(
+        rate=rate / network.time, slack=_PEAK_SLACK, weights=mu, **{key: getattr(norms, key) for key in "PRS"}
+    )
 
 
 def _timers(network: Balanced, corner: Corner) -> Vector:
