@@ -34,6 +34,7 @@ _SECOND_FORMAT = {
     "certificate": f"decay std information filter_norm late ages by_recent_gap {' '.join(BESIDE)}",
     "guarantee": "noticed",
 }
+_SECOND_FORMAT_VALUES = {"gain_steps": "auto", "method": "finsler"}
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class GainFile:
         newer = any(
             _holds(content, [*at.split("."), key]) for at, keys in _SECOND_FORMAT.items() for key in keys.split()
         )
-        newer |= getattr(self.spec, "gain_steps", None) == "auto"
+        newer |= any(getattr(self.spec, key, None) == value for key, value in _SECOND_FORMAT_VALUES.items())
         return content | {"format": FORMATS[newer]}
 
     def save(self, path: Path | str) -> None:

@@ -35,11 +35,16 @@ def spread(values: Vector | None, size: int) -> Vector:
     return np.zeros(size) if values is None else np.full(size, values[0]) if len(values) == 1 else values
 
 
-def expect_bounds(bounds: SignalBounds, tolerance: Tolerance | None, counts: Mapping[str, Extent]) -> None:
-    """`counts` has the length of each key of `bounds`. Each tolerance needs the bound that it multiplies."""
+def expect_bounds(
+    bounds: SignalBounds, tolerance: Tolerance | None, counts: Mapping[str, Extent], *, used: bool = False
+) -> None:
+    """`counts` has the length of each key of `bounds`. Each tolerance needs the bound that it multiplies.
+
+    `used` says that the bounds on state and input have a use without a tolerance.
+    """
     for key, count in counts.items():
         expect_length(("bounds", key), spread(getattr(bounds, key), count[0]), *count)
-    needed = set()
+    needed = {"state", "input"} if used else set()
     for key, M in (pair for pair in tolerance or () if pair[1] is not None):
         needed.add(carrier := "input" if key == "B" else "state")
         rows = counts["measurement" if key == "C" else "state"]

@@ -11,6 +11,7 @@ from pydantic import model_validator
 
 from ... import limits
 from ...errors import KeyPath
+from ...model.disturbances import expect_bounds
 from ...model.schedule import check_steps
 from ...model.section import Invalid, expect_known, expect_length, expect_shape
 from ...model.spec import (
@@ -94,25 +95,11 @@ class Sporadic(Problem):
             raise Invalid("simulation.clock", "needs a plant without plant.dt. Leave it out")
 
     def _check_bounds(self) -> None:
-        bounds, within, n = self.bounds or SignalBounds(), self.plant.tolerance, len(self.plant.A)
-        counts = {"process": self._noises, "state": (n, "state"), "input": (self.input_count, "input")}
-        for key, count in counts.items():
-            expect_length(("bounds", key), spread(getattr(bounds, key), count[0]), *count)
-        for key, sensor in self.all_sensors.items():
-            place = ("sensors", key, "bound") if self.sensors else ("bounds", "measurement")
-            expect_length(place, spread(sensor.bound, len(sensor.C)), len(sensor.C), "output")
-        rows, needed = {"A": (n, "state"), "B": (n, "state"), "C": (len(self.matrices[1]), "output")}, set()
-        for key, M in (pair for pair in within or () if pair[1] is not None):
-            needed.add(carrier := "input" if key == "B" else "state")
-            expect_shape(("plant", "tolerance", key), M if M.size > 1 else None, rows[key], counts[carrier])
-            if getattr(bounds, carrier) is None or not counts[carrier][0]:
-                fix = f"Add bounds.{carrier}" if counts[carrier][0] else "Add plant.B"
-                raise Invalid(("plant", "tolerance", key), f"acts in proportion to the {carrier}. {fix}")
-        needed |= {"state", "input"} if (clock := clock_of(self)) and clock.drift else set()
-        for key in (key for key in ("state", "input") if getattr(bounds, key) is not None and key not in needed):
-            raise Invalid(
-                ("bounds", key), "has no effect without a plant.tolerance that it multiplies. Add one, or drop it"
-            )
+        for key, sensor in (self.sensors or {}).items():
+            expect_length(("sensors", key, "bound"), spread(sensor.bound, len(sensor.C)), len(sensor.C), "output")
+        counts = {"process": self._noises, "state": (len(self.plant.A), "state"), "input": (self.input_count, "input")}
+        counts["measurement"], clock = (len(self.matrices[1]), "output"), clock_of(self)
+        expect_bounds(self.bounds or SignalBounds(), self.plant.tolerance, counts, used=bool(clock and clock.drift))
         if self.is_bounded and self.is_kalman:
             raise Invalid(
                 "method", "is kalman, but peaks under `bounds` are proven for fixed gains. Use `method: fixed`"
