@@ -18,7 +18,7 @@ from ...synthesis.routes import find_certificate, find_gain
 from ..base import Proposal
 from ..design_lifting import lifted
 from . import design_accuracy
-from .clocks import as_dated
+from .clocks import as_dated, clock_of
 from .design_envelope import tightened as tightened
 from .envelope import can_overtake, gap_maps, timing_graph
 from .gains import Certificate, Gains
@@ -28,9 +28,9 @@ _WORTH_A_WORD = 1.15  # the cost of one gain, from which the result points to a 
 
 
 def propose(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-    spec = as_dated(spec)
+    recovers, spec = spec.noise is not None and not (spec.is_kalman or clock_of(spec)), as_dated(spec)
     for found in _proposals(spec, aim, search):
-        if spec.noise is not None and not spec.is_kalman and aim.polish and found.rate >= aim.rate:
+        if recovers and aim.polish and found.rate >= aim.rate:
             found = replace(found, gains=design_accuracy.with_recovery(spec, found.gains, search))
         yield found
 

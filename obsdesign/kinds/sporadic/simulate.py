@@ -134,9 +134,9 @@ class _Run:
             disturbed=self.disturbed,
         )
         if self.scenario.lyapunov and (P := getattr(trial.certificate, "P", None)) is not None:
-            (sensor,) = self.sensors
-            K = np.eye(n) - sensor.L @ sensor.C
-            arc = replace(arc, signals=lyapunov_signals(arc, plant.A, K, P, samples[0], sensor.longest))
+            (only,) = self.sensors
+            K = np.eye(n) - only.L @ only.C
+            arc = replace(arc, signals=lyapunov_signals(arc, plant.A, K, P, samples[0], only.longest))
         return replace(arc, known_from=self._covered_from(arc.t, samples[0]))
 
     def _covered_from(self, times: Vector, samples: list[float]) -> int | None:

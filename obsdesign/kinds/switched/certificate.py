@@ -7,6 +7,7 @@ With a longest stay T, only exp(2ατ) Mᵀ Pⱼ M ≺ Pᵢ for M = (I − K c) 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -22,6 +23,7 @@ from ...proof.scalars import settled_share, times, upper
 from ...proof.views import PLAIN, View
 from .contrast import lacking_contrast
 from .location import Machine, dead_ends
+from .modes import copies, twins
 from .residuals import Residual, noise_drive, notices
 from .spec import Certificate, Gains, Location, Notice, Switched, SwitchedGuarantee
 from .stays import graph
@@ -115,6 +117,14 @@ def _signatures(
         return None
     if (threshold := spec.threshold(gains)) is None:
         raise Unproven("gains.threshold is missing", rounding=False)
+    if spec.bounds:
+        twin, copy = twins(spec), copies(spec)
+        for name, other in itertools.product(gains.signatures, spec.modes):
+            if twin[name] == twin[other] and copy[name] != copy[other]:
+                text = (
+                    f"`{other}` shares the signature of `{name}` in another basis, in which `bounds` mean other noise"
+                )
+                raise Unproven(text, rounding=False)
     residuals = {}
     for name, S in gains.signatures.items():
         if proof := (certificate.signatures or {}).get(name):
@@ -168,7 +178,7 @@ def check(
         return SwitchedGuarantee.of(
             rate, overshoot, events_until_known=events, error_bound=noise, assumptions=assumptions
         )
-    if noticed := _signatures(spec, gains, certificate, delay, arithmetic):
+    if (noticed := _signatures(spec, gains, certificate, delay, arithmetic)) is not None:
         assumptions.append(Assumption.GENERATORS_NEAR.format(distance=detection.Z0))
     assumptions.append(Assumption.DETECTED.format(delay=delay))
     bounded = Assumption.BOUNDED if spec.sizes[2] else Assumption.STATE_BOUNDED

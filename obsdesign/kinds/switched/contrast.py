@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from ...numerics.linear import Matrix, norm, with_held_input
+from .location import Machine
 from .modes import twins
 from .spec import Switched
 
@@ -35,6 +36,12 @@ def rivals(spec: Switched, marked: Collection[str]) -> list[tuple[str, str]]:
     for arc in spec.transitions:
         targets[arc.source, spec.label(arc)].append(arc.to)
     groups = [group if shown else [source, *group] for (source, shown), group in targets.items()]
+    # Under noise the result says when each is false, so it also needs those that settle a mode in doubt.
+    for place in Machine(spec, marked).automaton() if spec.bounds else ():
+        for shown in {shown for source, shown in targets if source in place.modes and shown}:
+            groups.append([to for source in place.modes for to in targets.get((source, shown), ())])
+    stands_for = {twin[name]: name for name in marked} if spec.bounds else {}
+    groups = [[*group, *filter(None, (stands_for.get(twin[name]) for name in group))] for group in groups]
     pairs = {pair for group in groups for pair in itertools.permutations(group, 2) if pair[0] in marked}
     return sorted((i, j) for i, j in pairs if twin[i] != twin[j])
 

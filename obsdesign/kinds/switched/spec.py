@@ -167,7 +167,11 @@ class Notice(Section):
         if (self.signature, self.mode, self.N.shape) != (other.signature, other.mode, other.N.shape):
             return False
         apart = 2 * float(np.abs(self.N - other.N).sum()) * self.radius  # twice, for the rounding of this sum
-        return other.level - self.level >= apart and other.slope >= self.slope
+        return (
+            other.level - self.level >= apart
+            and other.slope >= self.slope
+            and other.radius <= self.radius * (1 + 1e-12)
+        )
 
 
 class SwitchedGuarantee(Guarantee):

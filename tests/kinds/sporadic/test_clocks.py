@@ -86,6 +86,7 @@ def test_example_5_3_stays_within_its_proven_peak():
         ({"timing": {"interval": 1, "max_delay": 2, "clock": {"sync": SYNC}}}, "at most the shortest gap"),
         ({"timing": {"interval": 0.05, "clock": {"drift": 0.01, "sync": SYNC}}}, "order of two samples"),
         ({"timing": {"interval": 1, "clock": {"sync": SYNC}}}, "has no effect"),
+        ({"gains": {"by_gap": [{"up_to": 1, "L": 1}, {"up_to": 9, "L": 20}]}}, "is for one gain"),
         ({"simulation": {"lyapunov": True}}, "simulation.lyapunov"),
     ],
 )

@@ -1,5 +1,6 @@
 """Signatures and the error bound under bounded noise."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -74,3 +75,32 @@ def test_forged_noise_claims_fail():
         *(replace(file, guarantee=file.guarantee.model_copy(update={"noticed": (own,)})) for own in notices),
     ):
         assert obsdesign.verify(forged).verdict == "undecided"
+
+
+def lag(pole, gain=1):
+    return {"A": pole, "B": 1 / gain, "C": gain}
+
+
+@pytest.mark.parametrize(
+    ("modes", "arcs", "words"),
+    [
+        ({"a": lag(-1), "b": lag(-3), "twin": lag(-1, 100)}, "b>a a>b twin>b b>twin:go", "another basis"),
+        ({"a": lag(-1), "b": lag(-1.000001)}, "a>b:x b>a:x", "residual|noticed|signature"),
+    ],
+    ids=["a twin under other noise", "modes in doubt that noise hides"],
+)
+def test_a_signature_that_noise_can_fool_is_not_proven(modes, arcs, words):
+    keys = ("from", "to", "output")
+    transitions = [dict(zip(keys, re.split("[>:]", arc), strict=False)) for arc in arcs.split()]
+    detection = {"delay": 0.4, "state_bound": 1.5, "input_bound": 1.1, "signatures": ["a", "b"]}
+    spec = {"kind": "switched", "modes": modes, "transitions": transitions, "detection": detection}
+    result = obsdesign.design(
+        spec | {"timing": {"min_dwell": 4}, "bounds": {"process": 0.001}, "goal": {"decay_rate": 0.5}}
+    )
+    assert result.verdict == "undecided" and re.search(words, result.reason)
+
+
+def test_a_notice_cannot_claim_a_larger_radius():
+    file = solved("noisy-motor").gain_file()
+    wider = tuple(own.model_copy(update={"radius": 1e6}) for own in file.guarantee.noticed)
+    assert obsdesign.verify(replace(file, guarantee=file.guarantee.model_copy(update={"noticed": wider}))).exit_code
