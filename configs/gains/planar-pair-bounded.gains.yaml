@@ -389,7 +389,7 @@ certificate:
 guarantee:
   decay_rate: 0.2576
   overshoot: 1.49
-  assumptions: []
+  assumptions: ['the model is exact, for every figure but the peaks', the state stays within bounds.state]
   measurement_noise_gain: 32.0
   communication_noise_gain: 15.9
   peak: {x1: 0.2219, x2: 0.2307}

@@ -44,7 +44,8 @@ def backed(kind: AnyKind, spec: Spec, gains: Any, certificate: Any, rate: float,
     if (own := getattr(certificate, "for_noise", None)) is not None:
         if not own.decay_rate:
             raise Unproven("certificate.for_noise needs its decay_rate", rounding=False)
-        other = kind.check(spec, gains, own, own.decay_rate, arithmetic).figures()
+        aimless = spec.model_copy(update={"goal": type(spec.goal)()})  # the goals are the first certificate's to meet
+        other = kind.check(aimless, gains, own, own.decay_rate, arithmetic).figures()
         figures |= {key: other[key] for key in guarantee.OF_NOISE if key in other}
     if not all(x < 1e140 for x in figures.values()):
         raise OverflowError("the bound on the error is too large to state")

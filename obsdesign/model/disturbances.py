@@ -30,6 +30,15 @@ class SignalBounds(Section):
     input: Limits | None = None
 
 
+def bounds_assumed(bounds: SignalBounds | None, tolerance: Tolerance | None) -> list[str]:
+    stated = {
+        "the model is exact, for every figure but the peaks": tolerance,
+        "the state stays within bounds.state": bounds and bounds.state,
+        "the input stays within bounds.input": bounds and bounds.input,
+    }
+    return [sentence for sentence, given in stated.items() if given is not None]
+
+
 def spread(values: Vector | None, size: int) -> Vector:
     """A single number stands for all entries, and none for zeros."""
     return np.zeros(size) if values is None else np.full(size, values[0]) if len(values) == 1 else values

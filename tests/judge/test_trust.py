@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from support import CONFIGS, ROOT
+from support import CONFIGS, FROZEN, ROOT
 
 import obsdesign
 from obsdesign import limits
@@ -172,3 +172,13 @@ def test_what_libraries_print_stays_out_of_the_json():
     done = subprocess.run([sys.executable, "-c", NOISY], capture_output=True, text=True, cwd=ROOT, env=buffered)
     assert json.loads(done.stdout)["spec"] == "spec"
     assert all(text in done.stderr for text in ("from Python", "from an early handler", "from C"))
+
+
+def test_a_networks_peak_states_its_assumptions_and_meets_its_goal():
+    file = obsdesign.load(FROZEN / "intermittent-network-peaks.gains.yaml")
+    assert "the state stays within bounds.state" in file.guarantee.assumptions
+    goal = {state: 1.01 * peak for state, peak in file.guarantee.peak.items()}
+    file = dataclasses.replace(file, spec=file.spec.replace(goal={"peak": goal}))
+    for change in ({}, {"assumptions": ()}, {"peak": None}, {"peak": dict.fromkeys(goal, 50.0)}):
+        result = obsdesign.verify(dataclasses.replace(file, guarantee=file.guarantee.model_copy(update=change)))
+        assert result.verdict == ("undecided" if change else "proven")

@@ -35,6 +35,9 @@ class IntermittentNetworkKind(NetworkKind[IntermittentNetwork, Gains, Certificat
 
     def details(self, spec: IntermittentNetwork, gains: Gains, guarantee: Guarantee, search: Search) -> dict[str, Any]:
         claimed = getattr(guarantee, "peak", None)
+        for state, goal in (spec.goal.peak or {}).items():
+            if not claimed or state not in claimed or claimed[state] > goal:
+                raise Unproven(f"the peak that it claims for `{state}` is not within goal.peak")
         if not claimed or len(spec.estimate_names) > attained.LARGEST or search.expired:
             return {}
         peaks = attained.peaks_found(spec, gains, guarantee.decay_rate or spec.default_rate, search)

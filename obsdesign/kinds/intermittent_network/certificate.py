@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
+from ...model.disturbances import bounds_assumed
 from ...model.section import FrozenDict
 from ...numerics.linear import Matrix, Vector, block_diagonal
 from ...proof.arithmetic import Arithmetic, Unproven
@@ -58,6 +59,7 @@ def check(
     if not peaks.max() < 1e140:
         raise OverflowError("the bound on the error is too large to state")
     guarantee = guarantee.model_copy(update={"peak": FrozenDict(zip(spec.state_names, peaks.tolist(), strict=True))})
+    guarantee = guarantee.model_copy(update={"assumptions": tuple(bounds_assumed(spec.bounds, spec.plant.tolerance))})
     for state, goal in (spec.goal.peak or {}).items():
         if (peak := guarantee.published().figures()[f"peak.{state}"]) > goal:
             raise Unproven(f"the bound on the peak of `{state}` is {peak:g}, above goal.peak", rounding=False)

@@ -9,6 +9,7 @@ from typing import Any
 
 from flint import arb
 
+from ...model.disturbances import bounds_assumed
 from ...model.schedule import Range, clear_of_edges, overlaps
 from ...model.section import FrozenDict
 from ...proof import accuracy
@@ -21,7 +22,6 @@ from ...proof.steps import GapMap
 from ...proof.views import PLAIN, View
 from . import clocks, envelope
 from .gains import ONLY_SENSOR, Certificate, Gains, SporadicGuarantee
-from .sections import SignalBounds
 from .spec import Sporadic
 
 _RING_EDGES = 280  # as many as the search for cycles follows
@@ -75,12 +75,9 @@ def check(
 
 
 def _assumptions(spec: Sporadic) -> tuple[str, ...]:
-    bounds = spec.bounds or SignalBounds()
     stated = {
         "each angle that wraps is within half its period of its prediction": spec.wraps,
-        "the model is exact, for every figure but the peaks": spec.plant.tolerance is not None,
-        "the state stays within bounds.state": bounds.state is not None,
-        "the input stays within bounds.input": bounds.input is not None,
+        **dict.fromkeys(bounds_assumed(spec.bounds, spec.plant.tolerance), True),
         "the error is taken at the plant's steps": spec.plant.dt,
     }
     return tuple(key for key, applies in (clocks.assumptions(spec) | stated).items() if applies)
