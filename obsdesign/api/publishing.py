@@ -6,19 +6,33 @@ import contextlib
 import os
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
+from ..exporting.c_text import PRECISIONS
+from ..exporting.single import in_single
 from ..exporting.subject import Subject
 from ..exporting.targets import contents_of, paths_of, target_of
 from ..files.outputs import expect_writable
 from ..files.text import replacing, write_text
 from ..reporting.runs import simulated, to_simulate
-from .judging import judged
+from .judging import judged, verify
 from .loading import Source, quiet_numerics
 from .result import Result
 
 _MOST_RUNS = 200
+
+
+def _with_rounded_gains(result: Result, progress: Callable[[str], None] | None) -> Result:
+    """Proven again: by the same certificate, or else by a new one."""
+    file = result.gain_file()
+    spec = file.spec.with_gains(in_single(file.gains.as_dict()))
+    if (again := verify(replace(file, gains=spec.gains), progress=progress)).exit_code:
+        again = verify(spec, progress=progress)
+    if again.verdict is not result.verdict:
+        raise InputError(f"single precision is not enough, so use double. With its gains the result is {again}")
+    return again
 
 
 @quiet_numerics()
@@ -28,22 +42,31 @@ def export(
     output: Path | str | None = None,
     *,
     name: str | None = None,
+    precision: str = "double",
+    self_test: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
     """Verifies the gains and, if they pass, writes the observer as `c`, `python` or `mat`.
 
     `to` may be left to the suffix of `output`. C is a source and a header side by side, and `name` starts its
-    identifiers. `details["files"]` lists what was written.
+    identifiers. Its `precision` may be `single`, and `self_test` adds a program that tests it.
+    `details["files"]` lists what was written.
     """
     target = target_of(to, output)
-    paths = paths_of(target, Path(output or "."))
+    if precision not in PRECISIONS:
+        raise InputError(f"the precision `{precision}` is unknown. Use double or single.")
+    if target != "c" and (self_test or precision != "double"):
+        raise InputError("--precision single and --self-test are for --to c. Leave them out.")
+    paths = paths_of(target, Path(output or "."), self_test=self_test)
     if name is not None and (target != "c" or not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name)):
         raise InputError(f"the name {name!r} is for --to c, and must be a letter and then letters, digits or _.")
     result = judged(source, progress, *paths)
     if result.exit_code:
         return result.noting("Nothing was exported: only proven or checked gains are.")
     try:
-        contents = contents_of(Subject(result.gain_file(), str(result.verdict), result.reason), target, paths, name)
+        result = result if precision == "double" else _with_rounded_gains(result, progress)
+        subject = Subject(result.gain_file(), str(result.verdict), result.reason, PRECISIONS[precision])
+        contents = contents_of(subject, target, paths, name)
     except InputError as error:
         raise InputError(error.message, file=str(source) if isinstance(source, str | os.PathLike) else None) from None
     with contextlib.ExitStack() as stack:  # no file takes its place until all are written

@@ -99,6 +99,8 @@ def fit(
 @click.option("--to", metavar="c|python|mat", help="The format [default: by the output's suffix].")
 @click.option("-o", "--output", type=PATH, help="A file or a folder [default: observer.c, .py or .mat, here].")
 @click.option("--name", help="The prefix of the C identifiers [default: the output's name].")
+@click.option("--precision", default="double", metavar="double|single", help="Of the C code [default: double].")
+@click.option("--self-test", is_flag=True, help="Also write a C program that tests the code against vectors.")
 def export(gains: Path, **options: Any) -> obsdesign.Result:
     """Verify GAINS and write the observer as C, Python or a MAT file.
 

@@ -1,52 +1,24 @@
-"""C99: a header, and a source in which fixed code walks constant tables."""
+"""C99: a header, a source around the observer's `Program`, and a self-test."""
 
 from __future__ import annotations
 
 import math
-import textwrap
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..simulation.linear import LinearObserver, Trigger
-from .flow import TERMS, blocks
+from . import c_flow
+from .c_text import lines, paired
 from .names import c_comment, identifiers, wrapped
-from .subject import GAP_SLACK, Subject, filled
+from .subject import SIGNATURE, Subject
+from .templates import filled
+from .vectors import STEPS, vectors
 
-_REACH = 16  # time scales that the top rung spans
-_REPEATS = 2**20  # of the top rung, in the longest step
-
-
-class _Pool:
-    """One C array that holds many runs of numbers, each stored once. Agents with one plant share their ladder."""
-
-    def __init__(self, dtype: type) -> None:
-        self._dtype, self._offsets = dtype, dict[bytes, int]()
-        self.values: list[Any] = []
-
-    def add(self, values: Any) -> int:
-        run: Any = np.asarray(values, dtype=self._dtype).ravel()
-        if (key := run.tobytes()) not in self._offsets:
-            self._offsets[key] = len(self.values)
-            self.values += run.tolist()
-        return self._offsets[key]
-
-
-def _literal(value: Any) -> str:
-    if isinstance(value, tuple):
-        return "{" + ", ".join(map(_literal, value)) + "}"
-    return repr(value) if math.isfinite(value) else "DBL_MAX" if value > 0 else "-DBL_MAX"
-
-
-def _numbers(values: Iterable[Any]) -> str:
-    text = ", ".join(map(_literal, values)) or "0"
-    return textwrap.fill(text, 116, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False)
-
-
-def _records(rows: Sequence[tuple[Any, ...]], blank: tuple[Any, ...]) -> str:
-    """C has no empty arrays, so an empty table holds one blank record."""
-    return ",\n".join(f"    {_literal(row)}" for row in rows or [blank])
+_UNROLLED = 16  # entries of z up to which a loop is written out
+_MOST_ROWS = 256  # of a history, by default
+_SINGLE_TOLERANCE = 1e-3  # of the self-test, over the largest value of each estimate
 
 
 def _enum(title: str, prefix: str, names: Sequence[str], remarks: Sequence[str] = ()) -> str:
@@ -70,71 +42,120 @@ def _enums(subject: Subject, prefix: str) -> str:
     return text
 
 
-def _tables(observer: LinearObserver, time_scale: float, period: float) -> dict[str, Any]:
-    reals, indices = _Pool(float), _Pool(int)
+def _reading(subject: Subject, prefix: str) -> Iterator[str]:
+    observer = subject.observer
+    for c, name in enumerate(observer.channels):
+        bad = f"FABS(row[{c}]) > {subject.precision.literal(math.inf)}"
+        if name in observer.labels:
+            bad = f"row[{c}] < 0 || row[{c}] >= {len(observer.labels[name])} || row[{c}] > FLOOR(row[{c}])"
+        yield f"if ({bad}) return {prefix}_BAD_ROW;"
+    yield from (f"if (present(row, {c})) next.z[{position}] = row[{c}];" for c, position in observer.held.items())
 
-    def trigger(item: Trigger) -> tuple[int, ...]:
-        return indices.add(item.needs), len(item.needs), indices.add(item.any_of), len(item.any_of)
 
-    parts, first_block, longest, widest = list[tuple[Any, ...]](), [0], _REACH * time_scale * _REPEATS, 1
-    for generator in observer.generators:
-        for block in blocks(generator):
-            tick, size = 1.0 if period else block.tick(time_scale), len(block.G)
-            rungs = block.ladder(tick, _REACH * time_scale / (period or 1.0), stepped=bool(period))
-            top = math.ldexp(tick, len(rungs) - 1)
-            where = indices.add(block.positions), reals.add(block.G[: block.moving]), reals.add(rungs)
-            parts.append((size, block.moving, len(rungs), *where, top))
-            longest, widest = min(longest, top * (period or 1.0) * _REPEATS), max(widest, size)
-        first_block.append(len(parts))
-    corrections = [
-        (
-            trigger(item.trigger),
-            *(len(item.rows), len(item.columns), indices.add(item.rows), indices.add(item.columns)),
-            *(reals.add(item.matrix), float(item.above), float(item.up_to)),
+def _events(subject: Subject, prefix: str) -> Iterator[str]:
+    """The first event may come as early as it likes."""
+    literal, nearly = subject.precision.literal, 1 - subject.precision.slack
+    for t, (name, trigger) in enumerate(subject.observer.triggers.items()):
+        some = " || ".join(f"present(row, {c})" for c in trigger.any_of)
+        yield f"if ({' && '.join([*(f'present(row, {c})' for c in trigger.needs), *[f'({some})'] * bool(some)])}) {{"
+        within = (
+            f"((gap >= {literal(low * nearly)} || !next.seen[{t}]) && gap <= {literal(high / nearly)})"
+            for low, high in subject.observer.timers[name]
         )
-        for item in observer.corrections
+        yield f"    const real gap = next.age[{t}];"
+        yield f"    if (!({' || '.join(within)})) status = {prefix}_GAP_NOT_COVERED;"
+        yield f"    next.since = next.age[{t}] = 0;"
+        yield f"    next.seen[{t}] = 1;"
+        yield "}"
+
+
+def _bounded(size: int, prefix: str) -> str:
+    if size > _UNROLLED:
+        return lines(["for (int i = 0; i < SIZE; i++)", f"    if (!isfinite(next.z[i])) return {prefix}_OVERFLOW;"])
+    zeros = paired([f"next.z[{i}] * 0" for i in range(size)])
+    return lines([f"if (isnan({zeros})) return {prefix}_OVERFLOW;"])
+
+
+def _whole_steps(subject: Subject, prefix: str) -> str:
+    period, half = map(subject.precision.literal, (subject.period, 0.5))
+    statements = [
+        f"const real whole = FLOOR(dt / {period} + {half}) * {period};",
+        f"if (FABS(dt - whole) > {period} / 4) return {prefix}_BAD_STEP;",
+        "dt = whole;",
     ]
-    timers = [
-        (trigger(item), reals.add(observer.timers[name]), len(observer.timers[name]))
-        for name, item in observer.triggers.items()
-    ]
-    channels, locations = range(len(observer.channels)), observer.locations
+    return f"{lines(statements)}\n" * bool(subject.period)
+
+
+def _history(subject: Subject, names: dict[str, Any]) -> tuple[str, str]:
+    """Room for each timer's events within the delay, and as many rows again for the inputs."""
+    if not (delay := subject.file.spec.max_delay):
+        return "", ""
+    observer, literal = subject.observer, subject.precision.literal
+    events = sum(1 + int(delay / (gaps[0][0] or gaps[0][1] / 20) + 1e-6) for gaps in observer.timers.values())
+    parts = names | {"rows": min(_MOST_ROWS, events * (1 + bool(observer.held))), "tie": literal(subject.tie)}
+    return filled("history.h.in", **parts, delay=f"{delay:g}"), filled("history.c.in", **parts, delay=literal(delay))
+
+
+def _names(subject: Subject, name: str, header_file: str) -> dict[str, Any]:
+    precision = subject.precision
     return {
-        "blocks": _records(parts, (0,) * 7),
-        "first_block": _numbers(first_block),
-        "corrections": _records(corrections, ((0,) * 4, *(0,) * 7)),
-        "correction_count": len(corrections),
-        "timers": _records(timers, ((0,) * 4, 0, 0)),
-        "held_at": _numbers(observer.held.get(c, -1) for c in channels),
-        "is_marker": _numbers(int(c in observer.markers) for c in channels),
-        "label_channel": locations.channel if locations else -1,
-        "label_count": len(locations.table[0]) if locations else 0,
-        "next_location": _numbers(target for row in (locations.table if locations else ()) for target in row),
-        "generator_of": _numbers(locations.generator if locations else [0]),
-        "reals": _numbers(reals.values),
-        "indices": _numbers(indices.values),
-        "widest": widest,
-        "max_step": _literal(float(longest)),
+        "name": name,
+        "NAME": name.upper(),
+        "header_file": header_file,
+        "real": precision.type,
+        "suffix": precision.suffix,
     }
 
 
 def generate(subject: Subject, name: str, header_file: str) -> tuple[str, str]:
     """The header and the source. `name` starts every public identifier."""
-    observer, spec = subject.observer, subject.file.spec
-    parts = _tables(observer, spec.time_scale, subject.period) | {
-        "name": name,
-        "NAME": name.upper(),
-        "header_file": header_file,
-        "preamble": wrapped(map(c_comment, subject.preamble()), " * "),
-        "enums": _enums(subject, name.upper()),
-        "state_count": len(spec.state_names),
-        "estimate_count": len(observer.estimates),
-        "channel_count": len(observer.channels),
-        "size": len(observer.generators[0]),
-        "timer_count": len(observer.triggers),
-        "terms": TERMS,
-        "period": _literal(float(subject.period)),
-        "holdoff": _literal(float(subject.holdoff)),
-        "slack": GAP_SLACK,
+    program, observer, precision, prefix = subject.program, subject.observer, subject.precision, name.upper()
+    flow, size = c_flow.generate(observer.generators, subject.gaps, precision), len(observer.generators[0])
+    names = _names(subject, name, header_file)
+    late_header, late_source = _history(subject, names)
+    names["preamble"] = wrapped(map(c_comment, subject.preamble()), " * ")
+    too_late = (
+        f", /* the state would not be finite */\n    {prefix}_TOO_LATE = -4 /* the row is older than the history */"
+    )
+    header = filled(
+        "observer.h.in",
+        **names,
+        enums=_enums(subject, prefix),
+        state_count=len(subject.file.spec.state_names),
+        estimate_count=len(observer.estimates),
+        channel_count=len(observer.channels),
+        size=size,
+        timer_count=len(observer.triggers),
+        max_step=precision.literal(flow.max_step),
+        fields=re.sub(r"\breal\b", precision.type, program.fields.rstrip()) + "\n" * bool(program.fields),
+        overflow=too_late if late_header else " /* the state would not be finite */",
+        more=late_header,
+    )
+    marked = " || ".join(f"channel == {c}" for c in observer.markers)
+    parts = {
+        "flow": flow.text if re.search(r"\bflow\(", program.c) else "",
+        "law": program.c,
+        "and_marked": f" && !(({marked}) && row[channel] == 0)" * bool(marked),
+        "whole_steps": _whole_steps(subject, prefix),
+        "ageing": lines((f"next.age[{t}] += dt;" for t in range(len(observer.triggers))), 2),
+        "reading": lines(_reading(subject, prefix), 2),
+        "events": lines(_events(subject, prefix), 2),
+        "bounded": _bounded(size, prefix),
+        "more": late_source,
     }
-    return filled("observer.h.in", **parts), filled("observer.c.in", **parts)
+    constants = {"SIZE": size, "CHANNELS": len(observer.channels), **flow.constants, **program.constants}
+    declared = precision.declared(constants, re.sub(r"/\*.*?\*/", "", "\n".join(parts.values()), flags=re.DOTALL))
+    digits = np.finfo(precision.dtype).nmant + 1
+    return header, filled("observer.c.in", **names, **parts, constants=declared, limits=precision.limits, digits=digits)
+
+
+def self_test(subject: Subject, name: str, header_file: str) -> str:
+    spec, precision = subject.file.spec, subject.precision
+    found = vectors(
+        subject.law, subject.observer, len(spec.state_names), spec.time_scale, subject.period, precision.dtype
+    )
+    tolerance = _SINGLE_TOLERANCE if precision.suffix else subject.program.tolerance
+    constants = found._asdict() | {"rows": np.nan_to_num(found.rows), "given": ~np.isnan(found.rows), "STEPS": STEPS}
+    constants["allowed"] = tolerance * np.abs(found.expected).max(axis=0)
+    declared = precision.declared(constants, " ".join(constants))
+    return filled("self_test.c.in", **_names(subject, name, header_file), signature=SIGNATURE, constants=declared)

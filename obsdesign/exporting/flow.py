@@ -17,7 +17,8 @@ from ..numerics.exponential import Flow
 from ..numerics.linear import Matrix, Vector
 from ..numerics.steps import Powers
 
-TERMS = 12  # for ‖G‖·tick ≤ 1/4, the next term is below 3e-18
+REACH = 16  # time scales that the top rung spans
+_HIGHEST_POWER = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +34,14 @@ class Block:
         speed = np.linalg.norm(scipy.linalg.matrix_balance(self.G, permute=False)[0], 1)
         return math.ldexp(0.5, math.frexp(min(0.25 / speed, longest))[1])
 
-    def ladder(self, tick: float, reach: float, *, stepped: bool = False) -> list[Matrix]:
-        """The moving rows of exp(G · tick · 2^k), until a rung spans `reach` or the next would overflow.
+    def ladder(self, tick: float, reach: float, largest: float, *, stepped: bool = False) -> list[Matrix]:
+        """The moving rows of exp(G · tick · 2^k), until a rung spans `reach` or the next would pass `largest`.
 
         If `stepped`, G is the change in one step, and times count steps.
         """
         flow = Powers(np.eye(len(self.G)) + self.G, 1.0) if stepped else Flow(self.G)
         rungs = [flow(tick)]
-        while tick < reach and np.isfinite(rung := flow(tick := 2 * tick)).all():
+        while tick < reach and np.abs(rung := flow(tick := 2 * tick)).max() < largest:
             rungs.append(rung)
         return [rung[: self.moving] for rung in rungs]
 
@@ -53,3 +54,13 @@ def blocks(G: Matrix) -> list[Block]:
             positions = np.concatenate([np.flatnonzero(members & moves), np.flatnonzero(members & ~moves)])
             found.append(Block(positions, G[np.ix_(positions, positions)], moving))
     return found
+
+
+def nilpotent_terms(G: Matrix) -> list[Matrix] | None:
+    """Gᵏ / k! up to the last that is not 0, if the places of G's zeros make the series end soon."""
+    terms, pattern = [np.eye(len(G))], G != 0
+    while pattern.any():
+        if len(terms) > _HIGHEST_POWER:
+            return None
+        terms, pattern = [*terms, terms[-1] @ G / len(terms)], (pattern.astype(float) @ (G != 0)) > 0
+    return terms

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-import pprint
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .flow import TERMS, blocks
+from .c_text import DOUBLE
+from .flow import blocks
 from .names import printable, wrapped
-from .subject import GAP_SLACK, Subject, filled
+from .subject import Subject
+from .templates import filled, python_literal
 
 
-def _literal(value: Any) -> str:
-    """Plain data as ASCII source. Outside its strings a literal is ASCII already."""
-    text = pprint.pformat(value, width=110, compact=True, sort_dicts=False)
-    return text.encode("ascii", "backslashreplace").decode("ascii")
+def _constants(constants: Mapping[str, Any], used_in: str) -> str:
+    def shown(value: Any) -> str:
+        if isinstance(value, np.ndarray):
+            return f"np.array({python_literal(value.tolist())}, dtype={'float' if value.dtype.kind == 'f' else 'int'})"
+        return python_literal(float(value) if isinstance(value, float) else value)
+
+    return "\n".join(f"{name} = {shown(value)}" for name, value in constants.items() if name in used_in)
 
 
 def _docstring(paragraphs: list[str]) -> str:
@@ -27,7 +32,7 @@ def _whole(values: Any) -> list[int]:
 
 
 def generate(subject: Subject) -> str:
-    observer, file = subject.observer, subject.file
+    program, observer, file = subject.program, subject.observer, subject.file
     locations, time_scale = observer.locations, file.spec.time_scale
     data = {
         "update_law": subject.update_law,
@@ -35,26 +40,18 @@ def generate(subject: Subject) -> str:
         "gains": file.gains.as_dict(),
         "states": tuple(file.spec.state_names),
         "estimates": tuple(observer.estimates),
-        "labels": observer.labels[observer.channels[locations.channel]] if locations else (),
+        "labels": next(iter(observer.labels.values()), ()),
         "locations": locations.names if locations else (),
         "period": float(subject.period),
-        "holdoff": float(subject.holdoff),
+        "max_delay": float(file.spec.max_delay),
+        "tie": subject.tie,
         "size": len(observer.generators[0]),
         "held": {int(channel): int(position) for channel, position in observer.held.items()},
         "markers": _whole(observer.markers),
         "label_channel": locations.channel if locations else None,
-        "next_location": locations.table if locations else (),
-        "generator_of": locations.generator if locations else (0,),
         "generators": [
             [(block.positions.tolist(), block.tick(time_scale), block.G.tolist()) for block in blocks(generator)]
             for generator in observer.generators
-        ],
-        "corrections": [
-            (
-                *(_whole(item.trigger.needs), _whole(item.trigger.any_of), float(item.above), float(item.up_to)),
-                *(_whole(item.rows), _whole(item.columns), item.matrix.tolist()),
-            )
-            for item in observer.corrections
         ],
         "timers": [
             (_whole(item.needs), _whole(item.any_of), np.array(observer.timers[name], dtype=float).tolist())
@@ -63,9 +60,11 @@ def generate(subject: Subject) -> str:
     }
     return filled(
         "observer.py.in",
-        **{key: _literal(value) for key, value in data.items()},
+        **{key: python_literal(value) for key, value in data.items()},
         preamble=_docstring(subject.preamble()),
         channels="\n".join(f"    {name!a},  # {subject.role(c)}" for c, name in enumerate(observer.channels)),
-        terms=TERMS,
-        slack=GAP_SLACK,
+        constants=_constants(program.constants, program.python),
+        law=program.python,
+        terms=DOUBLE.terms,
+        slack=DOUBLE.slack,
     )

@@ -28,10 +28,11 @@ def target_of(to: str | None, output: Path | str | None) -> str:
     return target
 
 
-def paths_of(target: str, output: Path) -> list[Path]:
+def paths_of(target: str, output: Path, *, self_test: bool = False) -> list[Path]:
     if os.path.isdir(output):
         output /= "observer" + _SUFFIXES[target][0]
     paths = _c_paths(output) if target == "c" else [output]
+    paths += [paths[0].with_name(f"{paths[0].stem}_test.c")] * self_test
     for path in filter(os.path.exists, paths):
         if path != output and SIGNATURE.encode() not in read_bytes(path)[:200]:
             message = "would be overwritten too, and is not an earlier export. Move it, or name another output."
@@ -50,6 +51,7 @@ def _c_paths(output: Path) -> list[Path]:
 
 def contents_of(subject: Subject, target: str, paths: list[Path], name: str | None) -> list[bytes]:
     if target == "c":
-        header, code = c.generate(subject, name or identifier(paths[0].stem, "observer"), paths[1].name)
-        return [code.encode(), header.encode()]
+        names = name or identifier(paths[0].stem, "observer"), paths[1].name
+        header, code = c.generate(subject, *names)
+        return [code.encode(), header.encode(), *(c.self_test(subject, *names).encode() for _ in paths[2:])]
     return [mat.generate(subject) if target == "mat" else python.generate(subject).encode()]

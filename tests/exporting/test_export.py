@@ -12,15 +12,13 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.linalg
-from support import CONFIGS, FROZEN, ROOT, solved
+from generated import CC, build, in_c, in_python, languages, needs_compiler
+from support import CONFIGS, FROZEN, solved
 
 import obsdesign
 from obsdesign.exporting.names import identifiers
 from obsdesign.kinds import kind_named
 
-CC = shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")
-FLAGS = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic"]
-needs_compiler = pytest.mark.skipif(CC is None, reason="no C compiler on PATH")
 HOSTILE = [
     "*/ int broken; /*",
     "what??/\n#error injected",
@@ -34,25 +32,6 @@ HOSTILE = [
     "7" * 80,
     "names",
 ]
-
-DRIVER = r"""
-#include <stdio.h>
-#include "rig.h"
-int main(void)
-{
-    rig_state state;
-    double start[RIG_STATES], row[RIG_CHANNELS], dt;
-    for (int i = 0; i < RIG_STATES; i++) if (scanf("%lf", &start[i]) != 1) return 1;
-    rig_init(&state, start);
-    while (scanf("%lf", &dt) == 1) {
-        for (int c = 0; c < RIG_CHANNELS; c++) if (scanf("%lf", &row[c]) != 1) return 1;
-        printf("%d", (int)rig_step(&state, dt, row));
-        for (int i = 0; i < RIG_ESTIMATES; i++) printf(" %.17g", rig_estimate(&state)[i]);
-        printf("\n");
-    }
-    return 0;
-}
-"""
 
 
 def judge(**spec):
@@ -117,43 +96,6 @@ CASES = {
 @functools.cache
 def case(name):
     return CASES[name]()
-
-
-def build(folder, main, *flags):
-    (folder / "main.c").write_text(main)
-    command = [CC, *FLAGS, *flags, "main.c", "rig.c", "-lm", "-o", "main"]
-    compiled = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=60)
-    assert compiled.returncode == 0 and not compiled.stderr, compiled.stderr
-
-
-def feed(folder, numbers):
-    text = " ".join(repr(float(x)) for x in numbers)
-    done = subprocess.run([folder / "main"], input=text, capture_output=True, text=True, timeout=30, check=True)
-    return np.loadtxt(done.stdout.splitlines(), ndmin=2)
-
-
-def in_c(result, folder, start, steps):
-    """The status and the estimates after each step."""
-    obsdesign.export(result, "c", folder / "rig.c")
-    build(folder, DRIVER)
-    table = feed(folder, [*start, *(x for dt, row in steps for x in (dt, *row))])
-    return table[:, 0].tolist(), table[:, 1:]
-
-
-def in_python(result, folder, start, steps):
-    obsdesign.export(result, "python", folder / "rig.py")
-    observer, statuses, estimates = runpy.run_path(str(folder / "rig.py"))["Observer"](start), [], []
-    for dt, row in steps:
-        try:
-            observer.step(dt, row)
-            statuses.append(int(not observer.covered))
-        except (ValueError, OverflowError):
-            statuses.append(-1)
-        estimates.append(observer.estimate)
-    return statuses, np.array(estimates)
-
-
-languages = pytest.mark.parametrize("run", [pytest.param(in_c, marks=needs_compiler), in_python])
 
 
 @languages
@@ -247,34 +189,6 @@ def test_bad_steps_and_rows_change_nothing(run, tmp_path):
 def test_overflow_is_refused(run, tmp_path):
     statuses, estimates = run(sporadic([[30]], [[1]], [0.01, 0.1], [[1]]), tmp_path, [1], [(100, [0]), (0.1, [np.nan])])
     assert statuses[0] < 0 and estimates[:, 0] == pytest.approx([1, np.exp(3)])
-
-
-@needs_compiler
-def test_the_documented_replay_puts_late_samples_in_order(tmp_path):
-    recipe = re.search(r"```c\n(.*?)```", (ROOT / "docs" / "export.md").read_text(encoding="utf-8"), re.DOTALL)[1]
-    main = """
-    #include <stdio.h>
-    int main(void)
-    {
-        static struct history h;
-        struct stamped sample;
-        double now = 0;
-        rig_init(&h.settled, NULL);
-        while (scanf("%lf %lf %lf", &now, &sample.time, sample.row) == 3) if (receive(&h, now, sample)) return 1;
-        rig_state state = state_at(&h, now);
-        return printf("%.17g %.17g", state.z[0], state.z[1]) < 0;
-    }
-    """
-    rng = np.random.default_rng(3)
-    times, values = np.cumsum(rng.uniform(0.04, 0.2, 40)), rng.standard_normal(40)
-    arrivals = times + rng.uniform(0, 0.2, 40)
-    assert (np.diff(arrivals) < 0).any()
-    steps = [*zip(np.diff(times, prepend=0), values[:, None], strict=True), (arrivals.max() - times[-1], [np.nan])]
-    expected = in_python(case("sporadic"), tmp_path, [0, 0], steps)[1][-1]
-    obsdesign.export(case("sporadic"), "c", tmp_path / "rig.c")
-    build(tmp_path, recipe + main)
-    late = np.column_stack([arrivals, times, values])[np.argsort(arrivals)]
-    assert feed(tmp_path, late.ravel())[0] == pytest.approx(expected, abs=1e-12)
 
 
 @needs_compiler

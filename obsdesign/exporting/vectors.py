@@ -1,0 +1,60 @@
+"""Rows to try generated code on, with the estimates that the library's observer gives for them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..numerics.linear import Matrix, Vector
+from ..numerics.steps import nearest_step
+from ..simulation.linear import LinearObserver
+from ..simulation.online import Observer, stepped
+
+STEPS = 60  # below 256, so that an exit code can name any of them
+
+
+class Vectors(NamedTuple):
+    first: Vector
+    gaps: Vector
+    rows: Matrix
+    expected: Matrix
+
+
+def event_channels(shape: LinearObserver, timer: str | None) -> list[int]:
+    """What a row holds at an event of this timer, or between events: all but what would fire another."""
+    own = {name: {*trigger.needs, *trigger.any_of} for name, trigger in shape.triggers.items()}
+    others = set().union(*own.values()) - (own[timer] if timer else set())
+    return sorted(shape.held if timer is None else set(range(len(shape.channels))) - others)
+
+
+def _events(
+    shape: LinearObserver, scale: float, period: float, rng: np.random.Generator
+) -> Iterator[tuple[float, str]]:
+    def gap(name: str) -> float:
+        low, high = shape.timers[name][0]
+        high = high if math.isfinite(high) else low + scale
+        return max(nearest_step(rng.choice([(low + high) / 2, rng.uniform(low, high)]), period or None), period)
+
+    left = {name: gap(name) for name in shape.triggers}
+    while True:
+        name = min(left, key=left.__getitem__)
+        yield (wait := nearest_step(left[name], period or None)), name
+        left = {other: time - wait for other, time in left.items()} | {name: gap(name)}
+
+
+def vectors(observer: Observer, shape: LinearObserver, states: int, scale: float, period: float, dtype: Any) -> Vectors:
+    """Every number that goes in is exact in `dtype`."""
+    rng, gaps, rows = np.random.default_rng(0), list[float](), np.full((STEPS, len(shape.channels)), np.nan)
+    for row, (gap, timer) in zip(rows, _events(shape, scale, period, rng), strict=False):
+        own = event_channels(shape, timer)
+        row[own] = rng.standard_normal(len(own)).astype(dtype)
+        row[[c for c in shape.markers if c in own]] = 1.0
+        for channel, labels in shape.labels.items():
+            row[shape.channels.index(channel)] = rng.integers(len(labels)) if labels else np.nan
+        gaps.append(float(dtype(gap)))
+    first = rng.standard_normal(states).astype(dtype).astype(float)
+    after = stepped(observer, observer.start(first), gaps, rows)
+    return Vectors(first, np.array(gaps), rows, np.array([observer.estimate(state) for state in after]))
