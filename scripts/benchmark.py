@@ -24,6 +24,7 @@ from typing import Any
 import numpy as np
 from bench import methods, networks, problems
 from bench.accuracy import accuracy
+from bench.exported import exported
 from bench.logs import logs
 from bench.measure import isolated, repeated, table
 from bench.methods import BASELINES, Row
@@ -223,6 +224,7 @@ SECTIONS = {
     "networks": lambda *_: networks.main([]),
     "accuracy": accuracy,
     "logs": logs,
+    "exported": exported,
     "startup": startup,
     "limits": limits,
 }
@@ -232,6 +234,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", nargs="?", type=Path, help="holds cases.csv and one JSON file per plant")
     parser.add_argument("--logs", type=Path, help="holds the recordings of ships, each with its spec")
+    parser.add_argument("--by-hand", type=Path, help="a C file with the servo's steady_step and kalman_step")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.add_argument("--baselines", nargs="*", choices=BASELINES, default=list(BASELINES))
     parser.add_argument("--limit", type=float, default=5.0, help="seconds for a baseline on a plant (default 5)")

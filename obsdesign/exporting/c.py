@@ -18,7 +18,7 @@ from .vectors import STEPS, vectors
 
 _UNROLLED = 16  # entries of z up to which a loop is written out
 _MOST_ROWS = 256  # of a history, by default
-_SINGLE_TOLERANCE = 1e-3  # of the self-test, over the largest value of each estimate
+_SINGLE_TOLERANCE = 1e-3  # of the self-test, over `Vectors.sizes`
 
 
 def _enum(title: str, prefix: str, names: Sequence[str], remarks: Sequence[str] = ()) -> str:
@@ -156,6 +156,6 @@ def self_test(subject: Subject, name: str, header_file: str) -> str:
     )
     tolerance = _SINGLE_TOLERANCE if precision.suffix else subject.program.tolerance
     constants = found._asdict() | {"rows": np.nan_to_num(found.rows), "given": ~np.isnan(found.rows), "STEPS": STEPS}
-    constants["allowed"] = tolerance * np.abs(found.expected).max(axis=0)
+    constants["allowed"] = tolerance * constants.pop("sizes")
     declared = precision.declared(constants, " ".join(constants))
     return filled("self_test.c.in", **_names(subject, name, header_file), signature=SIGNATURE, constants=declared)

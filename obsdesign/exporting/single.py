@@ -14,6 +14,10 @@ from .c_text import SINGLE
 _TIMES = ("delay", "holdoff", "up_to", "above")  # they select a gain, and do not multiply anything
 _MOST_SHARE = 0.05  # of the states' own sizes
 _MOST_LISTED = 12
+_OF_A_FILTER = (
+    "  It is for the gains that the filter settles on. Rounding in the covariance also moves the gain, most of all at "
+    "the start, and is not counted."
+)
 
 
 def in_single(gains: Any, key: str = "") -> Any:
@@ -27,8 +31,8 @@ def in_single(gains: Any, key: str = "") -> Any:
     return float(np.float32(SINGLE.literal(gains).removesuffix("f"))) if isinstance(gains, float) else gains
 
 
-def rounding_in_words(added: Matrix, names: Sequence[str]) -> list[str]:
-    """`names` are those of the estimates and of what the observer holds beside them."""
+def rounding_in_words(added: Matrix, names: Sequence[str], *, settling: bool) -> list[str]:
+    """`names` are those of the estimates and of what the observer holds beside them. A Kalman filter is `settling`."""
     share = spectral_radius(added[:, : len(added)]) if np.isfinite(added).all() else np.inf
     if not share < _MOST_SHARE:
         size = f"could reach {share:.0%} of the states" if share < 10 else "does not die away fast enough"
@@ -52,5 +56,6 @@ def rounding_in_words(added: Matrix, names: Sequence[str]) -> list[str]:
         "the following to each estimate, where |x| is the largest size that x takes. This is a first-order bound, "
         "computed in floating point for the shortest and for the longest gaps and then taken twice; it is not part of "
         "the proof. It is for one call a sample, or twenty a gap where outputs are held. More calls add in proportion.",
+        *[_OF_A_FILTER] * settling,
         *(f"  {name}: {terms(row)}" for name, row in zip(names, added, strict=False)),
     ]

@@ -103,7 +103,9 @@ class Subject:
         shape, size = self.observer, len(self.observer.generators[0])
         added = added_by_rounding(self.law, shape, self.file.spec.time_scale, self.period, self.precision.unit)
         names = dict(enumerate(shape.estimates)) | {position: shape.channels[c] for c, position in shape.held.items()}
-        return rounding_in_words(added, [names.get(k, f"z[{k}]") for k in range(size)])
+        return rounding_in_words(
+            added, [names.get(k, f"z[{k}]") for k in range(size)], settling=isinstance(self.law, KalmanFilter)
+        )
 
     def preamble(self) -> list[str]:
         """Paragraphs, not yet escaped."""

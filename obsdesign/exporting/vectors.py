@@ -10,6 +10,7 @@ import numpy as np
 
 from ..numerics.linear import Matrix, Vector
 from ..numerics.steps import nearest_step
+from ..simulation.kalman import KalmanFilter
 from ..simulation.linear import LinearObserver
 from ..simulation.online import Observer, stepped
 
@@ -21,6 +22,7 @@ class Vectors(NamedTuple):
     gaps: Vector
     rows: Matrix
     expected: Matrix
+    sizes: Matrix  # that a deviation is measured against: the largest value, plus a Kalman filter's own uncertainty
 
 
 def event_channels(shape: LinearObserver, timer: str | None) -> list[int]:
@@ -56,5 +58,9 @@ def vectors(observer: Observer, shape: LinearObserver, states: int, scale: float
             row[shape.channels.index(channel)] = rng.integers(len(labels)) if labels else np.nan
         gaps.append(float(dtype(gap)))
     first = rng.standard_normal(states).astype(dtype).astype(float)
-    after = stepped(observer, observer.start(first), gaps, rows)
-    return Vectors(first, np.array(gaps), rows, np.array([observer.estimate(state) for state in after]))
+    after = list(stepped(observer, observer.start(first), gaps, rows))
+    expected = np.array([observer.estimate(state) for state in after])
+    sizes = np.tile(np.abs(expected).max(axis=0), (STEPS, 1))
+    if isinstance(observer, KalmanFilter):
+        sizes += np.sqrt(np.abs([state.P.diagonal() for state in after]))
+    return Vectors(first, np.array(gaps), rows, expected, sizes)

@@ -12,7 +12,7 @@ from obsdesign.kinds import KINDS
 
 TEXTS = {path.stem: path.read_text() for path in sorted(CONFIGS.glob("*.yaml"))}
 TEXTS |= {f"starter-{kind}": obsdesign.init(kind) for kind in KINDS}
-USERS_NAMES = {"agents", "modes", "L", "M", "K", "h", "feedback", "signatures", "sensors", "std", "holdoff"}
+USERS_NAMES = {"agents", "modes", "L", "M", "K", "h", "feedback", "signatures", "sensors", "std", "holdoff", "links"}
 
 
 @functools.cache
@@ -23,7 +23,7 @@ def validator(kind=None):
 
 def mappings(data, path=()):
     """The places of the mappings whose keys the product fixes."""
-    if isinstance(data, dict) and data and not USERS_NAMES & set(path[-1:]) and path[-2:-1] != ("K",):
+    if isinstance(data, dict) and data and not USERS_NAMES & set(path[-1:]) and path[-2:-1] not in (("K",), ("links",)):
         yield path
     for key, value in data.items() if isinstance(data, dict) else enumerate(data) if isinstance(data, list) else ():
         yield from mappings(value, (*path, key))

@@ -60,3 +60,4 @@ guarantee:
       as long in each direction, 'the clock does not drift, for every figure but the peaks', the state stays within
       bounds.state]
   peak: {position: 0.03043, velocity: 0.02911}
+provenance: {version: 0.1.0}

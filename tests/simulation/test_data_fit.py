@@ -107,8 +107,8 @@ def test_a_wrapped_angle_gives_the_estimates_of_the_unwrapped_one(method, tmp_pa
     expected = obsdesign.run(file, write(tmp_path / "b.csv", time=times, gps=y))
     assert np.ptp(y) > 720 and "half its period" in found.guarantee.assumptions[0]
     np.testing.assert_allclose(found.table["position"], expected.table["position"], atol=1e-8)
-    with pytest.raises(InputError, match="cannot be exported as code"):
-        obsdesign.export(wrapped, output=tmp_path / "rig.c")
+    obsdesign.export(wrapped, output=tmp_path / "rig.c")
+    assert "half its period" in " ".join((tmp_path / "rig.h").read_text().replace("*", "").split())
 
 
 def test_a_late_row_leaves_the_deviations_of_the_sorted_log(tmp_path):

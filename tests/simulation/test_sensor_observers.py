@@ -9,7 +9,6 @@ import scipy.io
 from scipy.linalg import expm
 
 import obsdesign
-from obsdesign import InputError
 from obsdesign.kinds.sporadic.observer import observer
 from obsdesign.numerics.discretisation import Discretisation
 from obsdesign.simulation.estimator import Estimator
@@ -169,11 +168,7 @@ def test_run_names_the_sensor_that_leaves_the_spec(law, tmp_path):
 
 
 @pytest.mark.parametrize("law", ["kalman", "several"])
-def test_a_law_that_code_would_change_is_exported_only_as_parameters(law, tmp_path):
-    for name in ("rig.c", "rig.py"):
-        with pytest.raises(InputError, match=f"{law}.* cannot be exported as code.*--to mat"):
-            obsdesign.export(proven(law), output=tmp_path / name)
-    assert not list(tmp_path.iterdir())
+def test_the_mat_file_holds_the_sensors(law, tmp_path):
     obsdesign.export(proven(law), output=tmp_path / "rig.mat")
     stored = scipy.io.loadmat(tmp_path / "rig.mat", simplify_cells=True)
     assert stored["guarantee"]["std"]["x1"] == proven(law).guarantee.std["x1"]
