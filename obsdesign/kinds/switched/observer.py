@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ import numpy as np
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, Vector
 from ...simulation.linear import LinearObserver, Locations, State, Trigger
+from ...simulation.portable import Program, text_of
 from .location import Machine, event
-from .spec import Gains, Location, Mode, Switched
+from .spec import Gains, Location, Switched
 
 HOLD = 0.35  # of the delay: how long a residual must stay below the threshold to count
 DECIDE = 0.9  # of the delay: when the signatures after a label are read
@@ -55,12 +57,35 @@ def linear_observer(spec: Switched, gains: Gains) -> LinearObserver:
     )
 
 
-def _ramp_response(mode: Mode, L: Matrix) -> Flow:
-    """The flow of a residual generator, of an output that drives it, and of that output's slope."""
-    n, p = L.shape
-    G = np.zeros((n + 2 * p,) * 2)
-    G[:n, :n], G[:n, n : n + p], G[n : n + p, n + p :] = mode.A - L @ mode.C, L, np.eye(p)
-    return Flow(G)
+def _ramp_generator(spec: Switched, gains: Gains) -> Matrix:
+    """Of the residual generators, of an output that drives them, and of that output's slope."""
+    (n, p, _), copies = spec.sizes, len(gains.signatures or ())
+    driven = slice(n, n * (copies + 1) + p)
+    G = np.pad(_generator(spec, gains, next(iter(spec.modes)))[driven, driven], (0, p))
+    G[-2 * p : -p, -p:] = np.eye(p)
+    return G
+
+
+def _program(law: str, shape: LinearObserver, constants: dict[str, int | float | Matrix], fields: str = "") -> Program:
+    """The templates named `law`, with the constants that all of them use."""
+    assert shape.locations is not None
+    shared: dict[str, int | float | Matrix] = {
+        "ORDER": len(shape.estimates),
+        "EVENT_CHANNEL": shape.locations.channel,
+        "EVENT_LABELS": len(shape.labels[shape.channels[-1]]),
+        "MODE_AT": np.array(shape.locations.generator),
+    }
+    c, python = (text_of(__package__, f"{law}.{language}.in") for language in ("c", "py"))
+    return Program(shape, shared | constants, fields, c, python)
+
+
+_WATCHING = """\
+    real quiet[{count}]; /* how long each residual has been below the threshold, or -1 */
+    real output[{p}], held; /* the last outputs, and the time for which they have been held */
+    real elapsed; /* time since the last row */
+    real waited; /* time since the pending label */
+    int pending, signature; /* the label that waits for a signature, and the signature last taken */
+"""
 
 
 class Watching(NamedTuple):
@@ -93,7 +118,8 @@ class SignatureObserver:
         self.marked, self.automaton = list(gains.signatures or ()), automaton_of(spec, gains)
         self.C, self.threshold = np.array([spec.modes[name].C for name in self.marked]), spec.threshold(gains) or 0.0
         self.delay = spec.delay(gains) or 0.0
-        self._ramps = [_ramp_response(spec.modes[name], L) for name, L in (gains.signatures or {}).items()]
+        self._ramp_generator = _ramp_generator(spec, gains)
+        self._ramp = Flow(self._ramp_generator)
 
     def start(self, estimate: Vector) -> Watching:
         state = self.inner.start(estimate)
@@ -120,7 +146,7 @@ class SignatureObserver:
             return state._replace(inner=inner, quiet=np.where(state.quiet < 0, -1.0, state.quiet + state.elapsed))
         if state.held > 0:
             slope = (inner.z - state.inner.z)[n * (count + 1) :][:p] / state.held
-            inner.z[n : n * (count + 1)] += np.concatenate([ramp(state.held)[:n, -p:] @ slope for ramp in self._ramps])
+            inner.z[n : n * (count + 1)] += self._ramp(state.held)[: n * count, -p:] @ slope
         low = self.residuals(inner.z) <= self.threshold
         quiet = np.where(low, np.where(state.quiet < 0, 0.0, state.quiet + state.elapsed), -1.0)
         return state._replace(inner=inner, quiet=quiet, held=0.0)
@@ -130,9 +156,8 @@ class SignatureObserver:
         state = state._replace(
             pending=state.pending and (state.pending[0], state.pending[1] + state.elapsed), elapsed=0.0
         )
-        true = [
-            self.marked[k] for k in np.argsort(self.residuals(state.inner.z)) if state.quiet[k] >= HOLD * self.delay
-        ]
+        best_first = np.argsort(self.residuals(state.inner.z), kind="stable")
+        true = [self.marked[k] for k in best_first if state.quiet[k] >= HOLD * self.delay]
         if state.pending and (state.pending[1] >= DECIDE * self.delay or not np.isnan(row[-1])):
             state = self._take(state, state.pending[0], [*true, None])
         if not np.isnan(row[-1]):
@@ -146,6 +171,26 @@ class SignatureObserver:
                 if (target := place.next.get(event(shown, signature))) is not None:
                     return state._replace(inner=State(state.inner.z, 0.0, target), pending=None, signature=signature)
         return state._replace(inner=State(state.inner.z), pending=None, signature=None) if shown else state
+
+    def program(self) -> Program:
+        """The ramp's generator follows those of the modes, and all are padded to one size."""
+        (count, p, _), generators = self.C.shape, (*self.inner.generators, self._ramp_generator)
+        size = max(map(len, generators))
+        padded = tuple(np.pad(G, (0, size - len(G))) for G in generators)
+        events = [[event(shown, name) for name in (None, *self.marked)] for shown in ("", *self.labels["event"])]
+        moves = [[[place.next.get(name, -1) for name in row] for row in events] for place in self.automaton]
+        constants: dict[str, int | float | Matrix] = {
+            "OUTPUTS": p,
+            "SIGNATURES": count,
+            "RAMP": len(generators) - 1,
+            "THRESHOLD": float(self.threshold),
+            "HOLD_TIME": HOLD * self.delay,
+            "DECIDE_TIME": DECIDE * self.delay,
+            "SIGNATURE_C": self.C,
+            "MOVES": np.array(moves),
+        }
+        shape = replace(self.inner, generators=padded, labels=self.labels, optional=self.optional)
+        return _program("signatures", shape, constants, _WATCHING.format(count=count, p=p))
 
 
 class GuardObserver:
@@ -172,6 +217,20 @@ class GuardObserver:
             label = self.labels[self.channels[-1]][int(row[-1])]
             state = self.corrected(state, self.automaton[state.location].modes, label)
         return self.inner.update(state, row)
+
+    def program(self) -> Program:
+        assert self.locations is not None
+        labels = self.labels[self.channels[-1]]
+        gains = {key: K[:, 0] for key in self.guards if (K := self.gains.guard_gain(*key)) is not None}
+        number = {((mode,), label): k for k, (mode, label) in enumerate(gains)}
+        n = len(self.estimates)
+        constants: dict[str, int | float | Matrix] = {
+            "MOVES": np.array(self.locations.table),
+            "GUARD_AT": np.array([[number.get((at.modes, label), -1) for label in labels] for at in self.automaton]),
+            "GUARD_TERMS": np.array([self.guards[key] for key in gains] or [np.zeros(n + 1)]),  # C has no empty arrays
+            "GUARD_GAINS": np.array([*gains.values()] or [np.zeros(n)]),
+        }
+        return _program("guards", self.inner, constants)
 
 
 def observer(spec: Switched, gains: Gains) -> LinearObserver | SignatureObserver | GuardObserver:
