@@ -44,19 +44,22 @@ def export(
     name: str | None = None,
     precision: str = "double",
     self_test: bool = False,
+    agent: str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
     """Verifies the gains and, if they pass, writes the observer as `c`, `python` or `mat`.
 
     `to` may be left to the suffix of `output`. C is a source and a header side by side, and `name` starts its
     identifiers. Its `precision` may be `single`, and `self_test` adds a program that tests it.
-    `details["files"]` lists what was written.
+    With `agent`, the code is that of one agent of a network. `details["files"]` lists what was written.
     """
     target = target_of(to, output)
     if precision not in PRECISIONS:
         raise InputError(f"the precision `{precision}` is unknown. Use double or single.")
     if target != "c" and (self_test or precision != "double"):
         raise InputError("--precision single and --self-test are for --to c. Leave them out.")
+    if target == "mat" and agent is not None:
+        raise InputError("--agent gives a program, and a MAT file holds the whole network. Use --to c or --to python.")
     paths = paths_of(target, Path(output or "."), self_test=self_test)
     if name is not None and (target != "c" or not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name)):
         raise InputError(f"the name {name!r} is for --to c, and must be a letter and then letters, digits or _.")
@@ -65,7 +68,7 @@ def export(
         return result.noting("Nothing was exported: only proven or checked gains are.")
     try:
         result = result if precision == "double" else _with_rounded_gains(result, progress)
-        subject = Subject(result.gain_file(), str(result.verdict), result.reason, PRECISIONS[precision])
+        subject = Subject(result.gain_file(), str(result.verdict), result.reason, PRECISIONS[precision], agent)
         contents = contents_of(subject, target, paths, name)
     except InputError as error:
         raise InputError(error.message, file=str(source) if isinstance(source, str | os.PathLike) else None) from None

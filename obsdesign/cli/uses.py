@@ -101,6 +101,7 @@ def fit(
 @click.option("--name", help="The prefix of the C identifiers [default: the output's name].")
 @click.option("--precision", default="double", metavar="double|single", help="Of the C code [default: double].")
 @click.option("--self-test", is_flag=True, help="Also write a C program that tests the code against vectors.")
+@click.option("--agent", metavar="NAME", help="Of a network: write the program of this agent alone.")
 def export(gains: Path, **options: Any) -> obsdesign.Result:
     """Verify GAINS and write the observer as C, Python or a MAT file.
 

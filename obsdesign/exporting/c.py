@@ -96,6 +96,26 @@ def _history(subject: Subject, names: dict[str, Any]) -> tuple[str, str]:
     return filled("history.h.in", **parts, delay=f"{delay:g}"), filled("history.c.in", **parts, delay=literal(delay))
 
 
+def _messages(subject: Subject, names: dict[str, Any]) -> tuple[str, str]:
+    if not (node := subject.node):
+        return "", ""
+    senders, spans, prefix = list(node.senders), node.senders.values(), names["NAME"]
+    sizes = (
+        f"#define {prefix}_SIZE_FROM_{word.upper()} {len(span)}\n"
+        for word, span in zip(identifiers(senders, "n"), spans, strict=True)
+    )
+    parts = names | {
+        "event": node.event,
+        "message_size": len(node.message),
+        "sender_count": len(senders),
+        "longest": max(map(len, [node.message, *spans])),
+        "sizes": "".join(sizes),
+        "enums": _enum("The senders.", f"{prefix}_FROM", senders),
+        "first": ", ".join(map(str, [*(span.start for span in spans), len(node.observer.channels)])),
+    }
+    return filled("agent.h.in", **parts), filled("agent.c.in", **parts)
+
+
 def _names(subject: Subject, name: str, header_file: str) -> dict[str, Any]:
     precision = subject.precision
     return {
@@ -113,6 +133,7 @@ def generate(subject: Subject, name: str, header_file: str) -> tuple[str, str]:
     flow, size = c_flow.generate(observer.generators, subject.gaps, precision), len(observer.generators[0])
     names = _names(subject, name, header_file)
     late_header, late_source = _history(subject, names)
+    agent_header, agent_source = _messages(subject, names)
     names["preamble"] = wrapped(map(c_comment, subject.preamble()), " * ")
     too_late = (
         f", /* the state would not be finite */\n    {prefix}_TOO_LATE = -4 /* the row is older than the history */"
@@ -129,7 +150,7 @@ def generate(subject: Subject, name: str, header_file: str) -> tuple[str, str]:
         max_step=precision.literal(flow.max_step),
         fields=re.sub(r"\breal\b", precision.type, program.fields.rstrip()) + "\n" * bool(program.fields),
         overflow=too_late if late_header else " /* the state would not be finite */",
-        more=late_header,
+        more=late_header + agent_header,
     )
     marked = " || ".join(f"channel == {c}" for c in observer.markers)
     parts = {
@@ -141,7 +162,7 @@ def generate(subject: Subject, name: str, header_file: str) -> tuple[str, str]:
         "reading": lines(_reading(subject, prefix), 2),
         "events": lines(_events(subject, prefix), 2),
         "bounded": _bounded(size, prefix),
-        "more": late_source,
+        "more": late_source + agent_source,
     }
     constants = {"SIZE": size, "CHANNELS": len(observer.channels), **flow.constants, **program.constants}
     declared = precision.declared(constants, re.sub(r"/\*.*?\*/", "", "\n".join(parts.values()), flags=re.DOTALL))

@@ -31,6 +31,15 @@ def _whole(values: Any) -> list[int]:
     return [int(value) for value in values]
 
 
+def _messages(subject: Subject) -> str:
+    if not (node := subject.node):
+        return ""
+    channels = node.observer.channels
+    senders = {name: channels[span.start : span.stop] for name, span in node.senders.items()}
+    data = {"agent": node.name, "event": channels[node.event], "message": node.message, "senders": senders}
+    return filled("agent.py.in", **{key: python_literal(value) for key, value in data.items()})
+
+
 def generate(subject: Subject) -> str:
     program, observer, file = subject.program, subject.observer, subject.file
     locations, time_scale = observer.locations, file.spec.time_scale
@@ -67,4 +76,4 @@ def generate(subject: Subject) -> str:
         law=program.python,
         terms=DOUBLE.terms,
         slack=DOUBLE.slack,
-    )
+    ) + _messages(subject)

@@ -19,6 +19,7 @@ from ..simulation.linear import LinearObserver
 from ..simulation.online import Observer
 from ..simulation.portable import Portable, Program
 from ..simulation.sensors import SensorObserver
+from .agents import Agent, agent_of
 from .c_flow import Gaps
 from .c_text import DOUBLE, Precision
 from .laws import fixed, kalman, linear
@@ -48,8 +49,18 @@ class Subject:
         return self.kind.update_law(self.file.spec, self.file.gains)
 
     @cached_property
-    def law(self) -> Observer:
+    def _whole(self) -> Any:
+        """The kind's observer: in a network, that of all agents."""
         return self.kind.observer(self.file.spec, self.file.gains)
+
+    @cached_property
+    def node(self) -> Agent | None:
+        return None if self.agent is None else agent_of(self.file.spec, self._whole, self.agent)
+
+    @property
+    def law(self) -> Observer:
+        law: Observer = self.node.observer if self.node else self._whole
+        return law
 
     @property
     def period(self) -> float:
@@ -100,8 +111,9 @@ class Subject:
     def _rounding(self) -> list[str]:
         if self.precision is DOUBLE:
             return []
-        shape, size = self.observer, len(self.observer.generators[0])
-        added = added_by_rounding(self.law, shape, self.file.spec.time_scale, self.period, self.precision.unit)
+        shape = self._whole if self.node else self.observer  # messages carry each agent's rounding to the others
+        size = len(shape.generators[0])
+        added = added_by_rounding(self._whole, shape, self.file.spec.time_scale, self.period, self.precision.unit)
         names = dict(enumerate(shape.estimates)) | {position: shape.channels[c] for c, position in shape.held.items()}
         return rounding_in_words(added, [names.get(k, f"z[{k}]") for k in range(size)])
 
@@ -142,6 +154,7 @@ class Subject:
             *[f"  The plant moves in steps of {self.period!r}. Each dt must be whole steps, to a quarter of one."]
             * bool(self.period),
             *self._rounding(),
+            *(["", *self.node.paragraphs()] if self.node else ()),
         ]
 
     def _timing(self) -> dict[str, Any]:
@@ -158,6 +171,8 @@ class Subject:
     def role(self, channel: int) -> str:
         """How the observer takes a channel."""
         observer = self.observer
+        if self.node and channel > self.node.event:
+            return "from a sender's message"
         if channel in observer.held:
             return "held until given again, from 0"
         if channel in observer.markers:
