@@ -115,6 +115,8 @@ class Subject:
         size = len(shape.generators[0])
         added = added_by_rounding(self._whole, shape, self.file.spec.time_scale, self.period, self.precision.unit)
         names = dict(enumerate(shape.estimates)) | {position: shape.channels[c] for c, position in shape.held.items()}
+        if self.node:
+            names |= {k: f"correction of {name}" for k, name in enumerate(shape.estimates, len(shape.estimates))}
         return rounding_in_words(added, [names.get(k, f"z[{k}]") for k in range(size)])
 
     def preamble(self) -> list[str]:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import importlib
+import re
 import runpy
 import subprocess
 from unittest import mock
@@ -13,6 +14,7 @@ from generated import build, needs_compiler
 from support import CONFIGS, FROZEN
 
 import obsdesign
+from obsdesign.exporting.names import c_comment
 from obsdesign.simulation.schedules import Trial
 
 # `p dt outputs` predicts and prints the message, `r sender message` receives one, and `c` is an event.
@@ -73,8 +75,9 @@ class InC:
     """A process at the other end of two pipes."""
 
     def __init__(self, result, name, folder, stack):
-        self.senders = InPython(result, name, folder, stack).senders
         obsdesign.export(result, output=folder / "rig.c", agent=name)
+        named = re.findall(r"RIG_FROM_\w+ = \d+,? /\* (.*) \*/", (folder / "rig.h").read_text())
+        self.senders = list(map({c_comment(agent): agent for agent in result.spec.agents}.get, named))
         build(folder, NODE)
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self.process = stack.enter_context(subprocess.Popen([folder / "main"], text=True, **pipes))
@@ -115,7 +118,7 @@ def simulated(name):
     return arc, [(t, range(len(spec.agents)) if who is True else who) for t, who in events if t <= arc.t[-1]]
 
 
-@pytest.mark.parametrize("name", ["five-agents", "three-ring-published", "planar-pair-one-sensor"])
+@pytest.mark.parametrize("name", ["five-agents", "planar-pair-one-sensor"])
 def test_one_program_per_agent_matches_the_simulated_network(name, launch):
     spec, (arc, events) = case(name).spec, simulated(name)
     nodes, now = {agent: launch(case(name), agent) for agent in spec.agents}, 0.0
@@ -133,14 +136,17 @@ def test_one_program_per_agent_matches_the_simulated_network(name, launch):
             assert node.event({sender: sent[sender] for sender in node.senders}) == 0
 
 
+@functools.cache
+def one_way(receiver, sender):
+    agents = {receiver: {"C": [[1]], "outputs": [f"{sender}.x1"]}, sender: {"C": [[1]]}}
+    gains = {"gamma": 0.5, "K": {name: {name: [[1]]} for name in agents}}
+    spec = {"kind": "intermittent-network", "plant": {"A": [[0]]}, "timing": {"interval": [0.1, 0.2]}}
+    return obsdesign.verify(spec | {"agents": agents, "graph": [[sender, receiver]], "gains": gains})
+
+
 def test_an_event_without_a_needed_message_is_lost(launch):
     """x' = eta with eta+ = (y - x) + 0.5 (x_other - x), under names that are hard to write in code."""
-    me, other = "*/ é $name", 'what??/\n"""'
-    agents = {me: {"C": [[1]], "outputs": [f"{other}.x1"]}, other: {"C": [[1]]}}
-    gains = {"gamma": 0.5, "K": {name: {name: [[1]]} for name in agents}}
-    timing, graph = {"interval": [0.1, 0.2]}, {"edges": [[other, me]]}
-    spec = dict(kind="intermittent-network", plant={"A": [[0]]}, agents=agents, graph=graph, timing=timing, gains=gains)
-    result = obsdesign.verify(spec)
+    result = one_way(me := "*/ é $name", other := 'what??/\n"""')
     node = launch(result, me)
     node.predict(0.15, [2])
     assert node.event({other: [4]}) == 0

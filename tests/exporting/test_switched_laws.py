@@ -34,7 +34,6 @@ def case(name):
     return wide_sensor() if name == "wide" else obsdesign.verify(CONFIGS / "gains" / f"{name}.gains.yaml")
 
 
-@functools.cache
 def simulated_log(name):
     """The rows that the simulation gives to its observer."""
     spec, gains = case(name).spec, case(name).gains
@@ -81,28 +80,35 @@ def expected(name, log):
     return start, steps, np.array(table)
 
 
-def in_c(result, folder, start, steps):
+def in_c(result, folder):
     obsdesign.export(result, "c", folder / "rig.c")
     build(folder, DRIVER.replace(r'printf("\n");', r'printf(" %d\n", state.location);'))
-    table = feed(folder, [*start, *(x for dt, row in steps for x in (dt, *row))])
-    assert table[:, 0].min() >= 0
-    return table[:, 1:]
+
+    def run(start, steps):
+        table = feed(folder, [*start, *(x for dt, row in steps for x in (dt, *row))])
+        assert table[:, 0].min() >= 0
+        return table[:, 1:]
+
+    return run
 
 
-def in_python(result, folder, start, steps):
+def in_python(result, folder):
     obsdesign.export(result, "python", folder / "rig.py")
-    exported = runpy.run_path(str(folder / "rig.py"))["Observer"](start)
-    return np.array([[*exported.step(dt, row), exported.location] for dt, row in steps])
+
+    def run(start, steps):
+        exported = runpy.run_path(str(folder / "rig.py"))["Observer"](start)
+        return np.array([[*exported.step(dt, row), exported.location] for dt, row in steps])
+
+    return run
 
 
-@pytest.mark.parametrize("run", [pytest.param(in_c, marks=needs_compiler), in_python])
-@pytest.mark.parametrize(
-    ("name", "log"),
-    [*((name, simulated_log) for name in DURATIONS), *((name, random_log) for name in (*DURATIONS, "wide"))],
-)
-def test_matches_the_library(name, log, run, tmp_path):
-    start, steps, table = expected(name, log)
-    found = run(case(name), tmp_path, start, steps)
-    assert np.count_nonzero(np.diff(table[:, -1])) >= 2
-    assert (found[:, -1] == table[:, -1]).all()
-    assert (np.abs(found - table) <= 1e-9 * np.abs(table).max(axis=0)).all()
+@pytest.mark.parametrize("language", [pytest.param(in_c, marks=needs_compiler), in_python])
+@pytest.mark.parametrize("name", [*DURATIONS, "wide"])
+def test_matches_the_library(name, language, tmp_path):
+    run = language(case(name), tmp_path)
+    for log in (random_log, simulated_log) if name in DURATIONS else (random_log,):
+        start, steps, table = expected(name, log)
+        found = run(start, steps)
+        assert np.count_nonzero(np.diff(table[:, -1])) >= 2
+        assert (found[:, -1] == table[:, -1]).all()
+        assert (np.abs(found - table) <= 1e-9 * np.abs(table).max(axis=0)).all()

@@ -222,7 +222,7 @@ class GuardObserver:
         assert self.locations is not None
         labels = self.labels[self.channels[-1]]
         gains = {key: K[:, 0] for key in self.guards if (K := self.gains.guard_gain(*key)) is not None}
-        number = {((mode,), label): k for k, (mode, label) in enumerate(gains)}
+        number: dict[object, int] = {((mode,), label): k for k, (mode, label) in enumerate(gains)}
         n = len(self.estimates)
         constants: dict[str, int | float | Matrix] = {
             "MOVES": np.array(self.locations.table),
