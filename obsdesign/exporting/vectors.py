@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,8 @@ from ..numerics.linear import Matrix, Vector
 from ..numerics.steps import nearest_step
 from ..simulation.kalman import KalmanFilter
 from ..simulation.linear import LinearObserver
-from ..simulation.online import Observer, stepped
+from ..simulation.online import Observer
+from ..simulation.sensors import SensorObserver
 
 STEPS = 60  # below 256, so that an exit code can name any of them
 
@@ -47,6 +48,15 @@ def _events(
         left = {other: time - wait for other, time in left.items()} | {name: gap(name)}
 
 
+def followed(observer: Observer, first: Vector, steps: Iterable[tuple[float, Vector]]) -> Iterator[Any]:
+    """The library's state after each gap and row."""
+    state = observer.start(first)
+    for gap, row in steps:
+        state = observer.flow(state, gap) if gap > 0 else state
+        own = observer.unwrapped(state, row) if isinstance(observer, SensorObserver) else row
+        yield (state := observer.update(state, own))
+
+
 def vectors(observer: Observer, shape: LinearObserver, states: int, scale: float, period: float, dtype: Any) -> Vectors:
     """Every number that goes in is exact in `dtype`."""
     rng, gaps, rows = np.random.default_rng(0), list[float](), np.full((STEPS, len(shape.channels)), np.nan)
@@ -58,7 +68,7 @@ def vectors(observer: Observer, shape: LinearObserver, states: int, scale: float
             row[shape.channels.index(channel)] = rng.integers(len(labels)) if labels else np.nan
         gaps.append(float(dtype(gap)))
     first = rng.standard_normal(states).astype(dtype).astype(float)
-    after = list(stepped(observer, observer.start(first), gaps, rows))
+    after = list(followed(observer, first, zip(gaps, rows, strict=True)))
     expected = np.array([observer.estimate(state) for state in after])
     sizes = np.tile(np.abs(expected).max(axis=0), (STEPS, 1))
     if isinstance(observer, KalmanFilter):

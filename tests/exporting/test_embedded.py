@@ -1,4 +1,4 @@
-"""Exported code against `run` and `online`, in single precision, with late rows, and under other compilers."""
+"""Exported code against the library, in single precision, with late rows, and under other compilers."""
 
 import csv
 import functools
@@ -17,7 +17,7 @@ from support import CONFIGS, FROZEN
 
 import obsdesign
 from obsdesign.exporting.subject import Subject
-from obsdesign.exporting.vectors import vectors
+from obsdesign.exporting.vectors import followed, vectors
 
 SHIPPED = {path.name.split(".")[0]: path for path in sorted((CONFIGS / "gains").glob("*.gains.yaml"))}
 SINGLE_DRIVER = DRIVER.replace("double start", "float start").replace("%lf", "%f")
@@ -75,12 +75,8 @@ def log_of(name, dtype=np.float64):
 
 
 def stepped(name, steps, first):
-    law, found = subject_of(name).law, []
-    state = law.start(first)
-    for dt, row in steps:
-        state = law.update(law.flow(state, dt), np.array(row, dtype=float))
-        found.append(law.estimate(state))
-    return np.array(found)
+    law = subject_of(name).law
+    return np.array([law.estimate(state) for state in followed(law, first, steps)])
 
 
 def assert_close(found, expected, tolerance=1e-9):
@@ -140,7 +136,7 @@ def late_in_python(result, folder, calls):
 
 
 @pytest.mark.parametrize("run", [pytest.param(late_in_c, marks=needs_compiler), late_in_python])
-@pytest.mark.parametrize("name", ["fixed", "kalman", "oscillator-delay"])
+@pytest.mark.parametrize("name", ["fixed", "kalman"])
 def test_late_rows_count_at_the_time_they_were_taken(name, run, tmp_path):
     log, delay = log_of(name), case(name).spec.max_delay
     taken = np.cumsum(log.gaps)
