@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InputError
 from .linear import Vector
 
 _MOST_STEPS = 100_000
@@ -80,3 +81,26 @@ def integrate(
             return Stretch(end if solver.status == "finished" else start + time, solver.y, samples)
         before = after
     raise IntegrationFailed(f"the integrator failed near t = {start + solver.t:.6g}")
+
+
+def state_at_end(
+    change: Callable[[float, Vector], Vector],
+    state: Vector,
+    start: float,
+    end: float,
+    tolerance: Vector | float,
+    *,
+    relative: float = 1e-10,
+) -> Vector:
+    """For callers that have no use for a part of the way: falling short of `end` is an error."""
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            stretch = integrate(change, state, start, end, tolerance, relative=relative)
+        if stretch.time == end:
+            return stretch.end
+    except (IntegrationFailed, np.linalg.LinAlgError):
+        pass
+    raise InputError(
+        f"the observer's equations could not be integrated over a time of {end - start:g}: they overflow or are too "
+        "stiff. Is a flow far too long, or lambda far too large?"
+    )

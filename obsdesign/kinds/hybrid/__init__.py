@@ -17,9 +17,10 @@ from ...proof.transients import along_graph
 from ...proof.views import View
 from ...simulation.online import Observer
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
-from . import certificate, decomposition, flow_jump, gramian, laws, simulate
+from . import certificate, decomposition, flow_jump, gramian, simulate
 from .analysis import Decomposition
 from .gains import DecompositionGains, FlowJumpGains, Gains
+from .online import OnlineObserver
 from .spec import Certificate, Hybrid
 
 _RICCATI = (
@@ -35,8 +36,14 @@ _LAWS = {
     "d/dt P = lambda P + F P + P F' - P Hc' inv(Rc) Hc P; at a jump xhat+ = J (xhat + K (y_d - Hd xhat)) + u_d, "
     "P+ = J (I - K Hd) P J' / gamma + 1e-9 P0, K = P Hd' inv(Hd P Hd' + Rd)",
     "kkl": _RICCATI
-    + "at a jump T+ = (gamma A T + B_d H_dno + B_o J_ono) inv(J_no), Pi = P0, S = inv(Te+) B_o, and (xhat, w)+ = "
-    "(J xhat + u_d, 0) + D_no inv(Te+) (B_d (y_d - Hd xhat) + gamma A G w), where Te = (T, G) completes T to a square",
+    + "the extra states w obey the same with zero rows in F, u_c, D_o and F_no, and with F_n and D_no standing for "
+    "diag(F_n, 0) and diag(D_no, I), so that S has one row for each row of A; "
+    "Te = (T, G) is square, where the columns of G are orthonormal and orthogonal to T, and inv(Te) = (pinv(T), G') "
+    "stacked; at the start T = T0, Pi = P0, S = inv(Te) B_o and w = 0; "
+    "at a jump T+ = (gamma A T + (B_d H_dno + B_o J_ono) E) pinv(J_no E), where E = exp(F_n * flow length) without "
+    "the padding, H_dno = Hd D_no, and J_ono and J_no are the blocks of J from z_no to z_o and to z_no; "
+    "then Pi = P0, S = inv(Te+) B_o, and (xhat, w)+ = (J xhat + u_d, 0) + diag(D_no, I) inv(Te+) "
+    "(B_d (y_d - Hd xhat) + gamma A G w), with the G from before the jump",
 }
 
 
@@ -68,7 +75,7 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
         return flow_jump.graph(spec, gains, arithmetic) if isinstance(gains, FlowJumpGains) else Graph(())
 
     def observer(self, spec: Hybrid, gains: Gains) -> Observer:
-        return flow_jump.observer(spec, gains) if isinstance(gains, FlowJumpGains) else laws.OnlineObserver(spec, gains)
+        return flow_jump.observer(spec, gains) if isinstance(gains, FlowJumpGains) else OnlineObserver(spec, gains)
 
     def obstruction(self, spec: Hybrid, rate: float, search: Search) -> Refutation | None:
         plant, names = spec.plant, spec.plant.state_names

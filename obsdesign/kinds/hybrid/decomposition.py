@@ -72,6 +72,13 @@ class Blocks:
         more = times(self.arithmetic.norm(slope), self._longest) if self.sloped else 0.0
         return float(plus(size, more)) if more else size
 
+    def is_true(self, time_scale: float) -> bool:
+        """Whether the blocks that should be zero hold no more than rounding. In floating point only."""
+        return bool(
+            self.flow_residual <= _TRUE_DECOMPOSITION * (norm(self.F_o) + norm(self.F_n) + 1 / time_scale)
+            and self.output_residual <= _TRUE_DECOMPOSITION * norm(self.source)
+        )
+
     def gathered(self, gap: float) -> tuple[Matrix, Matrix]:
         """E and G with Π(gap) = E Π(0) Eᵀ + G."""
         arithmetic, o = self.arithmetic, self.seen
@@ -277,10 +284,7 @@ def witness_graph(spec: Hybrid, gains: DecompositionGains, arithmetic: Arithmeti
         if arithmetic is not FLOAT:
             raise
         return Graph(())
-    if arithmetic is FLOAT and (
-        blocks.flow_residual > _TRUE_DECOMPOSITION * (norm(blocks.F_o) + norm(blocks.F_n) + 1 / spec.time_scale)
-        or blocks.output_residual > _TRUE_DECOMPOSITION * norm(blocks.source)
-    ):
+    if arithmetic is FLOAT and not blocks.is_true(spec.time_scale):
         return Graph(())
     flow, pieces = ErrorFlow(spec, blocks), clear_of_edges(blocks.jump_gains, [spec.timing.interval])
     return Graph.loops(flow.step(low, high, blocks.jump(L), split=True) for low, high, L in pieces)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...numerics.integration import integrate
+from ...numerics.integration import state_at_end
 from ...numerics.linear import Matrix, Vector, symmetric
 
 Varying = Any  # an array, or a function of the time that returns one
@@ -29,12 +30,22 @@ def _measured(name: str, y: Vector, H: Matrix) -> Vector:
     return y.ravel()
 
 
+def factor(P: Matrix) -> Matrix:
+    """S with S Sᵀ = P. A variance that the rounding of P has swallowed comes back at the size of that rounding."""
+    sizes = np.sqrt(np.abs(np.diag(P)))
+    units = np.where(sizes > 0, sizes, 1.0)
+    variances, axes = np.linalg.eigh(P / np.outer(units, units))
+    return np.asarray(sizes[:, None] * axes * np.sqrt(np.maximum(variances, np.finfo(float).eps)))
+
+
 @dataclass(frozen=True, eq=False)
 class KalmanLike:
     """Flows: x̂' = F x̂ + u_c + P Hcᵀ Rc⁻¹ (y_c − Hc x̂) and P' = λ P + F P + P Fᵀ − P Hcᵀ Rc⁻¹ Hc P.
 
     Jumps: x̂⁺ = J x̂ + u_d + J K (y_d − Hd x̂) and P⁺ = J (I − K Hd) P Jᵀ / γ, with K = P Hdᵀ (Hd P Hdᵀ + Rd)⁻¹.
     Matrices and signals are arrays or functions of the time. `forgetting` is λ. Absent weights are identities.
+
+    Both work on a factor S of P = S Sᵀ, which no error of integration can make indefinite.
     """
 
     F: Varying
@@ -71,6 +82,16 @@ class KalmanLike:
             self.forgetting * P + 2 * moved - gain @ H @ P
         )
 
+    def factor_derivative(
+        self, time: float, estimate: Vector, S: Matrix, y_c: Vector, u_c: Vector | float
+    ) -> tuple[Vector, Matrix]:
+        """x̂', and S' = (λ/2 + F − P Hcᵀ Rc⁻¹ Hc / 2) S."""
+        F, (H, R) = _at(self.F, time), self._output(self.Hc, self.Rc, time, len(S))
+        seen = H @ S
+        gain = S @ np.linalg.solve(R, seen).T
+        change = F @ estimate + u_c + gain @ (_measured("y_c", y_c, H) - H @ estimate)
+        return change, F @ S + (self.forgetting * S - gain @ seen) / 2
+
     def flow(
         self, state: tuple[Vector, Matrix], start: float, end: float, y_c: Varying = (), u_c: Varying = 0.0
     ) -> tuple[Vector, Matrix]:
@@ -81,24 +102,34 @@ class KalmanLike:
         n, sizes = len(state[0]), np.sqrt(np.diag(state[1] + 0.01 * self.start(state[0])[1]))
 
         def change(time: float, z: Vector) -> Vector:
-            return np.append(*self.derivative(time, z[:n], z[n:].reshape(n, n), _at(y_c, time), _at(u_c, time)))
+            S = z[n:].reshape(n, n)
+            return np.append(*self.factor_derivative(time, z[:n], S, _at(y_c, time), _at(u_c, time)))
 
-        z = integrate(change, np.append(*state), start, end, 1e-11 * np.append(sizes, np.outer(sizes, sizes))).end
-        return z[:n], symmetric(z[n:].reshape(n, n))
+        tolerance = 1e-11 * np.append(sizes, np.repeat(sizes, n))
+        z = state_at_end(change, np.append(state[0], factor(state[1])), start, end, tolerance)
+        S = z[n:].reshape(n, n)
+        return z[:n], symmetric(S @ S.T)
 
     def jump(
         self, state: tuple[Vector, Matrix], time: float, y_d: Varying = (), u_d: Varying = 0.0
     ) -> tuple[Vector, Matrix]:
         """An empty y_d, and NaN entries, count as not measured."""
-        (estimate, P), J, y = state, _at(self.J, time), np.atleast_1d(_at(y_d, time))
-        H, R = self._output(self.Hd, self.Rd, time, len(P))
+        estimate, S = self.factor_jump(time, state[0], factor(state[1]), y_d, u_d)
+        return estimate, symmetric(S @ S.T)
+
+    def factor_jump(
+        self, time: float, estimate: Vector, S: Matrix, y_d: Varying, u_d: Varying
+    ) -> tuple[Vector, Matrix]:
+        """x̂⁺ and S⁺. The state is x̂ + S a, where a has unit variance, and y_d is a least-squares problem for a."""
+        n, J, y = len(S), _at(self.J, time), np.atleast_1d(_at(y_d, time))
+        H, R = self._output(self.Hd, self.Rd, time, n)
         y = _measured("y_d", y, H) if y.size else np.full(len(H), np.nan)
         known = ~np.isnan(y)
-        H, R = H[known], R[np.ix_(known, known)]
-        K = np.linalg.solve(H @ P @ H.T + R, H @ P).T
-        kept = np.eye(len(P)) - K @ H
-        P = J @ (kept @ P @ kept.T + K @ R @ K.T) @ J.T / self.gamma + FLOOR * self.start(estimate)[1]
-        return J @ (estimate + K @ (y[known] - H @ estimate)) + _at(u_d, time), symmetric(P)
+        seen = np.linalg.solve(factor(R[np.ix_(known, known)]), np.column_stack([H @ S, y - H @ estimate])[known])
+        triangle = np.linalg.qr(np.vstack([seen, np.eye(n, n + 1)]), mode="r")[:n]
+        S = S @ np.linalg.inv(triangle[:, :n])
+        wide = np.hstack([J @ S / math.sqrt(self.gamma), math.sqrt(FLOOR) * factor(self.start(estimate)[1])])
+        return J @ (estimate + S @ triangle[:, n]) + _at(u_d, time), np.linalg.qr(wide.T, mode="r").T
 
     def gramian(self, start: float, jumps: Sequence[float], end: float) -> Matrix:
         """The observability Gramian of the state at `start`. Convergence needs it uniformly positive definite."""
@@ -111,7 +142,7 @@ class KalmanLike:
 
         transition, total = np.eye(n), np.zeros((n, n))
         for k, (first, last) in enumerate(pairwise([start, *jumps, end])):
-            transition, total = integrate(change, np.append(transition, total), first, last, 1e-12).end.reshape(2, n, n)
+            transition, total = state_at_end(change, np.append(transition, total), first, last, 1e-12).reshape(2, n, n)
             if k < len(jumps):
                 seen = self._output(self.Hd, None, last, n)[0] @ transition
                 transition, total = _at(self.J, last) @ transition, total + seen.T @ seen
@@ -126,7 +157,7 @@ class KalmanLike:
             return (H.T @ H - moved - moved.T).ravel()
 
         for k, (first, last) in enumerate(pairwise([start, *jumps, end])):
-            total = integrate(change, total.ravel(), first, last, 1e-12).end.reshape(total.shape)
+            total = state_at_end(change, total.ravel(), first, last, 1e-12).reshape(total.shape)
             if k < len(jumps):
                 H = self._output(self.Hd, None, last, len(total))[0]
                 try:

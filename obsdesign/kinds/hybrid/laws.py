@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
 from ...model.spec import or_zeros
 from ...numerics.exponential import Flow
-from ...numerics.integration import IntegrationFailed, integrate
 from ...numerics.linear import Matrix, Vector, block_diagonal
-from ...simulation.linear import State, least_squares_state
+from ...simulation.linear import State
 from . import flow_jump
 from .decomposition import Blocks
 from .gains import FlowJumpGains, Gains, KalmanGains, KKLGains, SplitGains
-from .kalman import KalmanLike
+from .kalman import KalmanLike, factor
 from .spec import Hybrid
 
 DROPPED_OF_J, DROPPED_OF_T = 1e-13, 1e-9  # the KKL observer takes singular values below these shares for rounding
@@ -66,6 +64,8 @@ class Constant(Law):
 
 
 class Kalman(Law):
+    """(16), with z = (x̂, S) and P = S Sᵀ."""
+
     def __init__(self, spec: Hybrid, gains: KalmanGains) -> None:
         super().__init__(spec)
         plant, slope = spec.plant, gains.weight_slope
@@ -78,19 +78,19 @@ class Kalman(Law):
         self.filter = KalmanLike(plant.F, plant.J, plant.Hc, plant.Hd, gains.forgetting, gains.gamma, *weights)
 
     def start(self, estimate: Vector) -> tuple[Vector, Any]:
-        return np.append(*self.filter.start(estimate)), None
+        return np.append(estimate, factor(self.filter.start(estimate)[1])), None
 
     def _parts(self, z: Vector) -> tuple[Vector, Matrix]:
         return z[: self.n], z[self.n :].reshape(self.n, self.n)
 
     def derivative(self, z: Vector, y_c: Vector, u_c: Vector, age: float) -> Vector:
-        return np.append(*self.filter.derivative(age, *self._parts(z), y_c, u_c))
+        return np.append(*self.filter.factor_derivative(age, *self._parts(z), y_c, u_c))
 
     def jump(self, z: Vector, memory: Any, length: float, y_d: Vector, u_d: Vector) -> tuple[Vector, Any]:
-        return np.append(*self.filter.jump(self._parts(z), 0.0, y_d, u_d)), None
+        return np.append(*self.filter.factor_jump(0.0, *self._parts(z), y_d, u_d)), None
 
     def tolerance(self, z: Vector, size: float) -> Vector:
-        return 1e-13 * np.append(size * self.scales, 100 * np.outer(self.scales, self.scales))
+        return 1e-13 * np.append(size * self.scales, 100 * np.repeat(self.scales, self.n))
 
 
 class Decomposed(Law):
@@ -176,50 +176,3 @@ def law(spec: Hybrid, gains: Gains) -> Law:
     laws: dict[str, Any] = {"flow-jump": Constant, "decomposition": Decomposed, "kalman": Kalman, "kkl": KKL}
     made: Law = laws[gains.METHOD](spec, gains)
     return made
-
-
-class _Online(NamedTuple):
-    z: Vector
-    memory: Any
-    held: Vector  # y_c and u_c
-    since: float = 0.0
-
-
-class OnlineObserver:
-    """A law on rows of data. y_c and u_c are held from row to row; a row with `jump` or any y_d is a jump."""
-
-    def __init__(self, spec: Hybrid, gains: Gains) -> None:
-        self.law, shape = law(spec, gains), flow_jump.observer(spec, FlowJumpGains())
-        self.channels, self.estimates, self.timers = shape.channels, shape.estimates, shape.timers
-        self.labels, self.optional, self.events = shape.labels, shape.optional, shape.events
-        self._outputs, self._held, self._pc = shape.outputs, list(shape.held), len(spec.plant.flow_output)
-
-    def start(self, estimate: Vector) -> _Online:
-        y_c = self.law.plant.flow_output @ estimate
-        return _Online(*self.law.start(np.array(estimate, dtype=float)), np.append(y_c, np.zeros(self.law.n)))
-
-    def guess(self, row: Vector) -> Vector:
-        return least_squares_state(self._outputs, row)
-
-    def flow(self, state: _Online, duration: float) -> _Online:
-        y_c, u_c = state.held[: self._pc], state.held[self._pc :]
-        tolerance = self.law.tolerance(state.z, np.abs(state.z[: self.law.n] / self.law.scales).max() or 1.0)
-
-        def change(time: float, z: Vector) -> Vector:
-            return self.law.derivative(z, y_c, u_c, state.since + time)
-
-        try:
-            z = integrate(change, state.z, 0.0, duration, tolerance).end
-        except (IntegrationFailed, np.linalg.LinAlgError):
-            raise InputError("the observer's equations could not be integrated. Is a flow far too long?") from None
-        return state._replace(z=z, since=state.since + duration)
-
-    def update(self, state: _Online, row: Vector) -> _Online:
-        state = state._replace(held=np.where(np.isnan(row[self._held]), state.held, row[self._held]))
-        if not self.events(row):
-            return state
-        y_d, u_d = row[self._pc : -2 * self.law.n - 1], np.nan_to_num(row[-self.law.n :])
-        return _Online(*self.law.jump(state.z, state.memory, state.since, y_d, u_d), state.held)
-
-    def estimate(self, state: _Online) -> Vector:
-        return state.z[: self.law.n]

@@ -192,3 +192,29 @@ def test_the_reduced_lmi_designs_example_2():
     assert "reduced LMI" in result.provenance["proposed_by"]
     with pytest.raises(InputError, match="only the method decomposition"):
         spec.replace(method="kalman")
+
+
+def test_a_large_lambda_keeps_p_positive_and_the_error_in_its_envelope():
+    # The certificate holds for any larger λ. At 10, P spans fourteen decades after a jump.
+    spec, _, claim = stored("hidden-oscillator-kalman")
+    plant, gains = spec.plant, spec.with_gains(spec.gains.as_dict() | {"lambda": 10.0}).gains
+    observer, public = KIND.observer(spec, gains), KalmanLike(plant.F, plant.J, plant.Hc, None, 10.0, 0.8, Rc=gains.Rc)
+    row = np.array([0, 1, *[np.nan] * 8])
+    state, pair = observer.update(observer.start(np.ones(4)), row * [1, 0, *[1] * 8]), public.start(np.ones(4))
+    for jumps in range(1, 5):
+        state = observer.update(observer.flow(state, 1.2), row)
+        pair = public.jump(public.flow(pair, 0.0, 1.2, y_c=0.0), 1.2)
+        assert np.linalg.norm(observer.estimate(state)) < 2 * claim.overshoot * math.exp(
+            -claim.decay_rate * 1.2 * jumps
+        )
+        assert pair[0] == pytest.approx(observer.estimate(state), abs=1e-7)
+    assert np.abs(pair[0]).max() < 1e-9
+
+
+def test_a_flow_that_overflows_on_its_way_is_refused():
+    spec = Hybrid(plant={"F": [[1]], "J": [[1]], "Hd": [[1]]}, interval=1, method="decomposition", gains={"lambda": 1})
+    observer, public = KIND.observer(spec, spec.gains), KalmanLike([[1.0]], [[1.0]])
+    with pytest.raises(InputError, match="could not be integrated over a time of 9"):
+        observer.flow(observer.start(np.array([1e150])), 9.0)
+    with pytest.raises(InputError, match="could not be integrated over a time of 9"):
+        public.flow(public.start(np.array([1e150])), 0.0, 9.0)
