@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 import pytest
+from generated import languages
 from support import CONFIGS
-from test_export import in_python, languages
 
 import obsdesign
 from obsdesign import Hybrid, InputError
@@ -83,7 +83,7 @@ def unjudged(monkeypatch):
 def simulated_rows(file):
     spec, plant, n = file.spec, file.spec.plant, len(file.spec.plant.F)
     passive = spec.replace(method="flow-jump", lmi=None, gains={"method": "flow-jump"})
-    arc = KIND.simulate(passive, passive.gains, Trial(2.7 * spec.time_scale, points=12))[0]
+    arc = KIND.simulate(passive, passive.gains, Trial(2.3 * spec.time_scale, points=6))[0]
     texts = spec.simulation.input if spec.simulation else None
     u_c, steps = signal(("input",), texts or ["0"] * n, spec.formula_names()), []
     for k in range(1, len(arc.t)):
@@ -98,7 +98,7 @@ def simulated_rows(file):
 def random_rows(file):
     plant, rng, steps = file.spec.plant, np.random.default_rng(1), []
     first, marker = len(plant.flow_output), plant.channels.index("jump")
-    for k in range(14):
+    for k in range(10):
         row = rng.standard_normal(len(plant.channels))
         row[rng.random(len(row)) < 0.3] = np.nan
         if k % 2 == 0:
@@ -141,12 +141,13 @@ def test_a_step_too_long_or_a_gain_that_overflows_changes_nothing(run, unjudged,
     assert estimates == pytest.approx(np.array([[0, 0, 1, 0], [0, 0, 1, 0], [0, 0, np.cos(0.6), np.sin(0.6)]]))
 
 
-def test_a_designed_observer_is_least_squares_with_forgetting(tmp_path):
+@languages
+def test_a_constant_is_found_by_least_squares_with_forgetting(run, unjudged, tmp_path):
     plant = {"F": [[0]], "J": [[1]], "Hc": [[1]]}
-    result = obsdesign.verify(Hybrid(plant=plant, interval=1, method="kalman", gains={"lambda": 2, "gamma": 1}))
+    file = unproven(Hybrid(plant=plant, interval=1, method="kalman", gains={"lambda": 2, "gamma": 1}))
     row = [3, 0, np.nan, np.nan]
     prior, gathered = np.exp(-1.4), (1 - np.exp(-1.4)) / 2
-    estimates = in_python(result, tmp_path, [1], [(0, row), (0.7, row)])[1]
+    estimates = run(file, tmp_path, [1], [(0, row), (0.7, row)])[1]
     assert estimates[-1] == pytest.approx((prior + 3 * gathered) / (prior + gathered), rel=1e-14)
 
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
-from support import FROZEN, ROOT, config, solved
+from support import CONFIGS, FROZEN, ROOT, config, solved
 
 import obsdesign
 from obsdesign import Hybrid, InputError, KalmanLike
@@ -111,6 +111,39 @@ def test_observers_34_and_43_agree_with_ours_on_a_tame_plant(seed):
     ours = run(spec, spec.gains, gaps, x, estimate)[1]
     assert observer_34(spec, gaps, x, estimate) == pytest.approx(ours, rel=1e-6, abs=1e-6)
     assert observer_43(spec, gaps, x, estimate) == pytest.approx(ours, rel=1e-6, abs=1e-6)
+
+
+def test_the_kkl_observer_is_what_its_update_law_says():
+    spec, rng = planted(2), np.random.default_rng(0)
+    plant, gains, x = spec.plant, spec.gains, rng.standard_normal(len(spec.plant.F))
+    (n, o), u = gains.D_o.shape, gains.D_no.shape[1]
+    A, B_d, B_o, T = (rng.standard_normal((u + 2, columns)) for columns in (u + 2, 1, o, u))
+    own = {key: value for key, value in gains.as_dict().items() if key not in ("method", "K_no", "L_d_no")}
+    spec = spec.replace(method="kkl", gains=own | {"gamma": 0.4, "A": A, "B_d": B_d, "B_o": B_o, "T0": T})
+    D, H = np.hstack([gains.D_o, gains.D_no]), plant.Hc @ gains.D_o
+    F, J, back = np.linalg.solve(D, plant.F @ D), np.linalg.solve(D, plant.J @ D), H.T / gains.Rc[0, 0]
+    F_o, F_no, F_n = F[:o, :o], np.pad(F[o:, :o], ((0, 2), (0, 0))), np.pad(F[o:, o:], (0, 2))
+    D_o, D_no = np.pad(gains.D_o, ((0, 2), (0, 0))), scipy.linalg.block_diag(gains.D_no, np.eye(2))
+
+    def change(_, world):
+        z, Pi, S = world[: n + 2], world[n + 2 :][: o * o].reshape(o, o), world[n + 2 + o * o :].reshape(-1, o)
+        dz = np.append(plant.F @ z[:n], [0, 0]) - (D_o + D_no @ S) @ np.linalg.solve(Pi, back @ plant.Hc @ z[:n])
+        dPi = back @ H - gains.forgetting * Pi - F_o.T @ Pi - Pi @ F_o
+        return np.concatenate([dz, dPi.ravel(), (F_no + F_n @ S - S @ F_o).ravel()])
+
+    z, G, gaps = np.append(x, [0, 0]), scipy.linalg.null_space(T.T), [0.6, 0.9, 0.7]
+    for gap in gaps:
+        S, E = np.linalg.solve(np.hstack([T, G]), B_o), expm(F[o:, o:] * gap)
+        z = ode(change, np.concatenate([z, gains.P0.ravel(), S.ravel()]), gap)[: n + 2]
+        surprise = -B_d @ plant.Hd @ z[:n] + 0.4 * A @ G @ z[n:]
+        T = (0.4 * A @ T + (B_d @ plant.Hd @ gains.D_no + B_o @ J[:o, o:]) @ E) @ np.linalg.pinv(J[o:, o:] @ E)
+        G = scipy.linalg.null_space(T.T)
+        z = np.append(plant.J @ z[:n], [0, 0]) + D_no @ np.linalg.solve(np.hstack([T, G]), surprise)
+    assert run(spec, spec.gains, gaps, 0 * x, x)[1] == pytest.approx(z[:n], rel=1e-6)
+    law = KIND.update_law(spec, spec.gains)
+    assert all(part in law for part in ("pinv(J_no E)", "T = T0", "w = 0", "orthogonal to T", "diag(D_no, I)"))
+    for name in ("hidden-oscillator-kkl", "neuron-kkl", "neuron-kkl-published"):
+        assert law in " ".join((CONFIGS / "gains" / f"{name}.gains.yaml").read_text(encoding="utf-8").split())
 
 
 @given(seeds)
