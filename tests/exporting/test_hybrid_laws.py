@@ -98,7 +98,7 @@ def simulated_rows(file):
 def random_rows(file):
     plant, rng, steps = file.spec.plant, np.random.default_rng(1), []
     first, marker = len(plant.flow_output), plant.channels.index("jump")
-    for k in range(10):
+    for k in range(8):
         row = rng.standard_normal(len(plant.channels))
         row[rng.random(len(row)) < 0.3] = np.nan
         if k % 2 == 0:

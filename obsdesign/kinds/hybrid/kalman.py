@@ -30,6 +30,11 @@ def _measured(name: str, y: Vector, H: Matrix) -> Vector:
     return y.ravel()
 
 
+def _triangle(M: Matrix) -> Matrix:
+    """The R of M = Q R."""
+    return np.asarray(np.linalg.qr(M, mode="r"))
+
+
 def factor(P: Matrix) -> Matrix:
     """S with S Sᵀ = P. A variance that the rounding of P has swallowed comes back at the size of that rounding."""
     sizes = np.sqrt(np.abs(np.diag(P)))
@@ -126,10 +131,10 @@ class KalmanLike:
         y = _measured("y_d", y, H) if y.size else np.full(len(H), np.nan)
         known = ~np.isnan(y)
         seen = np.linalg.solve(factor(R[np.ix_(known, known)]), np.column_stack([H @ S, y - H @ estimate])[known])
-        triangle = np.linalg.qr(np.vstack([seen, np.eye(n, n + 1)]), mode="r")[:n]
+        triangle = _triangle(np.vstack([seen, np.eye(n, n + 1)]))[:n]
         S = S @ np.linalg.inv(triangle[:, :n])
         wide = np.hstack([J @ S / math.sqrt(self.gamma), math.sqrt(FLOOR) * factor(self.start(estimate)[1])])
-        return J @ (estimate + S @ triangle[:, n]) + _at(u_d, time), np.linalg.qr(wide.T, mode="r").T
+        return J @ (estimate + S @ triangle[:, n]) + _at(u_d, time), _triangle(wide.T).T
 
     def gramian(self, start: float, jumps: Sequence[float], end: float) -> Matrix:
         """The observability Gramian of the state at `start`. Convergence needs it uniformly positive definite."""

@@ -18,6 +18,7 @@ from .kalman import KalmanLike, factor
 from .spec import Hybrid
 
 DROPPED_OF_J, DROPPED_OF_T = 1e-13, 1e-9  # the KKL observer takes singular values below these shares for rounding
+RELATIVE = 1e-12  # for each step of the integrator on rows of data, over which its errors add up
 
 
 class Law(abc.ABC):

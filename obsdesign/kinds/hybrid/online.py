@@ -12,10 +12,8 @@ from ...simulation.linear import least_squares_state
 from ...simulation.portable import Program
 from . import flow_jump, portable
 from .gains import FlowJumpGains, Gains
-from .laws import law
+from .laws import RELATIVE, law
 from .spec import Hybrid
-
-_RELATIVE = 1e-12  # for each step of the integrator, whose errors add up over the rows
 
 
 class _Online(NamedTuple):
@@ -49,7 +47,7 @@ class OnlineObserver:
         def change(time: float, z: Vector) -> Vector:
             return self.law.derivative(z, y_c, u_c, state.since + time)
 
-        z = state_at_end(change, state.z, 0.0, duration, tolerance, relative=_RELATIVE)
+        z = state_at_end(change, state.z, 0.0, duration, tolerance, relative=RELATIVE)
         return state._replace(z=z, since=state.since + duration)
 
     def update(self, state: _Online, row: Vector) -> _Online:

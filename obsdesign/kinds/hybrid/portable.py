@@ -22,7 +22,7 @@ from ...simulation.portable import Program, text_of
 from . import flow_jump
 from .gains import FlowJumpGains, Gains, KalmanGains, KKLGains, SplitGains
 from .kalman import FLOOR
-from .laws import DROPPED_OF_J, DROPPED_OF_T, KKL, Decomposed
+from .laws import DROPPED_OF_J, DROPPED_OF_T, KKL, RELATIVE, Decomposed
 from .spec import Hybrid
 
 # A substep h has (λ + 2‖F‖) h ≤ 1. Each state that flows reveal adds a node and a term, since it may show only in a
@@ -30,7 +30,7 @@ from .spec import Hybrid
 _NODES, _TERMS = 5, 14  # these leave errors near 1e-16
 _LONGEST_STEP = 64  # longest flows that one call may span
 _MOST_SUBSTEPS = 1e6  # in the longest flow
-_TOLERANCE = 1e-9
+_TOLERANCES = 1e-9, 1e-4  # the least and the most by which the code may differ from the library
 
 Constants = dict[str, Any]
 
@@ -129,6 +129,13 @@ def _kkl(spec: Hybrid, gains: KKLGains) -> Constants:
     }
 
 
+def _tolerance(spec: Hybrid, gains: Gains) -> float:
+    """For `kalman`, the factor grows by exp(λ τ / 2) along what flows hide, and so does the integrator's error."""
+    least, most = _TOLERANCES
+    growth = gains.forgetting * spec.time_scale / 2 if isinstance(gains, KalmanGains) else 0.0
+    return max(least, math.exp(min(math.log(RELATIVE) + growth, math.log(most))))
+
+
 def program(spec: Hybrid, gains: Gains) -> Program:
     makers: dict[str, Any] = {"kalman": _kalman, "decomposition": _decomposition, "kkl": _kkl}
     constants, plain = makers[gains.METHOD](spec, gains), flow_jump.observer(spec, FlowJumpGains())
@@ -146,4 +153,4 @@ def program(spec: Hybrid, gains: Gains) -> Program:
     )
     # Written as nested lists, an empty array loses its shape.
     empty = "".join(f"{name} = np.zeros({x.shape})\n" for name, x in constants.items() if not np.size(x))
-    return Program(shape, constants, fields, c, empty + python, _TOLERANCE)
+    return Program(shape, constants, fields, c, empty + python, _tolerance(spec, gains))

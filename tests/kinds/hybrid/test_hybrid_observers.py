@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
-from support import CONFIGS, FROZEN, ROOT, config, solved
+from support import CONFIGS, FROZEN, ROOT, config
 
 import obsdesign
 from obsdesign import Hybrid, InputError, KalmanLike
@@ -213,7 +213,7 @@ def test_the_remainder_is_sharp_for_a_residual_coupling():
 
 @pytest.mark.parametrize("name", ["neuron", "neuron-kkl"])
 def test_the_nonlinear_neuron_gives_up_its_reset_constants(name):
-    result = solved(name)
+    result = obsdesign.load(CONFIGS / "gains" / f"{name}.gains.yaml")
     arc = KIND.simulate(result.spec, result.gains, Trial(340.0, points=10))[0]
     assert arc.estimate[-1, 2:] == pytest.approx([-55, 4], abs=1e-3)
     spikes = np.flatnonzero(np.diff(arc.j))
@@ -223,7 +223,7 @@ def test_the_nonlinear_neuron_gives_up_its_reset_constants(name):
 
 @pytest.mark.parametrize("name", ["hidden-oscillator-kalman", "hidden-oscillator-kkl"])
 def test_the_hidden_oscillator_converges_with_the_online_gains(name):
-    result = solved(name)
+    result = obsdesign.load(CONFIGS / "gains" / f"{name}.gains.yaml")
     arc = KIND.simulate(result.spec, result.gains, Trial(30.0, seed=7))[0]
     assert arc.error_norm[-1] < 1e-5 * arc.error_norm[0]
 
