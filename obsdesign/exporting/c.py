@@ -147,7 +147,7 @@ def generate(subject: Subject, name: str, header_file: str) -> tuple[str, str]:
         channel_count=len(observer.channels),
         size=size,
         timer_count=len(observer.triggers),
-        max_step=precision.literal(flow.max_step),
+        max_step=precision.literal(min(flow.max_step, program.max_step)),
         fields=re.sub(r"\breal\b", precision.type, program.fields.rstrip()) + "\n" * bool(program.fields),
         overflow=too_late if late_header else " /* the state would not be finite */",
         more=late_header + agent_header,

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +13,11 @@ from ..numerics.linear import Matrix
 from ..numerics.steps import Powers
 from .c_text import Pool, Precision, lines, paired
 from .flow import REACH, blocks, nilpotent_terms
+from .polynomials import fitted
 from .templates import filled
 
 _REPEATS = 2**20  # of the top rung, in the longest step
 _MOST_TERMS = 1200  # of a product that is written out
-_MOST_BYTES, _MOST_CELLS, _HIGHEST_DEGREE = 5400, 32, 16  # of a table of polynomials
 _SAME_GAP = 1e-13  # a gap this close to the nominal one is that one
 
 
@@ -68,41 +67,21 @@ def _as_polynomial(terms: Sequence[Matrix], precision: Precision) -> str:
     return lines(_assigned(rows, len(names)) or ["(void)z, (void)dt;"])
 
 
-def _fitted(flow: Flow, gaps: Gaps, entries: Any, cells: int, degree: int, accuracy: float) -> Matrix | None:
-    """For each cell, the coefficients in t from −1 to 1 of each entry, the highest first; None if they miss."""
-    nodes, checks = np.polynomial.chebyshev.chebpts1(degree + 1), np.linspace(-1, 1, 4 * degree + 1)
-    width, found = (gaps.high - gaps.low) / cells, []
-    for start in gaps.low + width * np.arange(cells):
-        values, truth = (flow.stack(start + width * (t + 1) / 2)[:, *entries] for t in (nodes, checks))
-        found.append(np.linalg.solve(np.vander(nodes), values))
-        errors = np.abs(np.vander(checks, degree + 1) @ found[-1] - truth).max(axis=0)
-        if not (errors <= accuracy * np.abs(truth).max(axis=0)).all():
-            return None
-    return np.array(found)
-
-
 def _within_range(G: Matrix, gaps: Gaps, precision: Precision) -> tuple[str, Matrix] | None:
     """Each entry of exp(G dt) that varies, as polynomials on equal cells. Equal entries share theirs."""
     flow = Flow(G)
     samples = flow.stack(np.linspace(gaps.low, gaps.high, 9)[1:] * (1 - 0.01 * np.pi)).reshape(8, -1)
     varying = np.flatnonzero(np.ptp(samples, axis=0) > 0)
     _, first, shared = np.unique(samples[:, varying], axis=1, return_index=True, return_inverse=True)
-    room = _MOST_BYTES // (max(len(first), 1) * np.dtype(precision.dtype).itemsize)
     if not np.isfinite(samples).all() or np.count_nonzero(samples[0]) > _MOST_TERMS or not len(first):
         return None
-    entries = np.divmod(varying[first], len(G))
-
-    def tables(degree: int) -> Iterator[Matrix]:
-        for cells in range(1, min(room // (degree + 1), _MOST_CELLS) + 1):
-            if (table := _fitted(flow, gaps, entries, cells, degree, precision.accuracy)) is not None:
-                yield table
-
-    if (table := next(itertools.chain.from_iterable(map(tables, range(2, _HIGHEST_DEGREE + 1))), None)) is None:
+    if (fit := fitted(flow, gaps.low, gaps.high, np.divmod(varying[first], len(G)), precision)) is None:
         return None
-    (cells, count, width), names, rows = table.shape, _names(len(G)), {}
+    (cells, count, width), names, rows = fit.table.shape, _names(len(G)), {}
+    found = [f"e{k}" for k in fit.own]
     place = dict(zip(varying.tolist(), shared.ravel().tolist(), strict=True))
     for i in sorted({k // len(G) for k in place} | set(np.flatnonzero(G.any(axis=1)).tolist())):
-        own = [f"e[{place[k]}] * {names[j]}" for j in range(len(G)) if (k := i * len(G) + j) in place]
+        own = [f"e{place[k]} * {names[j]}" for j in range(len(G)) if (k := i * len(G) + j) in place]
         fixed = np.array([0.0 if i * len(G) + j in place else samples[0, i * len(G) + j] for j in range(len(G))])
         rows[i] = paired([*own, *[precision.sum(fixed, names)] * bool(fixed.any() or not own)])
     low, high, literal = precision.literal(gaps.low), precision.literal(gaps.high), precision.literal
@@ -111,19 +90,21 @@ def _within_range(G: Matrix, gaps: Gaps, precision: Precision) -> tuple[str, Mat
         f"const int cell = position < {cells - 1} ? (int)position : {cells - 1};",
         "const real t = 2 * (position - (real)cell) - 1;",
         f"const real *c = polynomials + cell * {count * width};",
-        f"real e[{width}];",
-        " ".join(f"e[{k}] = c[{k}];" for k in range(width)),
+        f"real {', '.join(f'{name} = c[{k}]' for k, name in enumerate(found))};",
         f"for (int degree = 1; degree < {count}; degree++) {{",
         f"    c += {width};",
-        *(f"    e[{k}] = e[{k}] * t + c[{k}];" for k in range(width)),
+        *(f"    {name} = {name} * t + c[{k}];" for k, name in enumerate(found)),
         "}",
     ]
+    for k, row in enumerate(() if fit.mixing is None else fit.mixing):
+        if k not in fit.own:
+            body.append(f"const real e{k} = {precision.sum(row[:-1], found, literal(row[-1]) * bool(row[-1]))};")
     text = [
         lines([f"if (dt >= {low} && dt <= {high}) {{"]),
         lines([*_assigned(rows, len(G), body), "return;"], 2),
         "    }",
     ]
-    return "\n".join(text), table
+    return "\n".join(text), fit.table
 
 
 def _ladder(generators: Sequence[Matrix], gaps: Gaps, precision: Precision) -> tuple[dict[str, Any], float]:

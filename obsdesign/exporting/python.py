@@ -16,6 +16,8 @@ from .templates import filled, python_literal
 
 def _constants(constants: Mapping[str, Any], used_in: str) -> str:
     def shown(value: Any) -> str:
+        if isinstance(value, np.ndarray) and not value.size:  # as nested lists it would lose its shape
+            return f"np.zeros({value.shape}, dtype={'float' if value.dtype.kind == 'f' else 'int'})"
         if isinstance(value, np.ndarray):
             return f"np.array({python_literal(value.tolist())}, dtype={'float' if value.dtype.kind == 'f' else 'int'})"
         return python_literal(float(value) if isinstance(value, float) else value)

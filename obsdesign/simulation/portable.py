@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import resources
@@ -40,6 +41,7 @@ class Program:
     c: str
     python: str
     tolerance: float = 1e-9  # within which it follows the library, over the largest value of each estimate
+    max_step: float = math.inf  # that `advance` takes
 
 
 @runtime_checkable

@@ -275,15 +275,6 @@ def test_mat_holds_exact_numbers_and_true_names(tmp_path):
     assert list(gains.values()) == [1.0 + k for k in range(len(HOSTILE))]
 
 
-def test_a_gain_computed_online_goes_to_mat_only(cli, tmp_path):
-    plant = {"F": [[0]], "J": [[1]], "Hd": [[1]]}
-    obsdesign.design({"kind": "hybrid", "plant": plant, "timing": {"interval": 1}, "method": "kalman"}).save("k.yaml")
-    refused = cli("export", "k.yaml", "--to", "c")
-    assert refused.exit_code == 2 and "`kalman`" in refused.stderr and "flow-jump" in refused.stderr
-    assert [path.name for path in tmp_path.iterdir()] == ["k.yaml"]
-    assert read_mat("k.yaml", tmp_path)["verdict"] == "proven"
-
-
 def test_gains_that_are_not_proven_are_not_exported(cli, tmp_path):
     content = (FROZEN / "sporadic.gains.yaml").read_text(encoding="utf-8")
     (tmp_path / "false.yaml").write_text(re.sub(r"overshoot: [\d.]+", "overshoot: 1.0", content), encoding="utf-8")

@@ -151,6 +151,4 @@ def program(spec: Hybrid, gains: Gains) -> Program:
         gap.join(text_of(__package__, f"{part}.{suffix}.in") for part in ("riccati", gains.METHOD))
         for suffix, gap in (("c", "\n"), ("py", "\n\n"))
     )
-    # Written as nested lists, an empty array loses its shape.
-    empty = "".join(f"{name} = np.zeros({x.shape})\n" for name, x in constants.items() if not np.size(x))
-    return Program(shape, constants, fields, c, empty + python, _tolerance(spec, gains))
+    return Program(shape, constants, fields, c, python, _tolerance(spec, gains), constants["longest_advance"])
