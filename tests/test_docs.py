@@ -12,7 +12,7 @@ from support import ROOT
 
 import obsdesign
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 # The set-up scripts build an environment and run these very tests; here the environment is already there.
 SET_UP = {"scripts/venv.sh": '#!/bin/sh\nexec "$@"\n', "scripts/test.sh": "#!/bin/sh\n"}
@@ -35,7 +35,7 @@ def test_every_block_runs(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(code, names)
         elif language == "yaml" and (kind := re.search(r"(?im)^kind: (\S+)", code)):
-            (path := tmp_path / (title.strip() or "block.yaml")).write_text(code, encoding="utf-8")
+            (path := tmp_path / (title.partition("=")[2].strip('"') or "block.yaml")).write_text(code, encoding="utf-8")
             assert obsdesign.load(path).kind == kind[1]
 
 
