@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from .studies.regressing import regress as regress
     from .studies.sweeping import sweep as sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "design": "api.judging",

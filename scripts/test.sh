@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Lint, types, the known gains and the tests, in the project's own environment. Arguments go to pytest.
+# Lint, types, the known gains, the site and the tests, in the project's own environment. Arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 export OPENBLAS_NUM_THREADS=1 # two test processes already fill two cores
@@ -10,5 +10,6 @@ run ruff format --check .
 run mypy &
 types=$!
 run obsdesign regress configs/gains --require-spec
+run mkdocs build --strict --site-dir site
 wait "$types"
 run pytest -n 2 --dist worksteal "$@"

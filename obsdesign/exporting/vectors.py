@@ -57,9 +57,11 @@ def followed(observer: Observer, first: Vector, steps: Iterable[tuple[float, Vec
         yield (state := observer.update(state, own))
 
 
-def vectors(observer: Observer, shape: LinearObserver, states: int, scale: float, period: float, dtype: Any) -> Vectors:
+def vectors(
+    observer: Observer, shape: LinearObserver, states: int, scale: float, period: float, dtype: Any, steps: int = STEPS
+) -> Vectors:
     """Every number that goes in is exact in `dtype`."""
-    rng, gaps, rows = np.random.default_rng(0), list[float](), np.full((STEPS, len(shape.channels)), np.nan)
+    rng, gaps, rows = np.random.default_rng(0), list[float](), np.full((steps, len(shape.channels)), np.nan)
     for row, (gap, timer) in zip(rows, _events(shape, scale, period, rng), strict=False):
         own = event_channels(shape, timer)
         row[own] = rng.standard_normal(len(own)).astype(dtype)
@@ -70,7 +72,7 @@ def vectors(observer: Observer, shape: LinearObserver, states: int, scale: float
     first = rng.standard_normal(states).astype(dtype).astype(float)
     after = list(followed(observer, first, zip(gaps, rows, strict=True)))
     expected = np.array([observer.estimate(state) for state in after])
-    sizes = np.tile(np.abs(expected).max(axis=0), (STEPS, 1))
+    sizes = np.tile(np.abs(expected).max(axis=0), (steps, 1))
     if isinstance(observer, KalmanFilter):
         sizes += np.sqrt(np.abs([state.P.diagonal() for state in after]))
     return Vectors(first, np.array(gaps), rows, expected, sizes)

@@ -71,7 +71,8 @@ def subject_of(name):
 
 def log_of(name, dtype=np.float64):
     subject, spec = subject_of(name), case(name).spec
-    return vectors(subject.law, subject.observer, len(spec.state_names), spec.time_scale, subject.period, dtype)
+    steps = 6 if spec.kind == "hybrid" else 60  # the library integrates these laws slowly
+    return vectors(subject.law, subject.observer, len(spec.state_names), spec.time_scale, subject.period, dtype, steps)
 
 
 def stepped(name, steps, first):
@@ -236,7 +237,7 @@ def sanitizes(compiler):
         ("g++", "c++", "fixed", "double"),
         ("g++", "c++", "tank", "double"),
         ("clang", "c", "servo", "single"),
-        ("clang", "c", "neuron-kkl", "double"),
+        ("clang", "c", "noisy-motor", "double"),
         ("clang++", "c++", "kalman", "double"),
         ("clang++", "c++", "two-agents", "single"),
     ],

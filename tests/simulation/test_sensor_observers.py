@@ -180,7 +180,7 @@ def test_the_mat_file_holds_the_sensors(law, tmp_path):
 def test_one_named_sensor_is_exported_as_code(law, tmp_path):
     for name in ("rig.c", "rig.py"):
         obsdesign.export(proven(law), output=tmp_path / name)
-    assert "max_delay: 0.25" in (tmp_path / "rig.h").read_text()
+    assert "max_delay of `a`: 0.25" in (tmp_path / "rig.h").read_text()
     exported, online = (
         runpy.run_path(str(tmp_path / "rig.py"))["Observer"](),
         obsdesign.online(proven(law), initial=[0]),
