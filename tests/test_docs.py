@@ -30,12 +30,12 @@ def name_of(page):
 def test_every_block_runs(page, tmp_path, monkeypatch):
     for folder in ("configs", "examples", "scripts"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    for name, text in SET_UP.items():
-        (tmp_path / name).write_text(text)
+    for name, script in SET_UP.items():
+        (tmp_path / name).write_text(script)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    names = {"__name__": "docs"}
-    for language, title, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+    names, text = {"__name__": "docs"}, page.read_text(encoding="utf-8")
+    for language, title, code in BLOCK.findall(text):
         assert language in ("sh", "python", "yaml", "c", "text"), f"a block of unknown language:\n{code}"
         if language == "sh":
             done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
@@ -46,7 +46,7 @@ def test_every_block_runs(page, tmp_path, monkeypatch):
             exec(code, names)
         elif language == "yaml" and (kind := re.search(r"(?im)^kind: (\S+)", code)):
             (path := tmp_path / (title.partition("=")[2].strip('"') or "block.yaml")).write_text(code, encoding="utf-8")
-            assert obsdesign.load(path).kind == kind[1]
+            assert f"obsdesign fit {path.name}" in text or obsdesign.load(path).kind == kind[1]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

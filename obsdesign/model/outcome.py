@@ -17,6 +17,8 @@ _HEADROOM = 1.02  # another machine's bound may differ by the tolerance of its f
 
 
 class Verdict(enum.StrEnum):
+    """`proven`, `checked`, `refuted` or `undecided`. It compares equal to that word."""
+
     PROVEN = "proven"
     CHECKED = "checked"
     REFUTED = "refuted"

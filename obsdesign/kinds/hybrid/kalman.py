@@ -45,7 +45,9 @@ def factor(P: Matrix) -> Matrix:
 
 @dataclass(frozen=True, eq=False)
 class KalmanLike:
-    """Flows: x̂' = F x̂ + u_c + P Hcᵀ Rc⁻¹ (y_c − Hc x̂) and P' = λ P + F P + P Fᵀ − P Hcᵀ Rc⁻¹ Hc P.
+    """The Kalman-like observer of a hybrid plant whose matrices may vary with time.
+
+    Flows: x̂' = F x̂ + u_c + P Hcᵀ Rc⁻¹ (y_c − Hc x̂) and P' = λ P + F P + P Fᵀ − P Hcᵀ Rc⁻¹ Hc P.
 
     Jumps: x̂⁺ = J x̂ + u_d + J K (y_d − Hd x̂) and P⁺ = J (I − K Hd) P Jᵀ / γ, with K = P Hdᵀ (Hd P Hdᵀ + Rd)⁻¹.
     Matrices and signals are arrays or functions of the time. `forgetting` is λ. Absent weights are identities.

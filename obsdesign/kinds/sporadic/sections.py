@@ -40,7 +40,7 @@ _LEAST_CORRELATION = 1e-7  # a correlation matrix with a smaller eigenvalue coun
 
 
 class Plant(StatePlant):
-    """With `dt` it moves in steps, x(k+1) = A x(k) + B u(k). Noise and disturbances enter as G w."""
+    """x' = A x + B u + G w and y = C x + D u. With `dt` it moves in steps, x(k+1) = A x(k) + B u(k) + G w(k)."""
 
     NOT_FROM_FILES: ClassVar[tuple[str, ...]] = ("G", "tolerance", "wraps")
 
@@ -107,7 +107,7 @@ class DelayedTiming(Timing):
 
 
 class ClockedTiming(DelayedTiming):
-    """`clock` is the observer's. The guarantee covers any offset, and a drift up to that size either way."""
+    """When samples come. With the observer's `clock`, the guarantee covers any offset and a drift either way."""
 
     clock: ClockModel | None = None
 
