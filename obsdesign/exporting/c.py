@@ -177,6 +177,7 @@ def self_test(subject: Subject, name: str, header_file: str) -> str:
     )
     tolerance = _SINGLE_TOLERANCE if precision.suffix else subject.program.tolerance
     constants = found._asdict() | {"rows": np.nan_to_num(found.rows), "given": ~np.isnan(found.rows), "STEPS": STEPS}
-    constants["allowed"] = tolerance * constants.pop("sizes")
+    del constants["sizes"]
+    constants["allowed"] = tolerance * found.sizes
     declared = precision.declared(constants, " ".join(constants))
     return filled("self_test.c.in", **_names(subject, name, header_file), signature=SIGNATURE, constants=declared)

@@ -28,7 +28,7 @@ class Fit(NamedTuple):
 
     @property
     def products(self) -> int:
-        return self.table[0, 1:].size + (0 if self.mixing is None else np.count_nonzero(self.mixing))
+        return self.table[0, 1:].size + (0 if self.mixing is None else int(np.count_nonzero(self.mixing)))
 
 
 def _fitted(flow: Flow, ends: Matrix, entries: Any, degree: int, accuracy: float) -> Matrix | None:
