@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 from matplotlib.figure import Figure
 
 import obsdesign
 
-CONFIGS = Path(__file__).resolve().parents[2] / "configs"
+from .runs import config
+
 UNITS = {"height": "m", "climb": "m/s", "accel_bias": "m/s²", "baro_bias": "m"}
 COLOURS = {"Kalman filter": "C0", "fixed gains": "C1"}
-RUNS = 3
-START, END = 30, 90  # seconds; the Kalman filter's bound holds once it has forgotten its first covariance
+RUNS = 2
+START, END = 20, 50  # seconds; the Kalman filter's bound holds once it has forgotten its first covariance
 
 
 def accuracy() -> Figure:
-    kalman = yaml.safe_load((CONFIGS / "altitude.yaml").read_text())
-    fixed = {key: value for key, value in kalman.items() if key != "method"}
-    results = {
+    kalman, fixed = config("altitude"), config("altitude", without="method")
+    results: dict[str, Any] = {
         name: obsdesign.simulate(spec, runs=RUNS, duration=END)
         for name, spec in zip(COLOURS, (kalman, fixed), strict=True)
     }
