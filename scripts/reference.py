@@ -20,7 +20,11 @@ _WORDS = {"string": "text", "integer": "whole number", "boolean": "true or false
 
 
 def _summary(item: Any) -> str:
-    return " ".join((inspect.cleandoc(item.__doc__ or "")).split("\n\n")[0].split()).replace("|", "\\|")
+    return (
+        " ".join((inspect.cleandoc(item.__doc__ or "")).split("\n\n")[0].split())
+        .replace("|", "\\|")
+        .replace("][", "]\\[")
+    )
 
 
 def python() -> Iterator[str]:
@@ -29,7 +33,12 @@ def python() -> Iterator[str]:
     yield "| name | summary |\n| --- | --- |"
     items = {name: getattr(obsdesign, name) for name in obsdesign.__all__}
     yield from (f"| `{name}` | {_summary(item)} |" for name, item in items.items())
-    yield from (f"\n::: {item.__module__}.{name}" for name, item in items.items())
+    for name, item in items.items():
+        yield f"\n::: {item.__module__}.{name}"
+        if isinstance(item, type) and issubclass(item, Section):
+            yield "    options: {members: false}\n\nIts arguments are the [spec keys](spec.md)."
+        elif isinstance(item, type) and not issubclass(item, Exception):
+            yield "    options: {show_if_no_docstring: true, inherited_members: true, filters: ['!^_']}"
 
 
 def commands() -> Iterator[str]:

@@ -110,8 +110,8 @@ def explain(error: ValidationError, at: KeyPath = ()) -> InputError:
     text = {
         "missing": "is missing. Add it; `obsdesign init` prints a complete spec",
         "literal_error": f"is `{first['input']!s:.60}`, but must be {context.get('expected')}",
-        "model_type": "must hold keys and values, each on its own indented line",
-        "dict_type": "must map names to values, each on its own indented line",
+        "model_type": "must hold keys and values, each on its own indented line, or in Python be a dict",
+        "dict_type": "must map names to values, each on its own indented line, or in Python be a dict",
         "tuple_type": "must be a list",
         "bool_parsing": "must be true or false",
     }.get(first["type"], f"is not valid: {first['msg'].lower()}")
