@@ -153,7 +153,10 @@ def _gains(result: Result) -> dict[str, Any]:
     by_sensor, gains = getattr(result.spec, "sensors", None), dict[str, Any]()
     for key, value in (result.gains.as_dict() if result.gains else {}).items():
         if key == "recovery":
-            value = {name: f"{len(own)} gains for gaps above {own[0]['above']:g}" for name, own in value.items()}
+            value = {
+                name: f"{len(own)} gain{'s' * (len(own) > 1)} for gaps above {own[0]['above']:g}"
+                for name, own in value.items()
+            }
             value = value if by_sensor else next(iter(value.values()), None)
         elif key == "by_gap" and len(value) > 4:
             value = f"{len(value)} gains, for gaps up to {value[0]['up_to']:.4g} and so on to {value[-1]['up_to']:.4g}"

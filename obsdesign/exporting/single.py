@@ -55,7 +55,8 @@ def rounding_in_words(added: Matrix, names: Sequence[str], *, settling: bool) ->
         "  The guarantee above was proven again for the gains as a float holds them. The arithmetic adds at most "
         "the following to each estimate, where |x| is the largest size that x takes. This is a first-order bound, "
         "computed in floating point for the shortest and for the longest gaps and then taken twice; it is not part of "
-        "the proof. It is for one call a sample, or twenty a gap where outputs are held. More calls add in proportion.",
+        "the proof. It is for one call a sample, or twenty a gap where outputs are held. More calls add in proportion. "
+        "A gap within rounding of the edge between two gains may take the other one, which is not counted.",
         *[_OF_A_FILTER] * settling,
         *(f"  {name}: {terms(row)}" for name, row in zip(names, added, strict=False)),
     ]

@@ -69,8 +69,8 @@ class Subject:
 
     @property
     def tie(self) -> float:
-        """Times this close are one instant, but for rounding."""
-        return 1e-3 * self.precision.slack * max(self.file.spec.time_scale, self.file.spec.max_delay) + self.period / 4
+        """Times this close are one instant, but for the rounding of a sum of steps over one delay."""
+        return self.precision.slack * (self.file.spec.max_delay or self.file.spec.time_scale) + self.period / 4
 
     @cached_property
     def program(self) -> Program:

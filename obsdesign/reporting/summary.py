@@ -40,7 +40,7 @@ _MEANINGS = {
 _WITNESS_KEYS = {
     "gaps": "gaps, to be repeated",
     "modes": "mode during each gap",
-    "events": "each agent's events in one period",
+    "events": "the events of each sensor or agent in one period",
     "states": "hidden states",
     "eigenvalue": "eigenvalue (real, imaginary)",
     "direction": "hidden direction",

@@ -120,9 +120,9 @@ def test_any_gap_and_any_part_of_a_row(name, run, tmp_path):
     assert_close(run(case(name), tmp_path, first, steps)[1], stepped(name, steps, first))
 
 
-def late_in_c(result, folder, calls):
-    obsdesign.export(result, "c", folder / "rig.c")
-    build(folder, LATE_DRIVER)
+def late_in_c(result, folder, calls, precision="double"):
+    obsdesign.export(result, "c", folder / "rig.c", precision=precision)
+    build(folder, LATE_DRIVER if precision == "double" else LATE_DRIVER.replace("double", "float").replace("%lf", "%f"))
     table = feed(folder, [x for dt, age, row in calls for x in (dt, age, *row)])
     return table[:, 0] < 0, table[:, 1:]
 
@@ -171,12 +171,28 @@ def test_single_precision_stays_within_the_bound_in_its_header(name, tmp_path):
     log, shape = log_of(name, np.float32), subject_of(name).observer
     steps = list(zip(log.gaps, log.rows, strict=True)) * 10
     found, expected = in_single(case(name), tmp_path, log.first, steps), stepped(name, steps, log.first)
-    sizes = dict(zip(shape.channels, np.nanmax(np.abs(log.rows), axis=0), strict=True))
+    sizes = dict(zip(shape.channels, np.abs(np.nan_to_num(log.rows)).max(axis=0), strict=True))
     sizes |= dict(zip(shape.estimates, np.abs(expected).max(axis=0), strict=True))
     text = re.sub(r"\n \* {5}", " ", (tmp_path / "rig.h").read_text().split("Rounding\n")[1])
     for state, deviation in zip(shape.estimates, np.abs(found - expected).max(axis=0), strict=True):
         terms = re.findall(r"(\S+) \|(.*?)\|", re.search(rf"  {state}: (.*)", text)[1])
         assert 0 < deviation <= sum(float(share) * sizes[of] for share, of in terms) <= 3000 * deviation
+
+
+@needs_compiler
+def test_rounding_does_not_reorder_a_late_sample_and_another_of_its_instant(tmp_path):
+    """Times are whole ticks, as on a chip, and each camera frame shares its tick with a sample of the wheel."""
+    rng, nan = np.random.default_rng(6), np.nan
+    ticks = np.cumsum(rng.integers(100, 200, 300))
+    events = [(tick, 0, [nan, nan, rng.normal(0, 0.1), nan]) for tick in ticks]
+    events += [
+        (tick + age, age, [*rng.normal(0, 0.1, 2), nan, nan])
+        for tick, age in zip(ticks[::2], rng.integers(100, 301, 150), strict=True)
+    ]
+    arrived, ages, rows = zip(*sorted(events, key=lambda event: event[0]), strict=True)
+    calls = list(zip(np.diff(arrived, prepend=0) / 1000, np.divide(ages, 1000), rows, strict=True))
+    double, single = (late_in_c(case("fixed"), tmp_path, calls, precision)[1] for precision in ("double", "single"))
+    assert_close(single, double, 1e-4)
 
 
 @needs_compiler
