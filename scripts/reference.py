@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import click
+from click.testing import CliRunner
 
 import obsdesign
 from obsdesign.cli import main
@@ -43,9 +43,9 @@ def python() -> Iterator[str]:
 
 def commands() -> Iterator[str]:
     yield "# Command line\n\n[Commands and API](../commands.md) has the verdicts, the exit codes and the JSON keys."
-    root = click.Context(main, info_name="obsdesign", terminal_width=100, max_content_width=100)
-    for name, command in main.commands.items():
-        yield f"\n## {name}\n\n```text\n{command.get_help(click.Context(command, root, name))}\n```"
+    for name in main.commands:
+        shown = CliRunner().invoke(main, [name, "--help"], prog_name="obsdesign", terminal_width=100)
+        yield f"\n## {name}\n\n```text\n{shown.stdout}```"
 
 
 def _holds(annotation: Any, schema: dict[str, Any]) -> str:
