@@ -14,7 +14,7 @@ from obsdesign.kinds import KINDS
 
 # A part may import its own layer and those before it.
 LAYERS = [
-    {"errors", "limits"},
+    {"errors", "limits", "packaged"},
     {"numerics"},
     {"model"},
     {"proof", "simulation"},

@@ -21,6 +21,11 @@ REACH = 16  # time scales that the top rung spans
 _HIGHEST_POWER = 8
 
 
+def tick_for(speed: float, longest: float) -> float:
+    """The largest power of two, up to `longest`, on which a generator of norm `speed` has a norm of at most 1/4."""
+    return math.ldexp(0.5, math.frexp(min(0.25 / speed, longest))[1])
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """z[positions] moves by itself under `G`. Only the first `moving` entries change: the others are held inputs."""
@@ -32,7 +37,7 @@ class Block:
     def tick(self, longest: float) -> float:
         """A power of two, at most `longest`, for which the series suffices whatever the units of the states."""
         speed = np.linalg.norm(scipy.linalg.matrix_balance(self.G, permute=False)[0], 1)
-        return math.ldexp(0.5, math.frexp(min(0.25 / speed, longest))[1])
+        return tick_for(float(speed), longest)
 
     def ladder(self, tick: float, reach: float, largest: float, *, stepped: bool = False) -> list[Matrix]:
         """The moving rows of exp(G · tick · 2^k), until a rung spans `reach` or the next would pass `largest`.

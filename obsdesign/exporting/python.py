@@ -16,11 +16,12 @@ from .templates import filled, python_literal
 
 def _constants(constants: Mapping[str, Any], used_in: str) -> str:
     def shown(value: Any) -> str:
-        if isinstance(value, np.ndarray) and not value.size:  # as nested lists it would lose its shape
-            return f"np.zeros({value.shape}, dtype={'float' if value.dtype.kind == 'f' else 'int'})"
-        if isinstance(value, np.ndarray):
-            return f"np.array({python_literal(value.tolist())}, dtype={'float' if value.dtype.kind == 'f' else 'int'})"
-        return python_literal(float(value) if isinstance(value, float) else value)
+        if not isinstance(value, np.ndarray):
+            return python_literal(float(value) if isinstance(value, float) else value)
+        dtype = "float" if value.dtype.kind == "f" else "int"
+        if not value.size:  # as nested lists it would lose its shape
+            return f"np.zeros({value.shape}, dtype={dtype})"
+        return f"np.array({python_literal(value.tolist())}, dtype={dtype})"
 
     return "\n".join(f"{name} = {shown(value)}" for name, value in constants.items() if name in used_in)
 

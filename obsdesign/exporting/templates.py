@@ -6,7 +6,7 @@ import pprint
 from string import Template
 from typing import Any
 
-from ..simulation.portable import text_of
+from ..packaged import text_of
 
 
 def filled(template: str, **parts: Any) -> str:

@@ -9,7 +9,6 @@ import importlib.util
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from importlib import resources
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, cast
 
 from ..errors import InputError
@@ -20,6 +19,7 @@ from ..model.spec import Spec
 from ..numerics.linear import Matrix, Vector
 from ..numerics.observability import HiddenMode
 from ..numerics.search import Aim, Search
+from ..packaged import text_of
 from ..proof.arithmetic import FLOAT, Arithmetic
 from ..proof.cycles import Cycle, breaking_cycle, slowest_cycle
 from ..proof.graph import Graph
@@ -199,7 +199,7 @@ def draft_of(kind: Kind[Any, Any, Any], data: Mapping[str, Any], parse: Callable
 
 
 def starter(kind: Kind[Any, Any, Any]) -> str:
-    return resources.files(type(kind).__module__).joinpath("starter.yaml").read_text(encoding="utf-8")
+    return text_of(type(kind).__module__, "starter.yaml")
 
 
 def _as_counterexample(graph: Graph, cycle: Cycle) -> Counterexample:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Mapping, Sequence
-from importlib import resources
 from typing import Any
 
 from ..errors import plural
 from ..judge.judgement import Judgement, jsonable
 from ..kinds import kind_named
 from ..model.outcome import Counterexample, Guarantee, Verdict
+from ..packaged import text_of
 from ..proof.precision import NUMERICAL
 from .accuracy import accuracy_table, other_figures
 from .markup import Markup, bullets, facts, folded, joined, section, tag
@@ -49,7 +49,7 @@ _WITNESS_KEYS = {
 
 
 def style() -> Markup:
-    return tag("style", Markup(resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")))
+    return tag("style", Markup(text_of(__package__, "report.css")))
 
 
 def verdict_line(verdict: Verdict | None, reason: str) -> Markup:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import resources
 from typing import Protocol, runtime_checkable
 
 from ..numerics.linear import Matrix
@@ -47,7 +46,3 @@ class Program:
 @runtime_checkable
 class Portable(Protocol):
     def program(self) -> Program: ...
-
-
-def text_of(package: str, name: str) -> str:
-    return resources.files(package).joinpath(name).read_text(encoding="utf-8")

@@ -12,14 +12,10 @@ from .claims import LOOSE, excess
 from .files import gain_entries, numbers, scale
 from .inexact import FIGURES, RUNS, slowest_rate, worst, worst_overshoot
 from .schedules import Data, Rng
-from .sensor_claims import claim_rate, timings
+from .sensor_claims import any_timing, claim_rate, timings
 from .sensors import sensor_keys
 
 _PERIODIC = 0.4  # the share of claims about the longest gaps only, where a certificate is tight
-
-
-def _any_timing(file: Data, rng: Rng) -> Data:
-    return (own := timings(file["spec"]))[rng.integers(len(own))]
 
 
 def _more_time(file: Data, timing: Data, rng: Rng) -> float:
@@ -27,7 +23,7 @@ def _more_time(file: Data, timing: Data, rng: Rng) -> float:
 
 
 def _more_losses(file: Data, rng: Rng) -> None:
-    if (rule := (timing := _any_timing(file, rng)).get("losses")) is None:
+    if (rule := (timing := any_timing(file, rng)).get("losses")) is None:
         timing |= {"losses": {"at_most": timing["max_dropouts"] + 1, "in_any": 8}, "max_dropouts": 0}
     elif rule["in_any"] > rule["at_most"] + 1 and rng.random() < 0.6:
         rule["in_any"] = int(rng.integers(rule["at_most"] + 1, rule["in_any"]))
@@ -36,12 +32,12 @@ def _more_losses(file: Data, rng: Rng) -> None:
 
 
 def _longer_gap(file: Data, rng: Rng) -> None:
-    timing = _any_timing(file, rng)
+    timing = any_timing(file, rng)
     timing["interval"][1] += _more_time(file, timing, rng)
 
 
 def _longer_delay(file: Data, rng: Rng) -> None:
-    timing = _any_timing(file, rng)
+    timing = any_timing(file, rng)
     timing["max_delay"] += _more_time(file, timing, rng)
 
 

@@ -21,7 +21,7 @@ def timings(spec: Data) -> list[Data]:
     return list(spec["sensors"].values()) if "sensors" in spec else [spec["timing"]]
 
 
-def _any_timing(file: Data, rng: Rng) -> Data:
+def any_timing(file: Data, rng: Rng) -> Data:
     return (own := timings(file["spec"]))[rng.integers(len(own))]
 
 
@@ -31,19 +31,19 @@ def _size(rng: Rng) -> float:
 
 def _longer_gap(file: Data, rng: Rng) -> None:
     if rng.random() < 0.3:
-        _any_timing(file, rng)["max_dropouts"] += 1
+        any_timing(file, rng)["max_dropouts"] += 1
     else:
-        _any_timing(file, rng)["interval"][1] *= 1 + _size(rng)
+        any_timing(file, rng)["interval"][1] *= 1 + _size(rng)
 
 
 def _shorter_gap(file: Data, rng: Rng) -> None:
     """More samples bring a fixed gain more noise."""
-    _any_timing(file, rng)["interval"][0] *= float(rng.choice([0, 0.1, 0.5]))
+    any_timing(file, rng)["interval"][0] *= float(rng.choice([0, 0.1, 0.5]))
     file["gains"].pop("holdoff", None)
 
 
 def _longer_delay(file: Data, rng: Rng) -> None:
-    timing = _any_timing(file, rng)
+    timing = any_timing(file, rng)
     timing["max_delay"] += timing["interval"][1] * _size(rng)
 
 

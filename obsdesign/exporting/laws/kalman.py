@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from ...numerics.linear import Matrix, square_root
 from ...simulation.kalman import KalmanFilter
 from ...simulation.portable import Program
 from ..c_text import Precision, lines
-from ..flow import REACH, nilpotent_terms
+from ..flow import REACH, nilpotent_terms, tick_for
 from ..templates import filled
 from . import sensors
 
@@ -21,11 +20,11 @@ _NODES = 6  # of Gauss's rule for the noise: on a step of norm 1/4 its error is 
 
 def _noise(observer: KalmanFilter, precision: Precision) -> dict[str, Any]:
     """Factors of the noise for steps that double up to the top. A rest, or any step of a polynomial flow, is left."""
-    plant, rungs = observer.plant, list[Matrix]()
+    plant, rungs, motion = observer.plant, list[Matrix](), observer.plant.discretised()
     terms = None if plant.dt else nilpotent_terms(plant.A)
-    step = tick = plant.dt or math.ldexp(0.5, math.frexp(min(0.25 / Flow(plant.A).speed, plant.time))[1])
+    step = tick = plant.dt or tick_for(Flow(plant.A).speed, plant.time)
     while not terms and (not rungs or step < 2 * REACH * plant.time):
-        if not np.abs(Q := plant.discretised().at(step)[1]).max() < precision.largest:
+        if not np.abs(Q := motion.at(step)[1]).max() < precision.largest:
             break
         rungs, step = [*rungs, square_root(Q)], 2 * step
     nodes, weights = np.polynomial.legendre.leggauss(len(terms) if terms else _NODES)

@@ -18,7 +18,8 @@ from ...errors import InputError
 from ...model.spec import or_zeros
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix
-from ...simulation.portable import Program, text_of
+from ...packaged import text_of
+from ...simulation.portable import Program
 from . import flow_jump
 from .gains import FlowJumpGains, Gains, KalmanGains, KKLGains, SplitGains
 from .kalman import FLOOR

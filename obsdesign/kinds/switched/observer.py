@@ -10,8 +10,9 @@ import numpy as np
 
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, Vector
+from ...packaged import text_of
 from ...simulation.linear import LinearObserver, Locations, State, Trigger
-from ...simulation.portable import Program, text_of
+from ...simulation.portable import Program
 from .location import Machine, event
 from .spec import Gains, Location, Switched
 
