@@ -56,7 +56,16 @@ def _estimator(result: Result, initial: Any, history: int | None, gate: float | 
     spec, kind = result.problem, kind_named(result.problem.kind)
     observer = kind.observer(spec, result.gains)
     start = initial_estimate(initial, observer.estimates, spec.state_names)
-    return Estimator(observer, spec.max_delay, start, history, std=std, gate=checked_gate(gate))
+    return Estimator(
+        observer,
+        spec.max_delay,
+        start,
+        history,
+        std=std,
+        gate=checked_gate(gate),
+        checks=kind.log_checks(spec, result.gains),
+        guarantee=result.guarantee,
+    )
 
 
 def checked_gate(gate: Any) -> float | None:

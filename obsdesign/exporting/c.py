@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from . import c_flow
-from .c_text import lines, paired
+from . import c_clocks, c_flow
+from .c_clocks import Clock
+from .c_text import DOUBLE, Precision, lines, paired
 from .names import c_comment, identifiers, wrapped
 from .subject import SIGNATURE, Subject
 from .templates import filled
@@ -52,8 +53,14 @@ def _reading(subject: Subject, prefix: str) -> Iterator[str]:
     yield from (f"if (present(row, {c})) next.z[{position}] = row[{c}];" for c, position in observer.held.items())
 
 
+def _clocks(subject: Subject) -> tuple[Clock, Clock]:
+    """The time since the last event, and since that of each timer."""
+    return Clock("since", subject.precision), Clock("age", subject.precision, len(subject.observer.triggers))
+
+
 def _events(subject: Subject, prefix: str) -> Iterator[str]:
     """The first event may come as early as it likes."""
+    since, age = _clocks(subject)
     literal, nearly = subject.precision.literal, 1 - subject.precision.slack
     for t, (name, trigger) in enumerate(subject.observer.triggers.items()):
         some = " || ".join(f"present(row, {c})" for c in trigger.any_of)
@@ -64,7 +71,8 @@ def _events(subject: Subject, prefix: str) -> Iterator[str]:
         )
         yield f"    const real gap = next.age[{t}];"
         yield f"    if (!({' || '.join(within)})) status = {prefix}_GAP_NOT_COVERED;"
-        yield f"    next.since = next.age[{t}] = 0;"
+        yield f"    {since.restarted('next.')}"
+        yield f"    {age.restarted('next.', t)}"
         yield f"    next.seen[{t}] = 1;"
         yield "}"
 
@@ -76,14 +84,10 @@ def _bounded(size: int, prefix: str) -> str:
     return lines([f"if (isnan({zeros})) return {prefix}_OVERFLOW;"])
 
 
-def _whole_steps(subject: Subject, prefix: str) -> str:
-    period, half = map(subject.precision.literal, (subject.period, 0.5))
-    statements = [
-        f"const real whole = FLOOR(dt / {period} + {half}) * {period};",
-        f"if (FABS(dt - whole) > {period} / 4) return {prefix}_BAD_STEP;",
-        "dt = whole;",
-    ]
-    return f"{lines(statements)}\n" * bool(subject.period)
+def _fields(declarations: Sequence[str], precision: Precision) -> str:
+    """Members of a struct in the header, which does not define `real`."""
+    text = "".join(f"{line}\n" for line in "\n".join(declarations).splitlines() if line.strip())
+    return re.sub(r"\breal\b", precision.type, text)
 
 
 def _history(subject: Subject, names: dict[str, Any]) -> tuple[str, str]:
@@ -92,8 +96,27 @@ def _history(subject: Subject, names: dict[str, Any]) -> tuple[str, str]:
         return "", ""
     observer, literal = subject.observer, subject.precision.literal
     events = sum(1 + int(delay / (gaps[0][0] or gaps[0][1] / 20) + 1e-6) for gaps in observer.timers.values())
-    parts = names | {"rows": min(_MOST_ROWS, events * (1 + bool(observer.held))), "tie": literal(subject.tie)}
-    return filled("history.h.in", **parts, delay=f"{delay:g}"), filled("history.c.in", **parts, delay=literal(delay))
+    rows = min(_MOST_ROWS, events * (1 + bool(observer.held)))
+    carries = subject.precision is not DOUBLE
+    tail = Clock("tail", subject.precision)
+    header = filled(
+        "history.h.in",
+        **names,
+        rows=rows,
+        delay=f"{delay:g}",
+        carry=_fields([lines(tail.carry_fields())], subject.precision),
+    )
+    source = filled(
+        "history.c.in",
+        **names,
+        tie=literal(subject.tie),
+        latest=literal(subject.latest),
+        restart=tail.restarted("history->"),
+        carry=", carry = h->tail_carry" * carries,
+        add="add_time(&tail, &carry, dt);" if carries else "tail += dt;",
+        keep="    h->tail_carry = carry;\n" * carries,
+    )
+    return header, source
 
 
 def _messages(subject: Subject, names: dict[str, Any]) -> tuple[str, str]:
@@ -135,6 +158,8 @@ def generate(subject: Subject, name: str, header_file: str) -> tuple[str, str]:
     late_header, late_source = _history(subject, names)
     agent_header, agent_source = _messages(subject, names)
     names["preamble"] = wrapped(map(c_comment, subject.preamble()), " * ")
+    since, age = _clocks(subject)
+    stepping = c_clocks.stepping(subject.period, len(observer.channels) - len(observer.held), precision, prefix)
     too_late = (
         f", /* the state would not be finite */\n    {prefix}_TOO_LATE = -4 /* the row is older than the history */"
     )
@@ -148,7 +173,9 @@ def generate(subject: Subject, name: str, header_file: str) -> tuple[str, str]:
         size=size,
         timer_count=len(observer.triggers),
         max_step=precision.literal(min(flow.max_step, program.max_step)),
-        fields=re.sub(r"\breal\b", precision.type, program.fields.rstrip()) + "\n" * bool(program.fields),
+        fields=_fields(
+            [program.fields, lines([*since.carry_fields(), *age.carry_fields(), *stepping.fields])], precision
+        ),
         overflow=too_late if late_header else " /* the state would not be finite */",
         more=late_header + agent_header,
     )
@@ -157,8 +184,10 @@ def generate(subject: Subject, name: str, header_file: str) -> tuple[str, str]:
         "flow": flow.text if re.search(r"\bflow\(", program.c) else "",
         "law": program.c,
         "and_marked": f" && !(({marked}) && row[channel] == 0)" * bool(marked),
-        "whole_steps": _whole_steps(subject, prefix),
-        "ageing": lines((f"next.age[{t}] += dt;" for t in range(len(observer.triggers))), 2),
+        "summation": c_clocks.summation(precision),
+        "first_step": stepping.start,
+        "whole_steps": stepping.step,
+        "ageing": lines([since.advanced("next."), *(age.advanced("next.", t) for t in range(age.count or 0))], 2),
         "reading": lines(_reading(subject, prefix), 2),
         "events": lines(_events(subject, prefix), 2),
         "bounded": _bounded(size, prefix),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model import rules
 from .c_text import DOUBLE
 from .flow import blocks
 from .names import printable, wrapped
@@ -55,7 +56,9 @@ def generate(subject: Subject) -> str:
         "labels": next(iter(observer.labels.values()), ()),
         "locations": locations.names if locations else (),
         "period": float(subject.period),
-        "max_delay": float(file.spec.max_delay),
+        "jitter": rules.STEP_JITTER,
+        "drift": rules.STEP_DRIFT,
+        "latest": float(subject.latest),
         "tie": subject.tie,
         "size": len(observer.generators[0]),
         "held": {int(channel): int(position) for channel, position in observer.held.items()},

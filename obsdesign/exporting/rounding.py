@@ -93,6 +93,7 @@ def _summed(
 
 def added_by_rounding(observer: Any, shape: LinearObserver, scale: float, period: float, unit: float) -> Matrix:
     """M such that estimate i is off by at most Σⱼ Mᵢⱼ max|zⱼ|, for the shortest gaps and for the longest."""
+    observer = observer.without_wraps() if isinstance(observer, SensorObserver) else observer
     start = observer.start(np.zeros(len(shape.estimates)))
     places = {generator: at for at, generator in enumerate(shape.locations.generator)} if shape.locations else None
     starts = [start._replace(location=at) for at in places.values()] if places else [start]

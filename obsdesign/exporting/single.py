@@ -56,7 +56,7 @@ def rounding_in_words(added: Matrix, names: Sequence[str], *, settling: bool) ->
         "the following to each estimate, where |x| is the largest size that x takes. This is a first-order bound, "
         "computed in floating point for the shortest and for the longest gaps and then taken twice; it is not part of "
         "the proof. It is for one call a sample, or twenty a gap where outputs are held. More calls add in proportion. "
-        "A gap within rounding of the edge between two gains may take the other one, which is not counted.",
+        "A gap within rounding of the edge between two gains may take the other one. The guarantee covers both.",
         *[_OF_A_FILTER] * settling,
         *(f"  {name}: {terms(row)}" for name, row in zip(names, added, strict=False)),
     ]

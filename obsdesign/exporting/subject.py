@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..files.documents import GainFile
 from ..kinds import kind_named
 from ..kinds.base import Kind
+from ..model.rules import latest_arrival
 from ..numerics.steps import nearest_step
 from ..simulation.fixed_gains import FixedGains
 from ..simulation.kalman import KalmanFilter
@@ -70,7 +71,12 @@ class Subject:
     @property
     def tie(self) -> float:
         """Times this close are one instant, but for the rounding of a sum of steps over one delay."""
-        return self.precision.slack * (self.file.spec.max_delay or self.file.spec.time_scale) + self.period / 4
+        return self.precision.slack * (self.file.spec.max_delay or self.file.spec.time_scale)
+
+    @property
+    def latest(self) -> float:
+        """The largest age of a row that counts as covered."""
+        return latest_arrival(self.file.spec.max_delay, self.period or None) + self.tie
 
     @cached_property
     def program(self) -> Program:
@@ -134,6 +140,10 @@ class Subject:
             "  It is also for held channels known at all times. Where the true signal moves between rows, holding it "
             "adds an error that shrinks with the time between them."
         )
+        steps = (
+            f"  The plant moves in steps of {self.period!r}. A call may let any time pass, but each sample must lie "
+            "within a quarter of a step from one."
+        )
         return [
             f"{SIGNATURE} {__version__} from gains of the kind {self.kind.name}. Export again rather than edit.",
             "",
@@ -152,10 +162,9 @@ class Subject:
             "Timing covered, in the plant's time unit",
             *(f"  gaps of `{name}`: {gaps}" for name, gaps in timers.items()),
             *(f"  {key}: {value}" for key, value in timing.items() if value and key != "interval"),
-            *["  The code checks each gap, but not how many samples were lost lately."]
-            * any(key.startswith("losses") and timing[key] for key in timing),
-            *[f"  The plant moves in steps of {self.period!r}. Each dt must be whole steps, to a quarter of one."]
-            * bool(self.period),
+            *[steps] * bool(self.period),
+            "  The code checks each gap. It does not check how many samples were lost lately, the order of modes, or "
+            "any assumption above. `obsdesign run` does so on a log.",
             *self._rounding(),
             *(["", *self.node.paragraphs()] if self.node else ()),
         ]

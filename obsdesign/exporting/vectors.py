@@ -13,7 +13,6 @@ from ..numerics.steps import nearest_step
 from ..simulation.kalman import KalmanFilter
 from ..simulation.linear import LinearObserver
 from ..simulation.online import Observer
-from ..simulation.sensors import SensorObserver
 
 STEPS = 60  # below 256, so that an exit code can name any of them
 
@@ -53,8 +52,7 @@ def followed(observer: Observer, first: Vector, steps: Iterable[tuple[float, Vec
     state = observer.start(first)
     for gap, row in steps:
         state = observer.flow(state, gap) if gap > 0 else state
-        own = observer.unwrapped(state, row) if isinstance(observer, SensorObserver) else row
-        yield (state := observer.update(state, own))
+        yield (state := observer.update(state, row))
 
 
 def vectors(

@@ -19,11 +19,12 @@ from ..model.outcome import Guarantee
 from ..model.section import FrozenDict, Section, canonical_key
 from ..model.spec import Spec
 from .plant_files import PlantFiles
+from .statements import misstated
 from .text import STANDARD, write_text
 from .yaml_reader import Document, read_document
 
 FORMAT = "obsdesign-gains/1"
-FORMATS = (FORMAT, "obsdesign-gains/2")  # the second only adds keys, so one reader serves both
+FORMATS = (FORMAT, "obsdesign-gains/2", "obsdesign-gains/3")  # each only adds keys, so one reader serves all
 _SECOND_FORMAT = {
     "spec": "sensors bounds gain_pattern use_guards mode_measured lmi",
     "spec.plant": "wraps dt G tolerance",
@@ -35,11 +36,15 @@ _SECOND_FORMAT = {
     "guarantee": "noticed",
 }
 _SECOND_FORMAT_VALUES = {"gain_steps": "auto", "method": "finsler"}
+_THIRD_FORMAT = {"spec.noise": "initial"}
 
 
 @dataclass(frozen=True)
 class GainFile:
-    """The content of a gain file. It is a claim: `verify` says whether it holds."""
+    """The content of a gain file. It is a claim: `verify` says whether it holds.
+
+    `misstated` lists the keys under which the file tells its reader something else than follows from its gains.
+    """
 
     spec: Spec
     gains: Section
@@ -47,6 +52,7 @@ class GainFile:
     guarantee: Guarantee
     provenance: dict[str, Any] = field(default_factory=FrozenDict)
     path: Path | None = None
+    misstated: tuple[str, ...] = ()
 
     def as_dict(self, folder: Path | None = None) -> dict[str, Any]:
         """With `folder`, the provenance names the spec's file relative to it."""
@@ -64,9 +70,9 @@ class GainFile:
             "guarantee": self.guarantee.as_dict(),
             "provenance": provenance,
         }
-        newer = any(
-            _holds(content, [*at.split("."), key]) for at, keys in _SECOND_FORMAT.items() for key in keys.split()
-        )
+        if _holds_any(content, _THIRD_FORMAT):
+            return content | {"format": FORMATS[2]}
+        newer = _holds_any(content, _SECOND_FORMAT)
         newer |= any(getattr(self.spec, key, None) == value for key, value in _SECOND_FORMAT_VALUES.items())
         return content | {"format": FORMATS[newer]}
 
@@ -79,6 +85,10 @@ def write_document(content: dict[str, Any], path: Path) -> None:
         write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
     else:
         write_text(path, to_yaml(content))
+
+
+def _holds_any(content: dict[str, Any], keys_by_place: dict[str, str]) -> bool:
+    return any(_holds(content, [*at.split("."), key]) for at, keys in keys_by_place.items() for key in keys.split())
 
 
 def _holds(content: Any, key: list[str]) -> bool:
@@ -103,7 +113,7 @@ class _Envelope(Section):
     spec: dict[str, Any]
     update_law: str = ""
     gains: dict[str, Any]
-    predictor_form: Any = None  # for a reader, like the update law; a result states it anew
+    predictor_form: Any = None
     certificate: dict[str, Any]
     guarantee: dict[str, Any]
     provenance: dict[str, Any] = {}  # noqa: RUF012
@@ -149,7 +159,7 @@ def _gain_file(document: Document) -> GainFile:
     if version not in FORMATS:
         raise InputError(
             f"format is `{version!s:.60}`, an unknown format version; this release reads "
-            f"{' and '.join(FORMATS)}. Upgrade obsdesign.",
+            f"{', '.join(FORMATS)}. Upgrade obsdesign.",
             key=("format",),
         )
     envelope = _Envelope.parse(document.data)
@@ -162,13 +172,17 @@ def _gain_file(document: Document) -> GainFile:
         raise InputError(
             "spec.gains has no place in a gain file. Keep only the top-level gains.", key=("spec", "gains")
         )
+    gains = spec.with_gains(envelope.gains).gains
+    for_a_reader = {"update_law": envelope.update_law, "predictor_form": envelope.predictor_form}
+    derived = {"update_law": kind.update_law(spec, gains), **kind.derived(spec, gains)}
     source = envelope.provenance.get("source")
     named = isinstance(source, str) and "\0" not in source
     return GainFile(
         spec.read_from(Path(os.path.normpath(document.path.resolve().parent / str(source))) if named else None),
-        spec.with_gains(envelope.gains).gains,
+        gains,
         kind.certificate_type.parse(envelope.certificate, ("certificate",)),
         kind.guarantee_type.parse(envelope.guarantee, ("guarantee",)),
         FrozenDict(envelope.provenance),
         document.path,
+        misstated(for_a_reader, derived),
     )

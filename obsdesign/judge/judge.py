@@ -161,6 +161,9 @@ def judge_gain_file(file: GainFile, rigorous: bool, search: Search) -> Judgement
     try:
         if claimed_rate < spec.required_rate:
             raise Unproven(f"it claims a rate of {claimed_rate:.12g}, short of the goal of {spec.required_rate:g}")
+        if file.misstated:
+            verb = "does" if len(file.misstated) == 1 else "do"
+            raise Unproven(f"its {' and '.join(file.misstated)} {verb} not follow from its gains")
         claimed, bits = decide(check, search.proof_deadline, rigorous=rigorous)
         findings = cross_checked(kind, spec, gains, claimed, slowest_timing(kind, spec, gains, claimed, search), search)
     except Unproven as failure:

@@ -27,6 +27,7 @@ from ..proof.scalars import times
 from ..proof.transients import along_graph
 from ..proof.views import View
 from ..simulation.arc import Arc
+from ..simulation.assumed import RowCheck
 from ..simulation.online import Observer
 from ..simulation.schedules import Trial
 
@@ -154,6 +155,10 @@ class Kind(abc.ABC, Generic[S, G, C]):
 
     @abc.abstractmethod
     def observer(self, spec: S, gains: G) -> Observer: ...
+
+    def log_checks(self, spec: S, gains: G) -> list[RowCheck]:
+        """New checks for one log: of each assumption that its rows can break, but for the gaps and delays."""
+        return []
 
     @abc.abstractmethod
     def simulate(self, spec: S, gains: G, trial: Trial) -> list[Arc]:

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..numerics.linear import Vector
+from ..numerics.linear import Matrix, Vector
 from .section import Invalid, Section, expect_length, expect_shape
 from .values import Limits, Sizes, SizesByColumn
 
 Extent = tuple[int, str]  # how many there are, and of what
+INPUT_BOUNDED = "the input stays within bounds.input"
 
 
 class Tolerance(Section):
@@ -34,7 +35,7 @@ def bounds_assumed(bounds: SignalBounds | None, tolerance: Tolerance | None) -> 
     stated = {
         "the model is exact, for every figure but the peaks": tolerance,
         "the state stays within bounds.state": bounds and bounds.state,
-        "the input stays within bounds.input": bounds and bounds.input,
+        INPUT_BOUNDED: bounds and bounds.input,
     }
     return [sentence for sentence, given in stated.items() if given is not None]
 
@@ -42,6 +43,12 @@ def bounds_assumed(bounds: SignalBounds | None, tolerance: Tolerance | None) -> 
 def spread(values: Vector | None, size: int) -> Vector:
     """A single number stands for all entries, and none for zeros."""
     return np.zeros(size) if values is None else np.full(size, values[0]) if len(values) == 1 else values
+
+
+def largest_outputs(C: Matrix, bounds: SignalBounds, tolerance: Tolerance | None) -> Vector:
+    """The largest size of each entry of C x while the state is within its bound, for any C within the tolerance."""
+    deviation = 0.0 if tolerance is None or tolerance.C is None else tolerance.C
+    return (np.abs(C) + deviation) @ spread(bounds.state, C.shape[1])
 
 
 def expect_bounds(

@@ -26,14 +26,14 @@ def stored(plant: Sensed, found: Sequence[timers.Timer], rate: float | None = No
     return Bound(states=plant.states, decay_rate=rate, timers=named)
 
 
-def _timers(plant: Sensed, bound: Bound) -> list[timers.Timer]:
+def stored_timers(plant: Sensed, bound: Bound) -> list[timers.Timer]:
     names = [sensor.name for sensor in plant.sensors]
     if bound.timers is None or list(bound.timers) != names:
         raise Unproven(f"a bound needs the timers of {', '.join(names)}, in that order", rounding=False)
     return [timers.Timer(**dict(timer)) for timer in bound.timers.values()]
 
 
-def _metrics(plant: Sensed, bound: Bound, name: str, arithmetic: Arithmetic) -> tuple[list[Metric], int]:
+def stored_metrics(plant: Sensed, bound: Bound, name: str, arithmetic: Arithmetic) -> tuple[list[Metric], int]:
     """One for each node, and the window of their graph; 0 for one node."""
     window, (sensor,) = bound.window or 0, plant.sensors
     matrices = (bound.by_debt or ()) if window else [] if bound.P is None else [bound.P]
@@ -42,13 +42,23 @@ def _metrics(plant: Sensed, bound: Bound, name: str, arithmetic: Arithmetic) -> 
     return [arithmetic.metric(P, name, len(plant.A)) for P in matrices], window
 
 
+def extra_noise(plant: Sensed, bound: Bound) -> Vector:
+    return np.zeros(len(plant.A)) if bound.extra_noise is None else bound.extra_noise
+
+
+def with_assumed_holdoff(plant: Sensed, bound: Bound) -> Sensed:
+    """For one sensor. The Kalman filter is no worse than one that ignores some samples."""
+    if plant.is_kalman and bound.holdoff:
+        return plant.with_sensors([replace(plant.sensors[0], holdoff=bound.holdoff)])
+    return plant
+
+
 def variances(plant: Sensed, bound: Bound, arithmetic: Arithmetic) -> Vector:
     if len(plant.sensors) > 1:
-        return timers.variances(plant, _timers(plant, bound), arithmetic)
-    if plant.is_kalman and bound.holdoff:
-        plant = plant.with_sensors([replace(plant.sensors[0], holdoff=bound.holdoff)])
-    extra = np.zeros(len(plant.A)) if bound.extra_noise is None else bound.extra_noise
-    return one_sensor.variances(plant, *_metrics(plant, bound, "P of the variances", arithmetic), extra, arithmetic)
+        return timers.variances(plant, stored_timers(plant, bound), arithmetic)
+    plant = with_assumed_holdoff(plant, bound)
+    metrics, window = stored_metrics(plant, bound, "P of the variances", arithmetic)
+    return one_sensor.variances(plant, metrics, window, extra_noise(plant, bound), arithmetic)
 
 
 def gap_map(plant: Sensed, low: float, high: float, L: Matrix | None, arithmetic: Arithmetic) -> GapMap:
@@ -73,6 +83,9 @@ def timing_graph(plant: Sensed, window: int, arithmetic: Arithmetic) -> Graph:
 
     links = sensor.links(window)
     waits = [Link(node, node, 0.0, age, None) for node, age in one_sensor.oldest_ages(sensor, links).items()]
+    for node in range(len(waits)) if sensor.can_tie else ():
+        longest = max(link.high for link in links if link.source == node)
+        waits += [Link(node, node, *piece) for piece in sensor.pieces_of([sensor.tied_gaps(longest)])]
     return Graph([*map(edge, links)], [*map(edge, sensor.links(window, first=True))], [*map(edge, waits)])
 
 
@@ -81,14 +94,14 @@ def overshoot(
 ) -> float:
     """κ with |e(t)| ≤ κ exp(−rate·t) |e(0)|, for the bound's rate or a lower one."""
     if len(plant.sensors) > 1:
-        return timers.overshoot(plant, _timers(plant, bound), bound.decay_rate or 0.0, view, arithmetic)
-    metrics, window = _metrics(plant, bound, "P of a decay", arithmetic)
+        return timers.overshoot(plant, stored_timers(plant, bound), bound.decay_rate or 0.0, view, arithmetic)
+    metrics, window = stored_metrics(plant, bound, "P of a decay", arithmetic)
     prover = Prover(dict(enumerate(metrics)), (bound.decay_rate or 0.0) if rate is None else rate, arithmetic)
     prover.prove(timing := timing_graph(plant, window, arithmetic))
     return prover.overshoot(timing, view)
 
 
-def _by_part(plant: Sensed, bounds: Sequence[Bound], key: str) -> Iterator[tuple[Sensed, list[Bound]]]:
+def by_part(plant: Sensed, bounds: Sequence[Bound], key: str) -> Iterator[tuple[Sensed, list[Bound]]]:
     for part in plant.parts():
         if not (own := [bound for bound in bounds if bound.states == part.states]):
             raise Unproven(f"certificate.{key} has no bound for the states {list(part.states)}", rounding=False)
@@ -97,7 +110,7 @@ def _by_part(plant: Sensed, bounds: Sequence[Bound], key: str) -> Iterator[tuple
 
 def all_variances(plant: Sensed, bounds: Sequence[Bound], arithmetic: Arithmetic) -> Vector:
     found = np.full(len(plant.A), math.inf)
-    for part, own in _by_part(plant, bounds, "std"):
+    for part, own in by_part(plant, bounds, "std"):
         found[list(part.states)] = np.min([variances(part, bound, arithmetic) for bound in own], axis=0)
     return found
 
@@ -106,5 +119,5 @@ def whole_overshoot(plant: Sensed, bounds: Sequence[Bound], rate: float, view: V
     """The parts' errors are orthogonal, so the largest of their overshoots will do."""
     if slow := [bound for bound in bounds if (bound.decay_rate or 0.0) < rate]:
         raise Unproven(f"certificate.decay is for a rate of only {slow[0].decay_rate or 0:g}", rounding=False)
-    parts = _by_part(plant, bounds, "decay")
+    parts = by_part(plant, bounds, "decay")
     return max(overshoot(part, own[0], arithmetic, view.of(part.states), rate) for part, own in parts)

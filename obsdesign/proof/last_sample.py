@@ -28,7 +28,7 @@ _CELLS, _OCTAVES = 8, 8
 _MARGIN = 1e-7  # of P⁻¹
 
 
-def _roots(values: Vector) -> Vector:
+def roots(values: Vector) -> Vector:
     return np.array([upper(arb(value).sqrt()) for value in values])
 
 
@@ -41,7 +41,7 @@ def _since_the_sample(plant: Sensed, G: Matrix, arithmetic: Arithmetic) -> Vecto
         length = upper(width) if plant.dt is None else round((end - start) / plant.dt)
         for j in range(G.shape[1]):
             Q = plant.motion(A, G[:, j : j + 1] @ G[:, j : j + 1].T, width, arithmetic)[1]
-            total = plus(total, _roots(times(arithmetic.magnitudes(E @ Q @ E.T).diagonal(), length)))
+            total = plus(total, roots(times(arithmetic.magnitudes(E @ Q @ E.T).diagonal(), length)))
     return total
 
 

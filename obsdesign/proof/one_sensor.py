@@ -42,14 +42,20 @@ class _Cells:
 
 
 class _Walk:
-    """Follows X from a sample at one node to the oldest age, in the frame of the node's metric, where X(0) = I."""
+    """Follows X from a sample at one node to the oldest age, in the frame of the node's metric, where X(0) = I.
 
-    def __init__(self, plant: Sensed, metric: Metric, W: Matrix, arithmetic: Arithmetic) -> None:
+    With a gain `tied`, the variances that it bounds are those just after a sample with that gain.
+    """
+
+    def __init__(
+        self, plant: Sensed, metric: Metric, W: Matrix, arithmetic: Arithmetic, tied: Matrix | None = None
+    ) -> None:
         (self.T, self.back), (self.sensor,), self.arithmetic = metric.frame, plant.sensors, arithmetic
         self.plant, self.metric, self.A = plant, metric, self.T @ plant.generator(arithmetic) @ self.back
         self.W, self.C = self.T @ W @ self.T.T, self.sensor.C @ self.back
         self.R, self.identity = arithmetic.lift(self.sensor.R), np.eye(len(plant.A))
         self.seen, self.bound = np.zeros(len(plant.A)), np.zeros(len(plant.A))
+        self.tied = tied
         self.budget = max(600, min(50_000, int(2e9 / len(plant.A) ** 3)))
 
     def at(self, age: float) -> tuple[Matrix, Matrix]:
@@ -75,7 +81,10 @@ class _Walk:
         return np.maximum(*(arithmetic.norms(kept @ X @ kept_T + added) for X in (cells.first, cells.last)))
 
     def variances(self, X: Matrix) -> Matrix:
-        return self.arithmetic.magnitudes(self.back @ X @ self.back.T).diagonal(0, 1, 2)
+        if self.tied is None:
+            return self.arithmetic.magnitudes(self.back @ X @ self.back.T).diagonal(0, 1, 2)
+        kept = self.sensor.kept(self.tied, self.arithmetic) @ self.back
+        return self.arithmetic.magnitudes(kept @ X @ kept.T + self.tied @ self.R @ self.tied.T).diagonal(0, 1, 2)
 
     def excess(self, cells: _Cells, width: float) -> Vector:
         """1 / (1 − β h² / 8)."""
@@ -134,6 +143,24 @@ def oldest_ages(sensor: Sensor, links: Sequence[Link]) -> dict[int, float]:
     return ages if len(ages) > 1 else {0: sensor.oldest}
 
 
+def variances_in_a_tie(
+    plant: Sensed, metrics: Sequence[Metric], window: int, extra: Vector, arithmetic: Arithmetic
+) -> Vector:
+    """Bounds for the instant in which a sample is used before an older one, once the metrics are proven."""
+    (sensor,) = plant.sensors
+    W = arithmetic.lift(plant.W) + np.diag(extra)
+    links = sensor.links(window)
+    found = np.zeros(len(plant.A))
+    for node, metric in enumerate(metrics if sensor.can_tie else ()):
+        longest = max(link.high for link in links if link.source == node)
+        for low, high, L in sensor.pieces_of([sensor.tied_gaps(longest)]):
+            walk = _Walk(plant, metric, W, arithmetic, tied=L)
+            walk.seen = found
+            walk.cover(low, high, [])
+            found = np.maximum(found, walk.bound)
+    return found
+
+
 def variances(plant: Sensed, metrics: Sequence[Metric], window: int, extra: Vector, arithmetic: Arithmetic) -> Vector:
     """Bounds on each state's error variance. They are proven for a process noise with `extra` on its diagonal."""
     if extra.shape != (len(plant.A),) or (extra < 0).any():
@@ -155,4 +182,5 @@ def variances(plant: Sensed, metrics: Sequence[Metric], window: int, extra: Vect
         noise = plant.motion(walks[0].A, walks[0].W, link.high, arithmetic)[1][None]
         if not walks[0].after_sample(_Cells(0, noise, noise, noise), link.L, metrics[link.target])[0] < 1:
             raise Unproven(f"an early first sample, up to {link.high:.6g} after the start, can exceed the bound")
-    return np.max([walk.bound for walk in walks], axis=0)
+    tied = variances_in_a_tie(plant, metrics, window, extra, arithmetic)
+    return np.max([tied, *(walk.bound for walk in walks)], axis=0)

@@ -17,7 +17,7 @@ from flint import arb
 
 from ..model.bounds import PeakBound, PeakTerm
 from ..numerics.linear import Matrix, Vector
-from . import accuracy, last_sample
+from . import accuracy, last_sample, one_sensor
 from .arithmetic import Arithmetic, Unproven
 from .scalars import plus, settled_share, upper
 from .sensing import Sensed, covering
@@ -98,13 +98,16 @@ def peaks(part: Disturbed, bound: PeakBound, arithmetic: Arithmetic) -> Vector:
 def term_peaks(part: Disturbed, term: PeakTerm, arithmetic: Arithmetic) -> Vector:
     """For the disturbances that have a weight in the term."""
     noisy, weights = part.as_noise(term), part.weights(term)
-    found = np.array([upper(arb(variance).sqrt()) for variance in accuracy.variances(noisy, term.bound, arithmetic)])
+    found = last_sample.roots(accuracy.variances(noisy, term.bound, arithmetic))
     if not term.last_sample:
         return found
     if len(noisy.sensors) > 1 or term.bound.window or term.bound.P is None:
         raise Unproven("last_sample is for a peak's term with one sensor and one P", rounding=False)
     w, v = (part.sizes[key] * (weights[key] > 0) for key in (PROCESS, noisy.sensors[0].name))
-    return np.minimum(found, last_sample.peaks(noisy, arithmetic.metric(term.bound.P, "P"), part.G, w, v, arithmetic))
+    metric = arithmetic.metric(term.bound.P, "P")
+    tied = one_sensor.variances_in_a_tie(noisy, [metric], 0, accuracy.extra_noise(noisy, term.bound), arithmetic)
+    second_reading = np.maximum(last_sample.peaks(noisy, metric, part.G, w, v, arithmetic), last_sample.roots(tied))
+    return np.minimum(found, second_reading)
 
 
 def all_peaks(whole: Disturbed, bounds: Sequence[PeakBound], arithmetic: Arithmetic) -> Vector:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb
 
+from ..model import rules
 from ..model.losses import Losses, debts, most_debts
 from ..model.schedule import Range, overlaps
 from ..numerics.discretisation import discretised
@@ -20,7 +21,6 @@ from ..numerics.steps import drift, nearest_step, poles, steps_within, whole_ste
 from .arithmetic import FLOAT, Arithmetic, Unproven
 from .scalars import upper
 
-_STAMP_ROUNDING = 1e-6  # by this share a rounded time stamp may make a gap fall short of the holdoff
 ANY_SIZE, _MOST_NODES = 2**62, 1000  # of a graph of losses
 _REGULARISATION = 1e-8  # of the diagonal; a spec's covariance may be indefinite by a tenth of that
 
@@ -93,7 +93,24 @@ class Sensor:
 
     @property
     def can_ignore(self) -> bool:
-        return self.holdoff > self.gaps[0][0] * (1 - _STAMP_ROUNDING)
+        return rules.holds_off_allowed_gaps(self.holdoff, self.gaps[0][0])
+
+    @property
+    def can_overtake(self) -> bool:
+        return rules.can_overtake(self.delay, self.gaps[0][0])
+
+    @property
+    def can_tie(self) -> bool:
+        """Whether a fixed gain can meet a sample in the very instant in which the one before it arrives."""
+        return self.gains is not None and rules.can_tie(self.delay, self.gaps[0][0])
+
+    def tied_gaps(self, longest: float | None = None) -> Range:
+        """The gaps that the newer of two tied samples ends, if the older one ends a gap of up to `longest`.
+
+        The older sample then arrives, and both are applied in their true order. So the error that such a gap leaves is
+        shown for an instant, and need not be smaller than the one before.
+        """
+        return self.shortest, upper(arb(self.longest if longest is None else longest) + self.gaps[0][0])
 
     @property
     def shortest(self) -> float:
@@ -116,9 +133,14 @@ class Sensor:
 
         A sample can overtake a late one. The Kalman filter is then no worse than if it had waited; a fixed gain may be.
         """
-        if self.gains is not None and self.delay > self.gaps[0][0]:
+        if self.gains is not None and self.can_overtake:
             return [(self.shortest, self.oldest)]
         return [(self.shortest, self.longest)] if self.can_ignore else self.gaps
+
+    @property
+    def used_or_tied_gaps(self) -> Sequence[Range]:
+        """For a proof that takes a tie for a gap like any other."""
+        return [(self.shortest, self.oldest)] if self.can_tie else self.used_gaps
 
     @property
     def pieces(self) -> Sequence[tuple[float, float, Matrix | None]]:
@@ -126,14 +148,17 @@ class Sensor:
         return self.pieces_of(self.used_gaps)
 
     def pieces_of(self, gaps: Sequence[Range]) -> Sequence[tuple[float, float, Matrix | None]]:
-        found: Sequence[Any] = [(*own, None) for own in gaps] if self.gains is None else overlaps(self.gains, gaps)
+        """Ranges that cover these gaps, each with a gain that may end it. Whole steps select their gain exactly."""
+        found: Sequence[Any] = [(*own, None) for own in gaps]
+        if self.gains is not None:
+            found = overlaps(self.gains, gaps, rules.GAP_MARGIN if self.dt is None else 0.0)
         if (dt := self.dt) is None:
             return found
         return [(k[0] * dt, k[-1] * dt, L) for low, high, L in found if (k := steps_within(low, high, dt))]
 
     def window(self, nodes: int) -> int:
         """The longest window whose graph of `debts` covers this timing with so many nodes; 0 if there is none."""
-        if self.lossy is None or self.can_ignore or self.delay > self.gaps[0][0]:
+        if self.lossy is None or self.can_ignore or self.can_overtake:
             return 0
         m, k = self.lossy.losses.at_most, self.lossy.losses.in_any
         return next((window for window in range(k, m + 1, -1) if most_debts(m, window) <= nodes), 0)

@@ -133,7 +133,7 @@ def inequalities(
         for Y in timer.Y if timer.floor is not None else ():
             yield f"the floor of `{sensor.name}`", Y - timer.floor
     for sensor, timer, T in zip(plant.sensors, timers, matrices.jumps, strict=True):
-        what, ages = f"the jump at a sample of `{sensor.name}`", timer.covering(sensor.used_gaps)
+        what, ages = f"the jump at a sample of `{sensor.name}`", timer.covering(sensor.used_or_tied_gaps)
         if sensor.gains is None:  # at the age 0 it holds by itself
             yield from ((what, timer.Y[k] - timer.Y[0] + T) for k in ages if k)
             continue
@@ -164,7 +164,7 @@ def _lifted(plant: Sensed, matrices: Matrices, timers: Sequence[Timer], arithmet
             raise Unproven(f"{what} must be a symmetric matrix of size {size}", rounding=False)
         return arithmetic.lift(M)
 
-    def lifted(sensor: Sensor, timer: Timer) -> Timer:
+    def complete(sensor: Sensor, timer: Timer) -> Timer:
         knots, what = timer.knots, f"the timer of `{sensor.name}`"
         if len(knots) < 2 or knots[0] != 0 or knots[-1] < sensor.oldest or min(np.diff(knots)) <= 0:
             raise Unproven(f"{what} needs knots that rise from 0 to {sensor.oldest:g}", rounding=False)
@@ -187,7 +187,11 @@ def _lifted(plant: Sensed, matrices: Matrices, timers: Sequence[Timer], arithmet
 
     if math.prod(len(timer.Y) for timer in timers if timer.floor is None) > MOST_CORNERS:
         raise Unproven(f"the timers without a floor make over {MOST_CORNERS} combinations", rounding=False)
-    return [lifted(*pair) for pair in zip(plant.sensors, timers, strict=True)]
+    return [complete(*pair) for pair in zip(plant.sensors, timers, strict=True)]
+
+
+def lifted(plant: Sensed, timers: Sequence[Timer], arithmetic: Arithmetic) -> list[Timer]:
+    return _lifted(plant, Matrices.of(plant, 0.0, arithmetic), timers, arithmetic)
 
 
 def _proven(

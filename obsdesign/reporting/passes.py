@@ -12,6 +12,7 @@ from ..files.merging import Logs
 from ..files.passes import Pass
 from ..judge.judge import J
 from ..model.outcome import Verdict
+from ..numerics.observability import quoted
 
 CLAIM = " The guarantee: "
 _UNITS = {"ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600, "d": 1 / 86400}  # in a second
@@ -30,17 +31,21 @@ def reported(result: J, replayed: Pass, strict: bool) -> J:
     report, absent = _placed(estimator.report(), log), [name for name in estimator.channels if name not in log.found]
     report |= {"final_estimate": replayed.final, "unused_columns": log.unused, "absent_channels": absent}
     notes = [*map(_in_words, report.get("findings", ())), *_findings(report, estimator.max_delay)]
-    notes += [_fit_in_words(report), *log.notes]
+    notes += [_fit_in_words(report), f"No log can show that {'; or that '.join(report['not_checked'])}.", *log.notes]
     if held := estimator.held_outputs():
         report["held_outputs"] = held
-        notes.append(f"Held from row to row, which adds an error that the guarantee does not bound: {', '.join(held)}.")
+        notes.append(f"Held from row to row, with an error that shrinks as the rows come closer: {', '.join(held)}.")
     for text, names in (("Columns not used", log.unused), ("Not in the log, so taken as zero or absent", absent)):
         notes += [f"{text}: {', '.join(names[:12])}{', …' * (len(names) > 12)}."] if names else []
     causes = [_MISFITS[finding["kind"]] for finding in report.get("findings", ()) if finding["serious"]]
     outside = report["gaps"]["outside"]["count"]
     causes += ["it goes beyond the spec" + f" on {plural(outside, 'gap')}" * bool(outside)] * (not report["covered"])
     rows, cause = plural(report["rows"], "row"), ", and ".join(dict.fromkeys(causes))
-    if not causes:
+    if not causes and held:
+        hold = f"holding {quoted(held)} from row to row adds an error outside the guarantee"
+        reason = f"for outputs that are known at all times. This log ({rows}) keeps to the spec, but {hold}."
+        reason += f"{CLAIM}{result.reason}"
+    elif not causes:
         reason = f"the guarantee covers this log ({rows}), which keeps to the spec.{CLAIM}{result.reason}"
     elif strict:
         fix = "Mend the spec" if report["covered"] or len(causes) > 1 else "Widen the spec to it"
@@ -103,9 +108,8 @@ def _findings(report: dict[str, Any], max_delay: float) -> Iterator[str]:
     def gap(place: dict[str, Any]) -> str:
         allowed = " or ".join(f"[{low:g}, {high:g}]" for low, high in gaps["proven"][place["timer"]][:3])
         timer = f"`{place['timer']}`: " if len(gaps["proven"]) > 1 else ""
-        if "losses" in place:
-            return f" ({timer}{place['gap']:.6g}, after more losses than the rule allows)"
-        return f" ({timer}{'over ' * ('unfinished' in place)}{place['gap']:.6g}, not in {allowed})"
+        fault = "after more losses than the rule allows" if "losses" in place else f"not in {allowed}"
+        return f" ({timer}{'over ' * ('unfinished' in place)}{place['gap']:.6g}, {fault})"
 
     def owner(place: dict[str, Any]) -> str:
         return f" (`{place['sensor']}`)" if "sensor" in place else ""
@@ -124,6 +128,9 @@ def _findings(report: dict[str, Any], max_delay: float) -> Iterator[str]:
         yield f"The gaps range from {gaps['shortest']:.6g} to {gaps['longest']:.6g}."
     if count := gaps["outside"]["count"]:
         yield f"{plural(count, 'gap')} outside the proven interval: {places(gaps['outside'], gap)}"
+    if count := (broken := report["assumptions_broken"])["count"]:
+        listed = places(broken, lambda place: f" ({place['what']})")
+        yield f"The log breaks an assumption of the guarantee {plural(count, 'time')}: {listed}"
     limit = "the sensor's max_delay" if "by_sensor" in gaps else f"the max_delay of {max_delay:g}"
     texts = {
         "out_of_order": "out of order, replayed in true order",

@@ -31,10 +31,11 @@ class Consistency:
         self._count, self._squares, self._clipped, self._products, self._outliers, self._last = np.zeros((6, p))
         self._low, self._high, self._first = np.full((3, p), np.nan)
         self._largest = np.zeros((_RUNAWAY_ROWS, p))
-        self._pending: list[tuple[Matrix, Matrix]] = []
+        self._pending: list[tuple[Matrix, Matrix, Matrix]] = []
 
-    def add(self, rows: Matrix, innovations: Matrix, lines: Sequence[int]) -> None:
-        self._pending.append((rows[:, : len(self._count)], innovations))
+    def add(self, rows: Matrix, misses: Matrix, innovations: Matrix, lines: Sequence[int]) -> None:
+        """`misses` are the outputs less the observer's own predictions. `innovations` are those that judge the data."""
+        self._pending.append((rows[:, : len(self._count)], misses, innovations))
         if len(rows) > 1 or len(self._pending) > 256:  # single steps are summed up together
             self._sum_up()
         if (rows[:, len(self._observer.channels) :] > 0).any():
@@ -57,10 +58,11 @@ class Consistency:
     def _sum_up(self) -> None:
         if not self._pending:
             return
-        (values, innovations), self._pending = map(np.concatenate, zip(*self._pending, strict=True)), []
+        values, misses, innovations = map(np.concatenate, zip(*self._pending, strict=True))
+        self._pending = []
         self._low, self._high = np.fmin(self._low, np.fmin.reduce(values)), np.fmax(self._high, np.fmax.reduce(values))
         for c, (errors, spreads) in enumerate(innovations.T):
-            if not len(sizes := np.abs(errors[~np.isnan(errors)])):
+            if not len(sizes := np.abs(misses[~np.isnan(misses[:, c]), c])):
                 continue
             self._first[c] = sizes[0] if math.isnan(self._first[c]) else self._first[c]
             self._largest[:, c] = np.partition(np.append(sizes, self._largest[:, c]), -_RUNAWAY_ROWS)[-_RUNAWAY_ROWS:]

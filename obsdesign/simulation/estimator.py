@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, plural
+from ..model.outcome import Guarantee
 from ..model.section import suggestion
 from ..numerics.linear import Matrix, Vector
+from . import unknown_start
 from .arc import unlike
+from .assumed import AssumptionWatch, RowCheck, not_checked
 from .consistency import Consistency
+from .fixed_gains import FixedGains
 from .linear import LinearObserver
 from .online import Observer, Replay
 from .sensors import BATCHED, SensorObserver
 from .track import States
+from .unknown_start import WithKalmanFilter, with_kalman_filter
 from .watch import TimingWatch
 
 HISTORY = 10_000
 _WORTH_A_BATCH, _BATCH, _BATCH_NUMBERS = 6, 1024, 150_000
 _MOST_REJECTED = 5  # in a row. A sensor that stays far out shows a real change, which the gate must not shut out
+_FORGOTTEN = 1e-6  # the share of the first error that no longer counts
 STD = ".std"  # ends the name of a standard deviation
 
 
@@ -33,10 +39,14 @@ class _Waiting(NamedTuple):
 
 
 class _Starting:
-    """Starts an observer at its first row. As this is part of the state, a late row can still become the first."""
+    """Starts an observer at its first row. As this is part of the state, a late row can still become the first.
 
-    def __init__(self, observer: Observer, initial: Vector | None) -> None:
-        self.observer, self.initial = observer, initial
+    `runner` takes the rows from then on: the observer itself, or the `pair` of it and a Kalman filter.
+    """
+
+    def __init__(self, observer: Observer, initial: Vector | None, pair: WithKalmanFilter | None) -> None:
+        self.observer, self.initial, self._pair = observer, initial, pair
+        self.runner: Any = pair or observer
         alone = np.where(np.eye(len(observer.channels), dtype=bool), 1.0, np.nan)
         self.measured = np.flatnonzero([observer.guess(row).any() for row in alone])
 
@@ -45,24 +55,24 @@ class _Starting:
 
     def _first(self, row: Vector) -> Any:
         if self.initial is None and isinstance(self.observer, SensorObserver):
-            return self.observer.start_unknown()
-        return self.observer.start(self.observer.guess(row) if self.initial is None else self.initial)
+            state = self.observer.start_unknown()
+        else:
+            state = self.observer.start(self.observer.guess(row) if self.initial is None else self.initial)
+        return self._pair.paired(state) if self._pair else state
 
     def flow(self, state: Any, duration: float) -> Any:
-        return state if type(state) is _Waiting else self.observer.flow(state, duration)
+        return state if type(state) is _Waiting else self.runner.flow(state, duration)
 
     def update(self, state: Any, row: Vector) -> Any:
         if type(state) is _Waiting:
             if not self.starts(row):
                 return _Waiting(np.where(np.isnan(row), state.held, row))
             held, state = state.held, self._first(row)
-            state = state if np.isnan(held).all() else self.observer.update(state, held)
-        return self.observer.update(state, row)
+            state = state if np.isnan(held).all() else self.runner.update(state, held)
+        return self.runner.update(state, row)
 
     def estimate(self, state: Any) -> Vector:
-        return (
-            np.full(len(self.observer.estimates), np.nan) if type(state) is _Waiting else self.observer.estimate(state)
-        )
+        return np.full(len(self.observer.estimates), np.nan) if type(state) is _Waiting else self.runner.estimate(state)
 
 
 class _BatchedReplay(Replay):
@@ -79,7 +89,8 @@ class _BatchedReplay(Replay):
             if type(state) is _Waiting:
                 pieces.append([self.observer.update(state, rows[k])])
             else:
-                pieces.append(inner.sweep(state, np.array(durations[k : k + size]), np.asarray(rows[k : k + size])))
+                batch = np.array(durations[k : k + size]), np.asarray(rows[k : k + size])
+                pieces.append(self.observer.runner.sweep(state, *batch))
             k += len(pieces[-1])
             state = pieces[-1][-1] if k < len(rows) else None
         return States(pieces)
@@ -102,7 +113,11 @@ class Estimator:
         *,
         std: bool = False,
         gate: float | None = None,
+        checks: Sequence[RowCheck] = (),
+        guarantee: Guarantee | None = None,
     ) -> None:
+        self._assumed = AssumptionWatch(checks)
+        self._not_checked = not_checked(guarantee.assumptions if guarantee else (), checks)
         self.sensed, self._gate, self.accuracies = _watched(observer, std or gate is not None), gate, tuple[str, ...]()
         self._observer = observer = self.sensed or observer
         self.names, self.channels, self.labels = observer.estimates, observer.channels, observer.labels
@@ -111,7 +126,9 @@ class Estimator:
             self.accuracies = accuracy_names(self.channels[: len(self.sensed.C)], self.channels)
         footprint = getattr(observer, "footprint", len(self.names))
         self.history = min(HISTORY, 200 * HISTORY // footprint) if history is None else history
-        self._starting, self._locations = _Starting(observer, initial), getattr(observer, "locations", None)
+        self._pair = _with_filter(observer, guarantee)
+        self._starting = _Starting(observer, initial, self._pair)
+        self._locations = getattr(observer, "locations", None)
         waiting, starting = _Waiting(np.full(len(self.channels + self.accuracies), np.nan)), self._starting
         self._replay = _BatchedReplay(starting, waiting, -math.inf, max_delay, self.history)  # type: ignore[arg-type]
         self._timing = TimingWatch(observer, max_delay, starting.starts)
@@ -171,6 +188,10 @@ class Estimator:
     def report(self) -> dict[str, Any]:
         """How the data so far compares with what the guarantee covers. Each `line` counts steps from 1."""
         report, typical_gaps = self._timing.report(self._replay.time)
+        state = None if type(self._replay.state) is _Waiting else self._replay.state
+        report["assumptions_broken"] = broken = self._assumed.report(self._replay.time, state)
+        report["covered"] &= not broken["count"]
+        report["not_checked"] = list(self._not_checked)
         if self._consistency:
             report |= self._consistency.report(typical_gaps)
             report["covered"] &= not report["noisier"]["count"]
@@ -207,7 +228,7 @@ class Estimator:
         if lacking := len(self.channels + self.accuracies) - rows.shape[1]:
             rows = np.pad(rows, ((0, 0), (0, lacking)), constant_values=np.nan)
         newest, stamps = np.maximum.accumulate(np.append(self._replay.time, times))[:-1], times.tolist()
-        screens = self.sensed and (self._gate is not None or self.sensed.periods.any())
+        screens = self.sensed and (self._gate is not None or self.sensed.has_angles)
         # Runs that start at a late row. An observer that may fail goes row by row, so that the line is known.
         singly = screens or not isinstance(self._observer, LinearObserver | SensorObserver)
         starts = np.arange(1, len(times)) if singly else np.flatnonzero(times[1:] < newest[1:]) + 1
@@ -221,11 +242,18 @@ class Estimator:
             present.append(states[replayed:] if replayed else states)
             own += [states[:1], states[replayed + 1 :]] if replayed else [states]
         self._timing.add(times, newest, arrivals, rows, lines, self._replay.earliest)
+        self._assumed.add(times, rows, lines)
         if self.sensed and self._consistency:
-            nothing = np.full((2, len(self.sensed.C)), np.nan)
-            innovations = States(own).column("innovation", lambda state: getattr(state, "innovation", nothing))
-            self._consistency.add(rows, innovations, lines)
+            innovations = judged = self._innovations(States(own), "innovation", unknown_start.innovation)
+            if self._pair:
+                judged = self._innovations(States(own), "judged_innovation", unknown_start.judged_innovation)
+            self._consistency.add(rows, innovations[:, 0], judged, lines)
         return States(present)
+
+    def _innovations(self, states: States, name: str, of_state: Callable[[Any], Matrix]) -> Matrix:
+        assert self.sensed
+        nothing = np.full((2, len(self.sensed.C)), np.nan)
+        return states.column(name, lambda state: nothing if type(state) is _Waiting else of_state(state))
 
     def _expect_reached(self, time: float, line: int) -> None:
         if not self._replay.reaches(time):
@@ -242,13 +270,13 @@ class Estimator:
             raise InputError(error.message, line=line) from None
 
     def _screened(self, time: float, row: Vector, line: int) -> Vector:
-        """The row with its angles unwrapped and its outliers dropped. A replay does not judge it again."""
+        """The row with its angles unwrapped and its outliers dropped. A replay does not judge an outlier again."""
         assert self.sensed and self._consistency
         if type(state := self._replay.state_at(time)) is _Waiting:
             return row
-        row = self.sensed.unwrapped(state, row) if self.sensed.periods.any() else row.copy()
+        row = self.sensed.unwrapped(unknown_start.own_state(state), row) if self.sensed.has_angles else row.copy()
         if self._gate is not None:
-            errors, spreads = np.abs(self.sensed.innovation(state, row))
+            errors, spreads = np.abs((self._pair or self.sensed).innovation(state, row))
             for sensor in set(self.sensed.owners[~np.isnan(errors)].tolist()):
                 outputs = np.flatnonzero(self.sensed.owners == sensor)
                 sigmas = float(np.fmax.reduce(errors[outputs] / spreads[outputs]))
@@ -278,7 +306,7 @@ class Estimator:
         """The standard deviations that go with `estimates`."""
         nothing = np.full(len(self.names), np.nan)
         return self._moved(states, ahead).column(
-            "std", lambda state: nothing if type(state) is _Waiting else np.sqrt(state.P.diagonal())
+            "std", lambda state: nothing if type(state) is _Waiting else unknown_start.deviation(state)
         )
 
     def modes(self, states: Any) -> list[str]:
@@ -303,6 +331,15 @@ def _watched(observer: Observer, needs_covariance: bool) -> SensorObserver | Non
             "`obsdesign fit` finds it from a log."
         )
     return sensed
+
+
+def _with_filter(observer: Observer, guarantee: Guarantee | None) -> WithKalmanFilter | None:
+    """For fixed gains that follow their covariance from an unknown start. The guarantee says how long that matters."""
+    if not isinstance(observer, FixedGains) or observer.P0 is None or observer.initial_covariance is not None:
+        return None
+    if guarantee is None or not guarantee.decay_rate:
+        return with_kalman_filter(observer, math.inf)
+    return with_kalman_filter(observer, math.log(guarantee.overshoot / _FORGOTTEN) / guarantee.decay_rate)
 
 
 def _finite(name: str, value: Any) -> float:

@@ -8,15 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.rules import holdoff_threshold
 from ..numerics.linear import Matrix, Vector
 from ..numerics.recursions import joseph, lyapunov, transposed
-from ..proof.sensing import Sensor
-from ..proof.usual import usual_covariance
 from .sensors import Rows, SensorObserver, State, Steps
-
-_ROUNDING = 1e-9  # a gap is a sum of steps, so one that equals the holdoff may come out just short of it
-_COARSE_STAMPS = 1e-3  # the same, where no allowed gap is shorter: the proof then counts on every sample
-_UNKNOWN_START = 100.0  # the first error is taken to be this many times the usual one
 
 
 class _Sample(NamedTuple):
@@ -56,20 +51,17 @@ class _Share(NamedTuple):
     gains: Matrix
 
 
-def shortest_used_gap(sensor: Sensor) -> float:
-    """The holdoff, less what rounding may take from a gap."""
-    return sensor.holdoff * (1 - (_ROUNDING if sensor.holdoff > sensor.gaps[0][0] else _COARSE_STAMPS))
-
-
 class FixedGains(SensorObserver):
     """Samples of one instant act one after another in the sensors' order, whichever rows they come in.
 
     A sample within the holdoff of its sensor's last used one is ignored. Part of a sample starts no holdoff.
     With `placed_once`, the first row alone places the estimate, at the smallest state that explains it.
+    `initial_covariance` is that of the first error, if it is known.
     """
 
-    def __init__(self, *shared: Any, placed_once: bool = False) -> None:
+    def __init__(self, *shared: Any, placed_once: bool = False, initial_covariance: Matrix | None = None) -> None:
         super().__init__(*shared)
+        self.initial_covariance = initial_covariance
         self._placed_once = placed_once
 
     @cached_property
@@ -78,15 +70,13 @@ class FixedGains(SensorObserver):
         for sensor in self.sensors:
             edges, gains = zip(*((up_to, L) for (_, up_to), L in sensor.gains or ()), strict=True)
             outputs, first = slice(first, first + len(sensor.C)), first + len(sensor.C)
-            tables.append(_Table(outputs, shortest_used_gap(sensor), list(edges), np.array(gains)))
+            threshold = holdoff_threshold(sensor.holdoff, sensor.gaps[0][0])
+            tables.append(_Table(outputs, threshold, list(edges), np.array(gains)))
         return tables
 
     def _first_covariance(self) -> Matrix | None:
-        try:
-            variances = np.abs(usual_covariance(self.plant).diagonal())
-        except np.linalg.LinAlgError:
-            return None
-        return np.diag(_UNKNOWN_START**2 * variances) if np.isfinite(variances).all() else None
+        """An unknown first error is left out here. `WithKalmanFilter` tells from the data what it adds."""
+        return np.zeros(self.plant.A.shape) if self.initial_covariance is None else self.initial_covariance
 
     def _first_memory(self) -> _Memory:
         return _Memory([0.0] * len(self.sensors), (False,) * len(self.sensors))
@@ -104,10 +94,19 @@ class FixedGains(SensorObserver):
         z = np.concatenate([self.guess(row), state.z[len(self.estimates) :]])
         return state._replace(z=z, unheard=0), np.linalg.pinv(self.C[outputs]), outputs
 
-    def _after_placing(self, state: State, K: Matrix, outputs: Vector, row: Vector) -> State:
+    def _placed_and_corrected(self, state: State, outputs: Vector, plan: list[_Share], row: Vector) -> State:
+        """The same noise enters through the placing and through the gains, so the covariance takes them as one gain."""
+        placed, placing_gain, new = self._placed(state, outputs, row)
+        corrected = self._corrected(placed._replace(P=None), plan, row)
         if state.P is None:
-            return state
-        return state._replace(P=joseph(state.P, K, self.C[outputs], self.noise(row)[outputs][:, outputs]))
+            return corrected
+        K = np.zeros(self.C.T.shape)
+        K[:, new] = placing_gain
+        for sample in self._used(placed.memory, plan, row)[0]:
+            K -= sample.L @ self.C[sample.outputs] @ K
+            K[:, sample.outputs] += sample.L
+        P = joseph(state.P, K, self.C, self.noise(row))
+        return corrected._replace(P=P, memory=_Memory(*corrected.memory[:2]))
 
     def _plan(self, outputs: Vector) -> list[_Share]:
         plan = []
@@ -118,17 +117,24 @@ class FixedGains(SensorObserver):
             )
         return plan
 
-    def _corrected(self, state: State, plan: list[_Share], row: Vector) -> State:
-        (ages, used, earlier, before), new, n = state.memory, [], len(self.estimates)
-        ages = ages.copy()
+    def _used(
+        self, memory: _Memory, plan: list[_Share], row: Vector
+    ) -> tuple[list[_Sample], list[float], tuple[bool, ...]]:
+        """The row's samples that are not held off, each with its gain; and the memory's `ages` and `used` after it."""
+        new, ages, used = [], memory.ages.copy(), memory.used
         for i, outputs, whole, gains in plan:
             if used[i] and ages[i] < self._tables[i].holdoff:
                 continue
             new.append(_Sample(i, gains[bisect.bisect_left(self._tables[i].edges, ages[i])], outputs, row))
             if whole:
                 ages[i], used = 0.0, used if used[i] else (*used[:i], True, *used[i + 1 :])
+        return new, ages, used
+
+    def _corrected(self, state: State, plan: list[_Share], row: Vector) -> State:
+        new, ages, used = self._used(state.memory, plan, row)
         if not new:
             return state
+        earlier, before, n = state.memory.samples, state.memory.before, len(self.estimates)
         samples, before, z, P = (*earlier, *new), before or state, state.z.copy(), state.P
         if earlier and earlier[-1].sensor > new[0].sensor:
             new = sorted(samples, key=lambda sample: sample.sensor)

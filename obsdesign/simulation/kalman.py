@@ -10,6 +10,8 @@ from ..numerics.linear import Matrix, Vector
 from ..numerics.recursions import joseph, kalman_gains, riccati
 from .sensors import Rows, SensorObserver, State, Steps
 
+UNKNOWN_START = 100.0  # an error about which nothing is known is taken to be this many times a usual one
+
 
 def masked(C: Matrix, R: Matrix, present: Matrix) -> tuple[Matrix, Matrix]:
     """C and R for each row. An absent output sees nothing, and has a noise of 1 that is tied to no other."""
@@ -17,11 +19,22 @@ def masked(C: Matrix, R: Matrix, present: Matrix) -> tuple[Matrix, Matrix]:
 
 
 class KalmanFilter(SensorObserver):
-    """It starts from the covariance P0, and updates it in Joseph's form."""
+    """It starts from the covariance P0, and updates it in Joseph's form.
 
-    def __init__(self, *shared: Any, P0: Matrix) -> None:
+    With `start_is_known`, P0 is the covariance of a given first estimate, and may be small.
+    """
+
+    def __init__(self, *shared: Any, P0: Matrix, start_is_known: bool = False) -> None:
         super().__init__(*shared)
         self.P0 = P0
+        self._start_is_known = start_is_known
+
+    def _placed(self, state: State, outputs: Vector, row: Vector) -> tuple[State, Matrix, Vector]:
+        """Where a sample places the estimate, nothing that was known of the first one holds any more."""
+        state, K, new = super()._placed(state, outputs, row)
+        if self._start_is_known and state.P is not None:
+            state = state._replace(P=state.P + UNKNOWN_START**2 * K @ self.noise(row)[np.ix_(new, new)] @ K.T)
+        return state, K, new
 
     def _first_covariance(self) -> Matrix | None:
         return self.P0

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..model.rules import StepClock, whole_turns
 from ..numerics.discretisation import discretised
 from ..numerics.exponential import Flow
 from ..numerics.linear import Matrix, Vector, block_diagonal, with_held_input
 from ..numerics.recursions import affine, joseph
-from ..numerics.steps import Powers, flow_of, nearest_step
+from ..numerics.steps import Powers, flow_of
 from ..proof.sensing import Sensed
 from .linear import least_squares_state, packed
 from .online import stepped
@@ -30,6 +31,7 @@ class State(NamedTuple):
     """z is the estimate and the held input, and P the error's covariance if that is followed.
 
     `unheard` has a bit for each output that is yet to place the estimate. `innovation` is that of the last row.
+    `clock` counts the steps of a discrete plant.
     """
 
     z: Vector
@@ -37,6 +39,7 @@ class State(NamedTuple):
     memory: Any
     unheard: int = 0
     innovation: Matrix | None = None
+    clock: StepClock = StepClock()
 
 
 class Pattern(NamedTuple):
@@ -67,7 +70,7 @@ class Steps(NamedTuple):
 
 
 class SensorObserver(abc.ABC):
-    """x̂' = A x̂ + B u between rows, or the nearest whole number of steps.
+    """x̂' = A x̂ + B u between rows, or the steps that a `StepClock` counts.
 
     A row holds the outputs of any sensors, then the inputs, and perhaps each output's standard deviation.
     A law supplies its `memory` and its correction.
@@ -83,6 +86,7 @@ class SensorObserver(abc.ABC):
         wraps: Mapping[str, float],
     ) -> None:
         self.plant, self.sensors, self.channels, self.estimates = plant, plant.sensors, channels, estimates
+        self.description = B, D, channels, estimates, wraps  # what another law for these rows needs beside its plant
         self.timers = {sensor.name: list(sensor.gaps) for sensor in self.sensors}
         self.labels: dict[str, tuple[str, ...]] = {}
         self.optional: frozenset[str] = frozenset()
@@ -90,6 +94,7 @@ class SensorObserver(abc.ABC):
         self.predicted, self.R = np.hstack([self.C, D]), block_diagonal(*(sensor.R for sensor in self.sensors))
         self.owners = np.repeat(np.arange(len(self.sensors)), [len(own.C) for own in self.sensors])  # of the outputs
         self.periods = np.array([wraps.get(name, 0.0) for name in channels[: len(self.C)]])
+        self.has_angles = bool(self.periods.any())
         self.P0: Matrix | None = None
         self._patterns: dict[bytes, Pattern] = {}
         self._watched = False
@@ -103,6 +108,12 @@ class SensorObserver(abc.ABC):
         """A copy whose states hold their innovation and, with `covariance`, the P to judge it by."""
         other = copy.copy(self)
         other._watched, other.P0 = True, self._first_covariance() if covariance else self.P0
+        return other
+
+    def without_wraps(self) -> Self:
+        """A copy that takes each angle as it is given. It is linear, and is the observer that the proofs are about."""
+        other = copy.copy(self)
+        other.periods, other.has_angles = np.zeros(len(self.C)), False
         return other
 
     @cached_property
@@ -130,9 +141,9 @@ class SensorObserver(abc.ABC):
     @abc.abstractmethod
     def _corrected(self, state: State, plan: Any, row: Vector) -> State: ...
 
-    def _after_placing(self, state: State, K: Matrix, outputs: Vector, row: Vector) -> State:
-        """For a law whose covariance does not allow for a sample that has placed the estimate, with the gain K."""
-        return state
+    def _placed_and_corrected(self, state: State, outputs: Vector, plan: Any, row: Vector) -> State:
+        """For a row that holds some output for the first time."""
+        return self._corrected(self._placed(state, outputs, row)[0], plan, row)
 
     @abc.abstractmethod
     def _steps(self, state: State, rows: Rows) -> Steps | None:
@@ -168,14 +179,17 @@ class SensorObserver(abc.ABC):
         return correlations * sizes[..., None] * sizes[..., None, :]
 
     def flow(self, state: State, duration: float) -> State:
-        if not (duration := nearest_step(duration, self.plant.dt)):
-            return state
-        z, P, memory = state[:3]
+        z, P, memory, unheard, innovation, clock = state
+        if (dt := self.plant.dt) is not None:
+            steps, clock = clock.after(duration, dt)
+            duration = steps * dt
+        if not duration:
+            return State(z, P, memory, unheard, innovation, clock)
         if P is None:
-            return State(self._flow.apply(z, duration), None, self._aged(memory, duration), state.unheard)
+            return State(self._flow.apply(z, duration), None, self._aged(memory, duration), unheard, None, clock)
         (F, Q), n = self._discretised.at(duration), len(P)
         P = F[:n, :n].dot(P).dot(F[:n, :n].T) + Q[:n, :n]
-        return State(F.dot(z), P, self._aged(memory, duration), state.unheard)
+        return State(F.dot(z), P, self._aged(memory, duration), unheard, None, clock)
 
     def shifted(self, state: State, duration: float) -> State:
         """The state with only its clocks moved, forward or back."""
@@ -199,40 +213,56 @@ class SensorObserver(abc.ABC):
         return np.array([state.unheard >> c & 1 for c in range(len(self.C))], dtype=bool)
 
     def unwrapped(self, state: State, row: Vector) -> Vector:
-        """The row with each angle moved by whole periods to where it is nearest its prediction."""
+        """The row with each angle moved by whole periods to where it is nearest its prediction.
+
+        `update` does this to every row, so a replay unwraps each angle again, against the prediction of that replay.
+        """
         p, predicted = len(self.C), self.predicted.dot(self._with_inputs(state.z, row))
         known = (self.periods > 0) & ~(self._unheard(state) & (predicted == 0))
-        turns = np.round((row[:p] - predicted) / np.where(known, self.periods, np.inf))
+        turns = whole_turns(row[:p] - predicted, np.where(known, self.periods, np.inf))
         return np.concatenate([row[:p] - turns * self.periods, row[p:]])
 
     def update(self, state: State, row: Vector) -> State:
         outputs, bits, inputs, plan = self._pattern(row)
+        if self.has_angles:
+            row = self.unwrapped(state, row)
         innovation = self.innovation(state, row) if self._watched else None
-        state = State(self._with_inputs(state.z, row) if len(inputs) else state.z, *state[1:4], innovation)
-        if not bits & state.unheard:
-            return self._corrected(state, plan, row) if bits else state
-        state, K, new = self._placed(state, outputs, row)
-        return self._after_placing(self._corrected(state, plan, row), K, new, row)
+        clock = state.clock.at_sample() if bits and self.plant.dt else state.clock
+        state = State(self._with_inputs(state.z, row) if len(inputs) else state.z, *state[1:4], innovation, clock)
+        if bits & state.unheard:
+            return self._placed_and_corrected(state, outputs, plan, row)
+        return self._corrected(state, plan, row) if bits else state
 
     def sweep(self, state: State, durations: Vector, rows: Matrix) -> States:
         """The state after each flow and row: at once, but for the start's instant and rows that place the estimate."""
-        durations = durations if (dt := self.plant.dt) is None else np.rint(durations / dt) * dt
-        first = int(np.append(durations > 0, True).argmax())
+        if self.has_angles:  # unwrapping is not linear
+            return States([stepped(self, state, durations.tolist(), rows)])
+        flows, clocks = self._flow_times(state.clock, durations, rows)
+        first = int(np.append(flows > 0, True).argmax())
         if state.unheard:
             new = ~np.isnan(rows[:, : len(self.C)]) & self._unheard(state)
             first = max(first, int((new.argmax(axis=0) + new.any(axis=0)).max()))
-            first += int(np.append(durations[first:] > 0, True).argmax())
+            first += int(np.append(flows[first:] > 0, True).argmax())
         head, rest = stepped(self, state, durations[:first].tolist(), rows[:first]), slice(first, None)
         state, quick = head[-1] if head else state, len(state.z) <= BATCHED and len(rows) - first >= _WORTH_A_BATCH
-        track = self._track(state, durations[rest], rows[rest]) if quick else None
+        track = self._track(state, durations[rest], flows[rest], clocks[rest], rows[rest]) if quick else None
         return States([head, track or stepped(self, state, durations[rest].tolist(), rows[rest])])
 
-    def _track(self, start: State, durations: Vector, rows: Matrix) -> Track | None:
+    def _flow_times(self, clock: StepClock, durations: Vector, rows: Matrix) -> tuple[Vector, list[StepClock]]:
+        """For how long the model moves before each row, and the clock after each."""
+        if (dt := self.plant.dt) is None:
+            return durations, [clock] * len(rows)
+        steps, clocks = clock.through(durations, np.asarray(~np.isnan(rows[:, : len(self.C)]).all(axis=1)), dt)
+        return steps * dt, clocks
+
+    def _track(
+        self, start: State, durations: Vector, flows: Vector, clocks: list[StepClock], rows: Matrix
+    ) -> Track | None:
         (p, n), y, R = self.C.shape, rows[:, : len(self.C)], self.noise(rows)
-        F, Q = self._discretised.stacks(durations, noise=start.P is not None)
+        F, Q = self._discretised.stacks(flows, noise=start.P is not None)
         present, R = ~np.isnan(y), np.broadcast_to(R, (len(y), p, p))
         if (
-            steps := self._steps(start, Rows(durations, present, F[:, :n, :n], Q if Q is None else Q[:, :n, :n], R))
+            steps := self._steps(start, Rows(flows, present, F[:, :n, :n], Q if Q is None else Q[:, :n, :n], R))
         ) is None:
             return None
         (K, X, memory), u = steps, held_inputs(start.z[n:], rows[:, p : len(self.channels)])
@@ -251,12 +281,12 @@ class SensorObserver(abc.ABC):
 
         def plain(k: int) -> State:
             z = np.concatenate([x[k], u[k + 1]])
-            return start if k < 0 else State(z, covariance(k), memory(k), start.unheard, innovation[k])
+            return start if k < 0 else State(z, covariance(k), memory(k), start.unheard, innovation[k], clocks[k])
 
         def state(k: int) -> State:
             if not self._remembers_the_instant():
                 return plain(k)
-            first = int(np.flatnonzero(durations[: k + 1])[-1])
+            first = int(np.flatnonzero(flows[: k + 1])[-1])
             return stepped(self, plain(first - 1), durations[first : k + 1].tolist(), rows[first : k + 1])[-1]
 
         def column(name: str, which: slice) -> Matrix:

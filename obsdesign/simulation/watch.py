@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.rules import latest_arrival
 from ..numerics.linear import Matrix, Vector
-from .coverage import GapWatch, Tally, slack
+from .coverage import GapWatch, Tally, is_too_long, slack
 from .linear import LinearObserver
 from .online import Observer
 from .sensors import SensorObserver
 
-STEP_SLACK = 0.25  # of a step: how far a row of a discrete plant may be from a whole number of them
 _HARMLESS = ("out_of_order", "early")
 _SETTLED_EVERY = _REMEMBERED = 10_000  # rows, and patterns of rows
 
@@ -40,7 +40,7 @@ class TimingWatch:
         self._gaps, self._start, self.rows, self._last_line = GapWatch(observer.timers, sensors), math.inf, 0, 0
         self._dt = sensors[0].dt if sensors else None
         self._tallies = {key: Tally() for key in ("out_of_order", "beyond_max_delay", "early", "incomplete")}
-        self._tallies |= {"between_steps": Tally()} if self._dt else {}
+        self._newest_sample = -math.inf
         self._meanings: dict[bytes, _Meaning] = {}
 
     def add(
@@ -74,6 +74,8 @@ class TimingWatch:
         """As if the data ended at `end`; and each timer's typical gap."""
         final = self._gaps.ended(self._start, end, self._last_line)
         gaps, tallies = final.summary(each=bool(self._several)), {k: own.as_dict() for k, own in self._tallies.items()}
+        if final.steps is not None:
+            tallies["between_steps"] = final.steps.between_steps.as_dict()
         faults = gaps["outside"]["count"] + sum(own["count"] for key, own in tallies.items() if key not in _HARMLESS)
         started = self._start < math.inf
         report = {"rows": self.rows, "started": started, "covered": started and not faults, "gaps": gaps, **tallies}
@@ -90,20 +92,27 @@ class TimingWatch:
     ) -> None:
         behind = newest - times
         delays = behind if arrivals is None else np.fmax(behind, arrivals - times)
-        margin, allowed = slack(times, np.maximum(delays, 0)), np.array([own.max_delay for own in meanings])[which]
-        found = {"out_of_order": (behind > 0, behind), "beyond_max_delay": (delays > allowed + margin, delays)}
+        allowed = np.array([latest_arrival(own.max_delay, self._dt) for own in meanings])[which]
+        too_late = is_too_long(delays, allowed, times)
         if self._dt:
-            steps = np.nan_to_num(behind, neginf=0.0) / self._dt
-            for k in np.flatnonzero(np.abs(steps - np.rint(steps)) > STEP_SLACK).tolist():
-                self._tallies["between_steps"].add(line=lines[k])
+            too_late |= self._steps_overtaken(times, meanings, which, self._dt) > allowed
+        found = {"out_of_order": (behind > 0, behind), "beyond_max_delay": (too_late, delays)}
         if arrivals is not None:
-            found["early"] = (arrivals < times - margin, arrivals - times)
+            found["early"] = (arrivals < times - slack(times, 0.0), arrivals - times)
         for key, (where, sizes) in found.items():
             for k in np.flatnonzero(where).tolist():
                 self._tallies[key].add(line=lines[k], delay=float(sizes[k]), **meanings[which[k]].owner)
 
+    def _steps_overtaken(self, times: Vector, meanings: list[_Meaning], which: Vector, dt: float) -> Vector:
+        """How far each sample lies behind the newest sample, to the nearest step."""
+        sampled = np.array([bool(own.events) for own in meanings])[which]
+        newest = np.maximum.accumulate(np.append(self._newest_sample, np.where(sampled, times, -math.inf)))
+        self._newest_sample = float(newest[-1])
+        return np.floor(np.where(sampled, newest[1:] - times, 0.0) / dt + 0.5) * dt
+
     def _meaning(self, row: Vector) -> _Meaning:
-        partial = dict[str, Any]() if self._linear and self._linear.incomplete(row) else None
+        incomplete = getattr(self._observer, "incomplete", None)
+        partial = dict[str, Any]() if incomplete and incomplete(row) else None
         meaning = _Meaning(self._observer.events(row), self._starts(row), partial, self._max_delay, {})
         if self._several and (sensor := self._several.least_patient(row)):
             partial = next(({"sensor": name} for name in self._several.incomplete(row)), None)

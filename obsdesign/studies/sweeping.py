@@ -190,7 +190,8 @@ def _figures(spec: Any, task: str, keys: Iterable[KeyPath]) -> list[str]:
     if task == "simulate":
         return list(OF_RUNS)
     fields = kind_named(spec.kind).guarantee_type.model_fields
-    stated = [name for name in fields if name not in ("assumptions", *BY_STATE)] if spec.owes_rate else []
+    stated = [name for name in fields if name not in ("assumptions", "warm_up", *BY_STATE)] if spec.owes_rate else []
+    stated += ["warm_up"] * (getattr(spec, "initial_covariance", None) is not None)
     if getattr(spec, "is_bounded", False):
         stated = [*(f"peak.{state}" for state in spec.state_names), *stated]
     if "std" not in fields or spec.noise is None:

@@ -7,17 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from ...simulation.fixed_gains import FixedGains, shortest_used_gap
+from ...model.rules import SUM_ROUNDING, holdoff_threshold
+from ...simulation.fixed_gains import FixedGains
 from ...simulation.portable import Program
+from ..c_clocks import Clock
 from ..c_text import Precision, lines, paired
 from ..templates import filled, python_literal
 from . import sensors
+
+_SUM_UNITS = 4  # of rounding, by which a compensated sum of rounded steps can fall short
 
 
 class _Sensor:
     def __init__(self, observer: FixedGains, number: int, precision: Precision) -> None:
         own = observer.sensors[number]
-        self.number, self.precision, self.holdoff = number, precision, shortest_used_gap(own)
+        self.number, self.precision = number, precision
+        self.holdoff = holdoff_threshold(own.holdoff, own.gaps[0][0], max(SUM_ROUNDING, _SUM_UNITS * precision.unit))
+        self.waited = Clock("waited", precision, len(observer.sensors))
         self.outputs, self.C = np.flatnonzero(observer.owners == number).tolist(), own.C
         self.edges, self.gains = map(np.array, zip(*((up_to, L) for (_, up_to), L in own.gains or ()), strict=True))
         self.gap = f"s->{'waited' if self.holdoff else 'age'}[{number}]"
@@ -51,7 +57,8 @@ class _Sensor:
         yield f"if ({self.is_used}) {{"
         yield from (f"    {statement}" for statement in statements)
         if self.holdoff:  # part of a sample starts no holdoff
-            yield f"    if ({' && '.join(f'present(row, {c})' for c in self.outputs)}) {self.gap} = 0;"
+            whole = " && ".join(f"present(row, {c})" for c in self.outputs)
+            yield f"    if ({whole}) {self.waited.restarted('s->', self.number)}"
         yield "}"
 
 
@@ -77,7 +84,8 @@ def program(observer: FixedGains, precision: Precision) -> Program:
     fields = []
     if any(own.holdoff for own in each):
         fields.append(f"real waited[{len(each)}]; /* time since each sensor's last sample that was used */")
-    passing = [f"{own.gap} += dt;" for own in each if own.holdoff]
+        fields += each[0].waited.carry_fields()
+    passing = [own.waited.advanced("s->", own.number) for own in each if own.holdoff]
     if len(each) > 1:
         fields += [f"int kept[{len(each)}]; /* the samples of this very instant, and the estimate before them */"]
         fields += [f"real kept_gap[{len(each)}], kept_y[{p}], before[{n}];"]

@@ -31,6 +31,7 @@ class OnlineObserver:
         self._spec, self._gains = spec, gains
         self.channels, self.estimates, self.timers = shape.channels, shape.estimates, shape.timers
         self.labels, self.optional, self.events = shape.labels, shape.optional, shape.events
+        self.incomplete = shape.incomplete
         self._outputs, self._held, self._pc = shape.outputs, list(shape.held), len(spec.plant.flow_output)
 
     def start(self, estimate: Vector) -> _Online:

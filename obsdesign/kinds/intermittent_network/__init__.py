@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
+from ...model.disturbances import largest_outputs, spread
 from ...model.outcome import Guarantee
 from ...numerics.search import Search
 from ...proof.arithmetic import Unproven
+from ...simulation.assumed import RowCheck, limits_by_channel
 from ..base import Refutation, broken_by
 from ..network import NetworkKind
 from . import attained, certificate, dynamics, observer, schedules, simulate
@@ -46,6 +50,13 @@ class IntermittentNetworkKind(NetworkKind[IntermittentNetwork, Gains, Certificat
             if found[state] > bound:
                 raise Unproven(f"the certificate passed, but disturbances take `{state}` to {found[state]:.5g}")
         return {"accuracy": {"peak_found": found}}
+
+    def log_checks(self, spec: IntermittentNetwork, gains: Gains) -> list[RowCheck]:
+        if (bounds := spec.bounds) is None or bounds.state is None:
+            return []
+        C = np.vstack(spec.sensors)
+        largest = largest_outputs(C, bounds, spec.plant.tolerance) + spread(bounds.measurement, len(C))
+        return limits_by_channel(spec.output_names, 0, largest, "bounds.state")
 
     def noisy_duration(self, spec: IntermittentNetwork) -> float | None:
         return _GAPS_TO_SETTLE * spec.longest if spec.is_bounded else None

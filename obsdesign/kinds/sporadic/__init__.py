@@ -12,7 +12,19 @@ from ...numerics.observability import mode_test
 from ...numerics.search import Search
 from ...proof.refutation import surely_slow_mode
 from ..base import Kind, Refutation, hidden_witness, too_slow
-from . import certificate, clocks, diagnosis, hints, observer, peak_witnesses, showing, simulate, transients, witnesses
+from . import (
+    certificate,
+    clocks,
+    diagnosis,
+    hints,
+    log_checks,
+    observer,
+    peak_witnesses,
+    showing,
+    simulate,
+    transients,
+    witnesses,
+)
 from .gains import Certificate, Gains, SporadicGuarantee
 from .spec import Sporadic
 
@@ -27,6 +39,7 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
     overshoot = staticmethod(certificate.overshoot)
     worst_transient = staticmethod(transients.worst_transient)
     observer = staticmethod(observer.observer)
+    log_checks = staticmethod(log_checks.log_checks)
     simulate = staticmethod(simulate.simulate)
     remarks = staticmethod(hints.remarks)
     likely_meant = staticmethod(hints.likely_meant)

@@ -7,12 +7,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from flint import arb
 
 from ...model.disturbances import bounds_assumed
-from ...model.schedule import Range, clear_of_edges, overlaps
+from ...model.schedule import Range, clear_of_edges
 from ...model.section import FrozenDict
-from ...proof import accuracy
+from ...numerics.linear import Vector
+from ...proof import accuracy, warm_up
 from ...proof.arithmetic import Arithmetic, Unproven
 from ...proof.covariance import covariance_factor
 from ...proof.graph import Edge, Graph
@@ -22,8 +24,10 @@ from ...proof.steps import GapMap
 from ...proof.views import PLAIN, View
 from . import clocks, envelope
 from .gains import ONLY_SENSOR, Certificate, Gains, SporadicGuarantee
+from .sections import sized
 from .spec import Sporadic
 
+_LEAST_STD = 1e-100  # whose inverse can be squared
 _RING_EDGES = 280  # as many as the search for cycles follows
 
 
@@ -54,7 +58,8 @@ def witness_graph(spec: Sporadic, gains: Gains, arithmetic: Arithmetic) -> Graph
 def check(
     spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
 ) -> SporadicGuarantee:
-    more, spec = dict[str, Any](assumptions=_assumptions(spec)), clocks.as_dated(spec)
+    more = dict[str, Any](assumptions=_assumptions(spec))
+    spec = clocks.as_dated(spec)
     plant = spec.sensed(gains)
     if spec.is_kalman:
         if gains.P0 is None:
@@ -68,10 +73,29 @@ def check(
     if spec.noise is not None and (certificate.std or spec.is_kalman or spec.goal.std):
         variances = accuracy.all_variances(plant, certificate.std or (), arithmetic)
         more["std"] = _within(spec, [upper(arb(x).sqrt()) for x in variances], spec.goal.std, "standard deviation")
+        std = np.array(list(more["std"].values()))
+        more["warm_up"] = _warm_up(spec, gains, certificate, rate, std, arithmetic)
     if spec.is_bounded and (certificate.peak is not None or spec.goal.peak):
         peaks = all_peaks(spec.disturbed(gains), certificate.peak or (), arithmetic)
         more["peak"] = _within(spec, peaks.tolist(), spec.goal.peak, "peak")
     return guarantee.model_copy(update=more)
+
+
+def _warm_up(
+    spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, std: Vector, arithmetic: Arithmetic
+) -> float | None:
+    """None where the certificate proves none. A bound of 0 is never reached to within 10%."""
+    if (initial := spec.initial_covariance) is None:
+        return None
+    if spec.is_kalman:
+        if not certificate.warm_up:
+            return None
+        P0 = sized(gains.P0, len(initial))
+        return warm_up.of_kalman_filter(spec.sensed(gains), certificate.warm_up, P0, initial, std, arithmetic)
+    if not (rate > 0 and std.min() > _LEAST_STD):
+        return None
+    view = warm_up.start_over_bounds(initial, std)
+    return warm_up.of_fixed_gains(overshoot(spec, gains, certificate, rate, view, arithmetic), rate)
 
 
 def _assumptions(spec: Sporadic) -> tuple[str, ...]:
@@ -117,9 +141,9 @@ def _error_variance(
     W, R = map(arithmetic.lift, (spec.process_noise, spec.sensed().sensors[0].R))
     maps, pieces = (
         envelope.gap_maps(spec, gains, spec.all_sensors[ONLY_SENSOR].gaps, arithmetic),
-        overlaps(gains.of(ONLY_SENSOR), spec.all_sensors[ONLY_SENSOR].gaps),
+        spec.sensed(gains).sensors[0].pieces_of(spec.all_sensors[ONLY_SENSOR].gaps),
     )
-    added = [L @ R @ L.T for _, _, L in pieces]
+    added = [L @ R @ L.T for _, _, L in pieces if L is not None]
     factor = max(covariance_factor(m, W, N, metric, rate, arithmetic) for m, N in zip(maps, added, strict=True))
     size = arithmetic.norm(metric.inverse.reshape(-1, 1))
     return times(factor, size, size) if math.isfinite(factor) else None

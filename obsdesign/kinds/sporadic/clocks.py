@@ -40,6 +40,8 @@ def check_clock(spec: Problem) -> None:
         raise Invalid(key, "is for fixed gains on a plant without plant.dt. Leave it out")
     if spec.gain_steps or (spec.gains and (spec.gains.by_gap or spec.gains.recovery or spec.gains.holdoff)):
         raise Invalid(key, "is for one gain, as a wrong clock misjudges a gap. Drop the table, recovery or holdoff")
+    if spec.initial_covariance is not None:
+        raise Invalid(key, "starts the guarantee at an exchange, when the error is no longer noise.initial. Drop that")
     if spec.timing.max_delay > shortest:
         raise Invalid(key, "needs a max_delay of at most the shortest gap. Shorten that, or use simulation.clock")
     if clock.drift and not 2 * largest_error(clock) < shortest:

@@ -7,7 +7,9 @@ from collections.abc import Hashable, Sequence
 
 from flint import arb
 
+from ...model.rules import GAP_MARGIN
 from ...model.schedule import Range
+from ...numerics.linear import Matrix
 from ...proof import accuracy
 from ...proof.arithmetic import FLOAT, Arithmetic, Metric, Unproven
 from ...proof.graph import Edge, Graph, Prover
@@ -27,13 +29,19 @@ def gap_maps(spec: Sporadic, gains: Gains, gaps: Sequence[Range], arithmetic: Ar
 
 def can_overtake(spec: Sporadic) -> bool:
     (timing,) = spec.sensed().sensors
-    return timing.delay > timing.shortest
+    return timing.can_overtake
 
 
 def blind_time(spec: Sporadic) -> float:
     """A sample on its way is missing for up to one gap and one delay after the one before it."""
     (timing,) = spec.sensed().sensors
     return upper(arb(timing.longest) + timing.delay)
+
+
+def tied_maps(spec: Sporadic, gains: Gains, arithmetic: Arithmetic) -> list[GapMap]:
+    """To the error that is shown when two samples arrive together, and the newer one is taken first."""
+    (timing,) = spec.sensed(gains).sensors
+    return gap_maps(spec, gains, [timing.tied_gaps()], arithmetic) if timing.can_tie else []
 
 
 def timing_graph(spec: Sporadic, gains: Gains, arithmetic: Arithmetic, growth: float | None = None) -> Graph:
@@ -44,7 +52,7 @@ def timing_graph(spec: Sporadic, gains: Gains, arithmetic: Arithmetic, growth: f
     (timing,), blind = spec.sensed().sensors, blind_time(spec)
     waiting = flow_map(arithmetic.lift(spec.plant.A), 0.0, blind, dt=spec.plant.dt)
     maps, first = (gap_maps(spec, gains, gaps, arithmetic) for gaps in (timing.gaps, [(0.0, timing.longest)]))
-    graph = Graph.loops(maps, first, [waiting], waiting)
+    graph = Graph.loops(maps, first, [waiting, *tied_maps(spec, gains, arithmetic)], waiting)
     if growth is None:
         return graph
     late = [step.shifted(-growth, arithmetic) for step in gap_maps(spec, gains, [(timing.shortest, blind)], arithmetic)]
@@ -63,7 +71,8 @@ def overshoot(
     """Proves exp(2αv) M(v)ᵀ P M(v) ≺ P with M(v) = (I − L C) exp(A v) on all gaps."""
     P, recent, late, n = certificate.P, certificate.by_recent_gap, certificate.late, len(spec.plant.A)
     if not can_overtake(spec):
-        return proven_overshoot(timing_graph(spec, gains, arithmetic), P, recent, n, rate, view, arithmetic)
+        bound = proven_overshoot(timing_graph(spec, gains, arithmetic), P, recent, n, rate, view, arithmetic)
+        return max(bound, _first_two_tied(spec, gains, recent.P[0] if recent else P, rate, view, arithmetic))
     if P is None:
         raise Unproven("certificate.P is missing", rounding=False)
     metrics: dict[Hashable, Metric] = {None: arithmetic.metric(P, "certificate.P", n)}
@@ -80,6 +89,17 @@ def overshoot(
     return float(times(prover.overshoot(from_the_start, view), _overtaking(spec, gains, prover)))
 
 
+def _first_two_tied(
+    spec: Sporadic, gains: Gains, P: Matrix | None, rate: float, view: View, arithmetic: Arithmetic
+) -> float:
+    """The overshoot if the second sample is taken before the first. P only lends its coordinates."""
+    if P is None or not (steps := tied_maps(spec, gains, arithmetic)):
+        return 0.0
+    metric = arithmetic.metric(P, "certificate.P")
+    before, after = map(arithmetic.lift, view.sides(len(P)))
+    return max(Prover(metric, rate, arithmetic).bound(step, before, after, metric) for step in steps)
+
+
 def _overtaking(spec: Sporadic, gains: Gains, prover: Prover) -> float:
     """With one P: what the samples that overtake a late one can do to the error before it arrives.
 
@@ -90,7 +110,8 @@ def _overtaking(spec: Sporadic, gains: Gains, prover: Prover) -> float:
     shortest, covered = timing.gaps[0]
     beyond = gap_maps(spec, gains, [(covered, blind)], prover.arithmetic)
     factor = max([1.0, *(prover.bound(gap_map, metric.R, metric.inverse, metric) for gap_map in beyond)])
-    count = math.floor(min(upper(arb(blind) / covered), upper(arb(timing.delay) / (shortest or spec.plant.dt or 0.0))))
+    latest = arb(timing.delay) * (1 + 2 * GAP_MARGIN)  # a sample that arrives together with the late one counts too
+    count = math.floor(min(upper(arb(blind) / covered), upper(latest / (shortest or spec.plant.dt or 0.0))))
     if count * math.log(factor) > 300:
         raise Unproven("too many samples can overtake a late one to bound the overshoot; shorten timing.max_delay")
     return upper(arb(factor) ** count)

@@ -134,7 +134,7 @@ class Certificate(Proof):
     """exp(2αv) M(v)ᵀ P M(v) ≺ P. With `bounds_covariance`, P⁻¹ is also meant to bound the error covariance.
 
     With `sensors` or a holdoff, `decay` takes the place of P. `std` bounds the standard deviations,
-    and `peak` the errors under bounded disturbances.
+    and `peak` the errors under bounded disturbances. `warm_up` is the Kalman filter's ladder of `proof.warm_up`.
     """
 
     NORMS: ClassVar[tuple[str, ...]] = ("P", "bounds_covariance", "late", "by_recent_gap", "decay")
@@ -146,12 +146,14 @@ class Certificate(Proof):
     decay: tuple[Bound, ...] | None = None
     std: tuple[Bound, ...] | None = None
     peak: tuple[PeakBound, ...] | None = None
+    warm_up: tuple[Bound, ...] | None = None
 
 
 class SporadicGuarantee(GuaranteeByState):
     """`std` bounds the standard deviation of each state's error at all times, and `peak` its size under `bounds`.
 
-    The Kalman filter owes no rate.
+    From the time `warm_up` on, `std` holds to within 10% after a first error with the covariance noise.initial.
+    No decay rate is certified for the Kalman filter.
     """
 
     decay_rate: NotNegative | None = None  # type: ignore[assignment]
@@ -159,6 +161,15 @@ class SporadicGuarantee(GuaranteeByState):
     error_variance: NotNegative | None = None
     std: Named[NotNegative] | None = None
     peak: Named[NotNegative] | None = None
+    warm_up: NotNegative | None = None
+
+    def remarks(self) -> list[str]:
+        if self.warm_up is None:
+            return []
+        return [
+            f"from t = {self.warm_up:g} on, each standard deviation is within 10% of its bound, if the observer is "
+            "given a first estimate whose error has the covariance noise.initial"
+        ]
 
     @model_validator(mode="after")
     def _claims_something(self) -> Self:

@@ -17,6 +17,7 @@ from .spec import Sporadic
 def observer(spec: Sporadic, gains: Gains) -> SensorObserver:
     plant, (B, _, D) = as_dated(spec).sensed(gains, outages=True), spec.matrices
     shared = plant, B, D, sum(spec.output_names.values(), ()) + spec.input_names, spec.plant.state_names, spec.wraps
+    initial = spec.initial_covariance
     if spec.is_kalman:
-        return KalmanFilter(*shared, P0=sized(gains.P0, len(plant.A)))
-    return FixedGains(*shared, placed_once=spec.has_plain_form(gains))
+        return KalmanFilter(*shared, P0=sized(gains.P0, len(plant.A)), start_is_known=initial is not None)
+    return FixedGains(*shared, placed_once=spec.has_plain_form(gains), initial_covariance=initial)

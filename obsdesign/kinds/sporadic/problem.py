@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 
 from ...errors import InputError
+from ...model.rules import GAP_MARGIN
 from ...model.schedule import StepsOrAuto
 from ...model.section import Named, numbered, suggestion
 from ...model.spec import (
@@ -42,8 +43,6 @@ from .sections import (
     sized,
     spread,
 )
-
-_REACH = 1e-3  # by this share a rounded time stamp may take an allowed gap beyond its interval
 
 
 class Problem(Spec):
@@ -144,6 +143,12 @@ class Problem(Spec):
         return self._stated_noise if self.plant.G is None else sensing.covering(self.plant.G, self._stated_noise)
 
     @property
+    def initial_covariance(self) -> Matrix | None:
+        """Of the first error, if the spec states it."""
+        given = self.noise.initial if self.noise else None
+        return None if given is None else sized(given, len(self.plant.A))
+
+    @property
     def _stated_noise(self) -> Matrix:
         return sized(self.noise.process if self.noise else None, len(self.noise_names))
 
@@ -155,7 +160,7 @@ class Problem(Spec):
         fixed, sensors = None if self.is_kalman else gains, []
         for key, own in self.all_sensors.items():
             sensor = self._sensor(key, own, ((fixed and fixed.holdoff) or {}).get(key, 0.0))
-            table = fixed and fixed.of(key, math.inf if outages else sensor.oldest * (1 + _REACH))
+            table = fixed and fixed.of(key, math.inf if outages else sensor.oldest * (1 + GAP_MARGIN))
             if table and (dt := self.plant.dt):  # an edge between two steps is safe from rounding
                 edges = [x if math.isinf(x) else whole_steps(x, dt) + dt / 2 for (x, _), _ in table] + [math.inf]
                 table = [(pair, L) for pair, (_, L) in zip(itertools.pairwise(edges), table, strict=True)]

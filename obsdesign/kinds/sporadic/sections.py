@@ -137,8 +137,11 @@ def is_singular(covariance: Matrix) -> bool:
 
 
 class NoiseLevels(Section):
+    """`initial` is the covariance of the first error."""
+
     process: Covariance
     measurement: Covariance | None = None
+    initial: Covariance | None = None
 
     def matrices(self, plant: Plant) -> tuple[Matrix, Matrix]:
         return sized(self.process, len(plant.A)), sized(self.measurement, 0 if plant.C is None else len(plant.C))

@@ -50,7 +50,7 @@ class _Run:
         if variant == "undelayed":
             scenario = scenario.model_copy(update={"delay": 0.0, "clock": None})
         self.spec, self.gains, self.trial, self.scenario, self.variant = spec, gains, trial, scenario, variant
-        self.rng, self.observer = np.random.default_rng(trial.seed), observer(spec, gains)
+        self.rng, self.observer = np.random.default_rng(trial.seed), observer(spec, gains).without_wraps()
         self.clock = Clock(scenario.clock or ClockModel(), trial.duration)
         self.disturbed = shows_peaks(spec) and not trial.nominal
         self.true = true = Disturbances(spec, self.rng, active=self.disturbed)

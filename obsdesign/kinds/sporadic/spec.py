@@ -143,6 +143,7 @@ class Sporadic(Problem):
         expect_shape(
             "noise.process", sized(self.noise.process if self.noise else None, self._noises[0]), *[self._noises] * 2
         )
+        expect_shape("noise.initial", self.initial_covariance, states, states)
         for key, sensor in self.all_sensors.items():
             outputs, R = (len(sensor.C), "output"), sized(sensor.noise, len(sensor.C))
             expect_shape(self._place(key, "C"), sensor.C, None, states)

@@ -18,6 +18,7 @@ from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
 from . import certificate, observer, paper, simulate, stays
 from .hidden import hidden_cycle
 from .location import Machine, dead_ends, needed_signatures
+from .log_checks import log_checks
 from .modes import copies, twins
 from .spec import Certificate, Gains, Switched, SwitchedGuarantee
 
@@ -31,6 +32,7 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
     check = staticmethod(certificate.check)
     overshoot = staticmethod(certificate.in_view)
     observer = staticmethod(observer.observer)
+    log_checks = staticmethod(log_checks)
     simulate = staticmethod(simulate.simulate)
 
     def update_law(self, spec: Switched, gains: Gains) -> str:
