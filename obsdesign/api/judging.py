@@ -13,6 +13,7 @@ from ..files.text import write_text
 from ..judge.judge import NUMERICAL, judge_gain_file, refuted, start_search, witness
 from ..judge.judgement import Judgement
 from ..judge.searching import judge_designs, judge_limit, judge_own_gains
+from ..judge.time_limits import after_check
 from ..kinds import kind_named
 from ..numerics.search import Search
 from .loading import Source, quiet_numerics, resolve, spec_and_gains
@@ -54,13 +55,15 @@ def verify(
     item = resolve(source)
     search = start_search(solver, time_limit, progress)
     if isinstance(item, GainFile):
-        return Result.of(judge_gain_file(item, rigorous, search))
+        return Result.of(after_check(judge_gain_file(item, rigorous, search), search))
     if item.gains is None and item.owes_rate:
         file = str(source) if isinstance(source, str | os.PathLike) else None
         message = "the spec has no gains to verify. Add `gains:`, or run `obsdesign design` on it."
         raise InputError(message, file=file, line=1 if file else None, key=("gains",))
     found = judge_own_gains(item, search)
-    return _remarked(judge_gain_file(found.gain_file(), True, search) if rigorous and not found.exit_code else found)
+    if rigorous and not found.exit_code:
+        found = after_check(judge_gain_file(found.gain_file(), True, search), search)
+    return _remarked(found)
 
 
 def judged(source: Source, progress: Callable[[str], None] | None, *outputs: Path | str | None) -> Result:

@@ -21,6 +21,7 @@ from ..simulation.arc import Arc
 class Details(TypedDict, total=False):
     """The further keys of `--json`, each set by the commands that have something to say under it."""
 
+    cut_short: bool
     simulations: int
     best_rate: float | None
     rigorous: bool
@@ -83,6 +84,11 @@ class Judgement:
     def decay_rate(self) -> float:
         """The guaranteed rate, or else the required one."""
         return self.guarantee.decay_rate or 0.0 if self.guarantee else self.problem.required_rate
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the time limit ended this command's search, so that a longer one may find more."""
+        return self.details.get("cut_short", False)
 
     @property
     def exit_code(self) -> int:

@@ -21,6 +21,7 @@ from ..numerics.steps import whole_steps
 from ..proof.bracket import bracket
 from .judge import NUMERICAL, Judge, refutation, refuted, witness
 from .judgement import Judgement
+from .time_limits import after_search
 
 
 def proposed(spec: Spec, gains: Section | None, aim: Aim, search: Search) -> Iterator[Proposal[Any, Any]]:
@@ -59,13 +60,14 @@ def judge_designs(
             if given is not None:  # `regress` must not take them for a change in the spec
                 notes.append("The given gains were not used; `verify` judges those.")
                 result = replace(result, provenance={**result.provenance, "unused_gains": fingerprint(given.as_dict())})
-            return replace(result, notes=(*notes, *search.troubles))
-    return judge.undecided(required)
+            return after_search(replace(result, notes=(*notes, *search.troubles)), search)
+    return after_search(judge.undecided(required), search)
 
 
 def judge_own_gains(spec: Spec, search: Search) -> Judgement:
     """Where they fail, the result says what was likely meant, if that is not refuted as well."""
-    kind, result = kind_named(spec.kind), _own_gains(spec, search)
+    kind = kind_named(spec.kind)
+    result = after_search(_own_gains(spec, search), search)
     if not result.exit_code or result.counterexample is None or result.counterexample.states:
         return result
     hints = []
@@ -127,7 +129,7 @@ def judge_limit(spec: Spec, gains: Section | None, sensor: str | None, search: S
     goals = [f"at a rate of {aim.rate:g}"] if spec.owes_rate else []
     for key in BY_STATE:
         goals += [f"with `{state}` within {x:g}" for state, x in (getattr(spec.goal, key, None) or {}).items()]
-    cut_short = " The time limit ended the search." if search.expired else ""
+    cut_short = " The time limit ended the search." if search.cut_short else ""
     notes = [f"At {bad:.6g}: {found.reason.split('. ')[0]}."] if found else []
     if sensor is None and spec.has_own_timers and spec.at_limit(axis.start).gaps != spec.gaps:  # type: ignore[attr-defined]
         notes.append(
@@ -141,5 +143,6 @@ def judge_limit(spec: Spec, gains: Section | None, sensor: str | None, search: S
         gains,
         counterexample=found.counterexample if found else None,
         limit=Limit(quantity=axis.name, proven=good, refuted=bad, published=kind.published_bounds(spec, gains)),
+        details={"cut_short": True} if cut_short else {},
         notes=tuple(notes),
     )

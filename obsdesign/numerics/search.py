@@ -37,6 +37,13 @@ class Aim:
     gentle: bool = False
 
 
+@dataclass
+class _Record:
+    """What a search shares with the copies that give some of its steps an earlier deadline."""
+
+    deadline_met: bool = False
+
+
 @dataclass(frozen=True)
 class Search:
     """Searches stop at `deadline`, and proofs at `proof_deadline`."""
@@ -46,6 +53,7 @@ class Search:
     progress: Callable[[str], None] | None = None
     troubles: list[str] = field(default_factory=list)
     proof_deadline: float = math.inf
+    _record: _Record = field(default_factory=_Record, compare=False, repr=False)
 
     @classmethod
     def start(
@@ -60,7 +68,16 @@ class Search:
 
     @property
     def expired(self) -> bool:
-        return self.remaining <= 0
+        """Whether the time is up. Whoever asks stops early if it is, so the answer is recorded for `cut_short`."""
+        if self.remaining > 0:
+            return False
+        self._record.deadline_met = True
+        return True
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the time limit has ended the search, or a step of it that had only a share of the time."""
+        return self.expired or self._record.deadline_met
 
     def in_time(self, items: Iterable[T]) -> Iterator[T]:
         """The items, for a loop whose result is useless unless it ends. Raises `Expired`."""

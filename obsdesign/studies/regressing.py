@@ -18,6 +18,7 @@ from ..files.junit import Case, write_junit
 from ..judge.judge import refutation, start_search
 from ..judge.judgement import jsonable
 from ..judge.searching import judge_designs
+from ..judge.time_limits import STORED_NOTE, was_cut_short
 from ..kinds import kind_named
 from ..kinds.base import Refutation
 from ..model.assumptions import implied
@@ -36,7 +37,10 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Check:
-    """The finding on one gain file. `changed` names the keys in which its spec differs today."""
+    """The finding on one gain file. `changed` names the keys in which its spec differs today.
+
+    `cut_short` says that the time limit ended the search that made the file, and `redesign_cut_short` today's.
+    """
 
     file: Path
     verdict: str
@@ -45,6 +49,8 @@ class Check:
     changed: tuple[str, ...] = ()
     guarantee: Guarantee | None = None
     redesigned: Guarantee | None = None
+    cut_short: bool = False
+    redesign_cut_short: bool = False
 
     @property
     def exit_code(self) -> int:
@@ -56,11 +62,13 @@ class Check:
     def as_dict(self) -> dict[str, Any]:
         content = {"file": str(self.file), "verdict": self.verdict, "reason": self.reason}
         guarantees = {"guarantee": self.guarantee, "redesigned": self.redesigned}
+        flags = {"cut_short": self.cut_short, "redesign_cut_short": self.redesign_cut_short}
         return {
             **content,
             "spec": self.spec and str(self.spec),
             "changed": list(self.changed),
             **{key: jsonable(value.as_dict()) for key, value in guarantees.items() if value is not None},
+            **{key: True for key, raised in flags.items() if raised},
         }
 
 
@@ -176,6 +184,8 @@ class _Examiner:
         check = Check(path, str(result.verdict), result.reason, source, guarantee=result.guarantee)
         if not check.exit_code:
             check = replace(check, reason=_in_brief(stored.guarantee))
+        if was_cut_short(stored.provenance):
+            check = replace(_noted(check, STORED_NOTE), cut_short=True)
         today: Any = stored.spec
         if source is None or not os.path.exists(source):
             said = f"Its spec {source} is missing" if source else "It names no spec file"
@@ -191,6 +201,8 @@ class _Examiner:
     def _redesigned(self, check: Check, stored: GainFile, today: Any) -> Check:
         again = design if today.gains is None or "unused_gains" in stored.provenance else verify
         result: Result = again(today, solver=self.solver, time_limit=self.time_limit)
+        if result.cut_short:
+            check = _with_redesign_cut_short(check)
         if result.exit_code or result.guarantee is None:
             return _noted(check, f"But today's design ends {result}", fails=True)
         lost = list(losses(stored.guarantee, result.guarantee, self.tolerance))
@@ -204,6 +216,8 @@ class _Examiner:
             if other.guarantee and not any(losses(stored.guarantee, other.guarantee, self.tolerance)):
                 result, lost = other, []
                 break
+            if other.cut_short and not check.redesign_cut_short:
+                check = _with_redesign_cut_short(check)
         if result.verdict is Verdict.CHECKED and check.verdict == Verdict.PROVEN:
             lost.append("it is only checked")
         check, margin = replace(check, redesigned=result.guarantee), f"{100 * self.tolerance:g}%"
@@ -242,6 +256,10 @@ def losses(stored: Guarantee, today: Guarantee, tolerance: float) -> Iterator[st
 def _noted(check: Check, text: str, *, fails: bool = False) -> Check:
     verdict = str(Verdict.UNDECIDED) if fails and not check.exit_code else check.verdict
     return replace(check, verdict=verdict, reason=f"{check.reason} {text}")
+
+
+def _with_redesign_cut_short(check: Check) -> Check:
+    return replace(_noted(check, "The time limit cut today's search short."), redesign_cut_short=True)
 
 
 def _stale(check: Check, stored: GainFile, today: Any, found: list[Change]) -> Check:
