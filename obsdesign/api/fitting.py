@@ -18,6 +18,7 @@ from ..files.outputs import expect_writable, protect
 from ..files.plant_files import PlantFiles
 from ..files.stamps import Expected
 from ..files.yaml_reader import read_document
+from ..judge.judge import start_search
 from ..kinds.base import Recording, draft_of
 from ..model.spec import Spec
 from ..simulation.estimator import accuracy_names
@@ -41,13 +42,16 @@ def fit(
     timezone: str | None = None,
     log_unit: str | None = None,
     plant_unit: str = "s",
+    time_limit: float | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
     """Fills in the intervals and the noise that a spec leaves out, from a log. The noise is the most likely one.
 
     The result has no verdict. Its `spec` is the complete spec, which `output` names a file for, and `design` takes it.
     `details["fit"]` says what was found, and what the log does not determine. The log is read as `run` reads it.
+    After `time_limit` seconds (600 by default) the noise is the best so far, and the result is `cut_short`.
     """
+    search = start_search(None, time_limit, progress)
     paths, gate, draft = log_paths(log), checked_gate(gate), _draft(spec)
     protect([output], draft.spec, *paths)
     if output is not None:
@@ -56,12 +60,13 @@ def fit(
     form = LogFormat(time, arrival, dict(columns or {}), decimal, date_order, timezone, log_unit, plant_unit, expected)
     stated = accuracy_names(draft.outputs, draft.channels)
     with open_logs(paths, Wanted({name: name for name in draft.channels + stated}, stated), {}, form) as logs:
-        found = draft.completed(_recorded(logs), gate, progress or (lambda _: None))
+        found = draft.completed(_recorded(logs), gate, search)
     complete = type(draft.spec).parse(found.spec)
     if output is not None:
         write_document(found.spec, Path(output))
     reason = f"fitted the spec to {found.facts['rows']} rows. It describes this log; `design` proves gains for it."
-    return Result(None, reason, complete).noting(*found.notes, *logs.notes, fit=found.facts)
+    result = Result(None, reason, complete).noting(*found.notes, *logs.notes, fit=found.facts)
+    return result.noting(cut_short=True) if found.facts.get("cut_short") else result
 
 
 def _draft(spec: Any) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from ..numerics.discretisation import discretised
 from ..numerics.linear import Matrix, Vector, least_squares, with_held_input
 from ..numerics.observability import mode_test
 from ..numerics.recursions import affine, riccati, transposed
+from ..numerics.search import Search
 from ..proof.sensing import Sensed
 from ..proof.usual import usual_covariance
 from ..simulation.kalman import masked
@@ -51,12 +52,14 @@ class Fitted:
     """`factors` says to within which factor each value is known, at two standard errors.
 
     The log does not tell those in `vanishing` from 0: they are 0 or, where that would not do, as large as it allows.
+    If the time limit has `cut_short` the search, the values are the best so far, and their factors are infinite.
     """
 
     values: Vector
     factors: Vector
     vanishing: list[int]
     sigmas: Matrix  # by row and output: the innovation in standard deviations
+    cut_short: bool = False
 
 
 class Likelihood:
@@ -134,8 +137,9 @@ class Likelihood:
 
 
 class _Scoring:
-    def __init__(self, likelihood: Likelihood, report: Callable[[str], None]) -> None:
-        self.likelihood, self.report = likelihood, report
+    def __init__(self, likelihood: Likelihood, search: Search) -> None:
+        self.likelihood = likelihood
+        self.search = search
 
     def cost(self, values: Vector) -> float:
         return self.likelihood.residuals(values).cost
@@ -152,7 +156,9 @@ class _Scoring:
     def climbed(self, values: Vector, iterations: int = _ITERATIONS) -> tuple[Vector, float]:
         cost, free, damping = self.cost(values), np.flatnonzero(values), 0.01
         for _ in range(iterations if len(free) else 0):
-            self.report(f"log-likelihood {-cost:.1f}")
+            if self.search.expired:
+                break
+            self.search.report(f"log-likelihood {-cost:.1f}")
             (gradient, information), before = self.slopes(values, free), cost
             for _ in range(8):
                 # A variance that tends to 0 has little information, and must not shorten the others' steps.
@@ -178,15 +184,15 @@ class _Scoring:
         ceiling, own = self.cost(values) + _PLAUSIBLE, np.arange(len(values)) == k
         for factor in (100.0, 10.0, 3.0, 1.5):
             for _ in range(8):
-                if not self.cost(trial := np.where(own, factor * values, values)) < ceiling:
+                if self.search.expired or not self.cost(trial := np.where(own, factor * values, values)) < ceiling:
                     break
                 values = trial
         return values
 
 
-def most_likely(likelihood: Likelihood, report: Callable[[str], None]) -> Fitted:
+def most_likely(likelihood: Likelihood, search: Search) -> Fitted:
     """Raises `FloatingPointError` if no noise makes the log possible."""
-    scoring, guess = _Scoring(likelihood, report), likelihood.guess
+    scoring, guess = _Scoring(likelihood, search), likelihood.guess
     process = np.array([unknown.shape is not None for unknown in likelihood.unknowns], dtype=bool)
     values, cost = scoring.climbed(
         min((np.where(process, guess * 10.0**k, guess) for k in range(-6, 3)), key=scoring.cost)
@@ -194,7 +200,10 @@ def most_likely(likelihood: Likelihood, report: Callable[[str], None]) -> Fitted
     if not math.isfinite(cost):
         raise FloatingPointError
     vanishing, tested = np.flatnonzero(values == 0).tolist(), np.zeros(len(values), dtype=bool)
-    while len(values) and (errors := np.where(tested, 0.0, scoring.errors(values))).max() > _DOUBTFUL:
+    while len(values) and not search.expired:
+        errors = np.where(tested, 0.0, scoring.errors(values))
+        if not errors.max() > _DOUBTFUL:
+            break
         tested[k := int(errors.argmax())] = True
         without = np.where(np.arange(len(values)) == k, 0.0, values)
         if process[k] and likelihood.stirs_every_lasting_mode(without):
@@ -207,4 +216,6 @@ def most_likely(likelihood: Likelihood, report: Callable[[str], None]) -> Fitted
         values = scoring.largest_plausible(values, k)
     residuals, sigmas = likelihood.residuals(values), np.zeros(likelihood.present.shape)
     sigmas[likelihood.present] = residuals.errors / np.sqrt(residuals.variances)
+    if search.expired:
+        return Fitted(values, np.full(len(values), math.inf), [], sigmas, cut_short=True)
     return Fitted(values, np.exp(np.minimum(2 * scoring.errors(values), 20)), sorted(vanishing), sigmas)

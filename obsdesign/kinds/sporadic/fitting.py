@@ -13,6 +13,7 @@ import numpy as np
 from ...errors import InputError, KeyPath, dotted, plural
 from ...model.section import Section, canonical_key
 from ...numerics.linear import Matrix, block_diagonal
+from ...numerics.search import Search
 from ...simulation.coverage import slack
 from ...synthesis.likelihood import Fitted, Likelihood, Unknown, most_likely
 from ...synthesis.timings import observed_timing, outward
@@ -97,7 +98,7 @@ class Draft:
     def _lacks(self, sensor: str, key: str) -> bool:
         return (*self._timing_key(sensor), key) in self._left_out
 
-    def completed(self, log: Recording, gate: float | None, report: Callable[[str], None]) -> Completed:
+    def completed(self, log: Recording, gate: float | None, search: Search) -> Completed:
         if not (self._open or self._left_out):
             raise InputError("the spec leaves nothing out. Delete the intervals or the noise that are to be fitted.")
         content = {"kind": self.spec.kind} | self.spec.model_dump(mode="json", exclude_unset=True, exclude_none=True)
@@ -109,7 +110,7 @@ class Draft:
             rows[~np.isnan(rows[:, c]), c] = np.unwrap(rows[~np.isnan(rows[:, c]), c], period=period)
         for sensor, names in self.spec.output_names.items():
             self._fit_timing(sensor, log, rows[:, [self.outputs.index(name) for name in names]], found)
-        self._fit_noise(log._replace(rows=rows), gate, found, report)
+        self._fit_noise(log._replace(rows=rows), gate, found, search)
         return found
 
     def _fit_timing(self, sensor: str, log: Recording, outputs: Matrix, found: Completed) -> None:
@@ -148,7 +149,7 @@ class Draft:
             text += f" It is silent for {silent:.6g} at one end of the log."
         found.notes.append(text)
 
-    def _fit_noise(self, log: Recording, gate: float | None, found: Completed, report: Callable[[str], None]) -> None:
+    def _fit_noise(self, log: Recording, gate: float | None, found: Completed, search: Search) -> None:
         spec = Sporadic.parse(found.spec)
         plant, G, unknowns, places, first = spec.sensed(), spec.noise_input, list[Unknown](), list[Any](), 0
         process = sized(spec.noise.process if spec.noise else None, G.shape[1]).copy()
@@ -165,7 +166,7 @@ class Draft:
         rows, (B, _, D) = log.rows[:count].copy(), spec.matrices
         plant, R = replace(plant, W=G @ process @ G.T), block_diagonal(*known.values())
         model = functools.partial(Likelihood, plant, B, D, R, unknowns, log.times[:count])
-        fitted, dropped = self._most_likely(model, rows, gate, report)
+        fitted, dropped = self._most_likely(model, rows, gate, search)
         for value, (key, M, k, _) in zip(fitted.values.tolist(), places, strict=True):
             M[k, k] = float(f"{value:.3g}")
             _section(found.spec, key[:-1])[key[-1]] = M.diagonal().tolist()
@@ -175,7 +176,10 @@ class Draft:
         _describe(fitted, names, [M[k, k] for _, M, k, _ in places], [u.output in stated for u in unknowns], found)
         outliers = int((np.abs(fitted.sigmas) > _OUTLIER).any(axis=1).sum())
         found.facts.update(outliers=outliers, rejected=dropped, rows_for_noise=len(rows))
-        if dropped:
+        if fitted.cut_short:
+            found.facts["cut_short"] = True
+            found.notes.append("The time limit cut the fit of the noise short. Raise --time-limit before you use it.")
+        elif dropped:
             found.notes.append(f"The gate left {plural(dropped, 'value')} out of the fit of the noise.")
         elif outliers:
             text = f"{plural(outliers, 'row')} more than {_OUTLIER:g} standard deviations out"
@@ -184,7 +188,7 @@ class Draft:
             found.notes.append(f"The noise was fitted on the first {len(rows)} rows, and the timing on all.")
 
     def _most_likely(
-        self, model: Callable[[Matrix], Likelihood], rows: Matrix, gate: float | None, report: Any
+        self, model: Callable[[Matrix], Likelihood], rows: Matrix, gate: float | None, search: Search
     ) -> tuple[Fitted, int]:
         """With the number of values that the gate dropped. An outlier also spoils the predictions just after it."""
         dropped, p = 0, len(self.outputs)
@@ -194,10 +198,12 @@ class Draft:
                     f"`{name}` has too few values in the {len(rows)} rows that the noise is fitted on. Give its noise."
                 )
             try:
-                fitted = most_likely(model(rows), report)
+                fitted = most_likely(model(rows), search)
             except (FloatingPointError, np.linalg.LinAlgError):
                 raise InputError("the plant overflows on this log's gaps. Check the times and their unit.") from None
-            if not rounds_left or not (far := np.abs(fitted.sigmas) > (gate or math.inf)).any():
+            if fitted.cut_short or not rounds_left:
+                break
+            if not (far := np.abs(fitted.sigmas) > (gate or math.inf)).any():
                 break
             for c in range(p):
                 own = np.flatnonzero(~np.isnan(rows[:, c]))
@@ -226,6 +232,8 @@ def _describe(fitted: Fitted, names: list[str], values: list[float], stated: lis
     for k, (name, value, factor) in enumerate(zip(names, values, fitted.factors.tolist(), strict=True)):
         if stated[k]:
             text = f"{value:g}, to cover the standard deviations that the log states"
+        elif fitted.cut_short:
+            text = f"{value:g}, the best value when time ran out"
         elif k in fitted.vanishing:
             text = f"{value:g}, the most that the log allows; it does not tell" if value else "0; the log does not tell"
             text += " it from 0"
