@@ -83,6 +83,7 @@ def run(
 @click.argument("spec", type=PATH)
 @click.argument("log", type=PATH, nargs=-1, required=True)
 @click.option("-o", "--output", type=PATH, help="The new spec [default: SPEC's name with .fitted.yaml, here].")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="End the search (default 600).")
 @_log_options
 def fit(
     spec: Path, log: tuple[Path, ...], output: Path | None, column: tuple[str, ...], **options: Any
