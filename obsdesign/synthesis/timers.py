@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -70,12 +70,16 @@ class Program:
             yield layout if self.plant.dt is None else [(count, 1) for count in counts]
 
     def size(self, layout: Layout) -> int:
-        """The number of unknowns."""
-        self._unknowns(layout, self._matrices(0.0), unknowns := Unknowns())
-        return unknowns.count
+        """The number of unknowns. They are only counted, as building one matrix of them takes memory like n⁴."""
+        sizes: list[int] = []
+        self._timers(layout, self._matrices(0.0), sizes.append)
+        return sum(size * (size + 1) // 2 for size in sizes)
 
     def _unknowns(self, layout: Layout, matrices: Matrices, unknowns: Unknowns) -> list[Timer]:
-        unknown: Any = unknowns.symmetric
+        return self._timers(layout, matrices, unknowns.symmetric)
+
+    def _timers(self, layout: Layout, matrices: Matrices, unknown: Callable[[int], Any]) -> list[Timer]:
+        """`unknown` is called for each symmetric matrix that is sought, with its size."""
         sensors, timers = self.plant.sensors, list[Timer]()
         for sensor, (pieces, degree) in zip(sensors, layout, strict=True):
             knots = _knots(sensor, pieces, self.turning)
