@@ -21,6 +21,7 @@ PROGRAM_STATES = 24  # beyond these, Lyapunov equations take the place of the co
 _TOLERANCE = 2e-3
 _ROOM = 0.01  # the share of a gap's contraction that is left to the prover, for the gaps between those tried
 
+_DIVERGED = 1e100  # over the first guess: a Σ that has grown so far has no limit, and would soon overflow
 _MOST_NODES, _MOST_UNKNOWNS = 40, 1600
 
 Step = tuple[float, int]  # a gap, and the link that it falls in
@@ -211,8 +212,12 @@ class Program:
                 return self._in_user_units(covariance)
             values, vectors = np.linalg.eigh(self.excess(steps[0], covariance) + self.room(steps[0][0]) * covariance)
             M = self.closed(steps[0], covariance)[0] * math.sqrt(1 + self.room(steps[0][0]))
+            if not spectral_radius(M) < 1:  # the excess would build up without end, so no Σ exists
+                return None
             root = lyapunov_factor(M.T, (vectors * np.maximum(values, 0)) @ vectors.T)
             covariance = covariance + root.T @ root
+            if not np.abs(covariance).max() < _DIVERGED:
+                return None
         if contracting is None:
             return None
         R = np.linalg.cholesky(self.back.T @ contracting @ self.back).T
