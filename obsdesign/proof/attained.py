@@ -20,7 +20,7 @@ from .refutation import TIE
 from .schedules import Event, Schedule, gain_number, is_literal, schedules
 from .sensing import Sensed
 
-_DOUBLINGS = 24  # the schedule is repeated up to 2 to this power times
+_DOUBLINGS = 36  # the schedule is repeated up to 2 to this power times, which settles a gain of 1e-9
 _WORK = 12_000  # events that the search may follow, for a small plant
 
 

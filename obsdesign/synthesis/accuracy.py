@@ -23,6 +23,7 @@ from ..proof.views import View
 from . import one_sensor, timers
 from .one_sensor import PROGRAM_STATES, kalman_gain
 from .problem import FASTEST, Piece
+from .regularising import with_regularised_noise
 from .routes import find_certificate, find_gain
 from .tuning import tuned
 
@@ -35,7 +36,9 @@ _CHEAP, _COSTLY, _MOST_UNKNOWNS = 700, 1100, 6500  # the work of an iteration gr
 # The ratios that are accepted rather than solve a costly program, and one three times that size.
 _TOLERABLE_KALMAN, _TOLERABLE_FIXED, _TOLERABLE_LARGE = 1.05, 1.12, 1.25
 _REACHES, _TUNED_STATES = (0.25, 0.12), 8  # the steps by which gains are tuned, and up to what size
-_QUIET = 1e-6  # of the sensors' own noise: what stands in for a process noise of 0
+# The noise that a certificate adds to each state within a gap, over that state's variance. It builds up over the
+# observer's memory, so for a slow observer it is a share of what the error shrinks within a gap.
+_EXTRA_NOISE, _EXTRA_SHARE = 1e-7, 1e-3
 _EFFORT = 0.3
 
 
@@ -56,17 +59,11 @@ def with_plain_noise(plant: Sensed, measurement: float = 0.1) -> Sensed:
     return replace(plant, W=np.diag(scales**2) * plant.per_gap, sensors=sensors)
 
 
-def _stirred(plant: Sensed, search: Search) -> tuple[Sensed, Attained]:
-    """The plant with noise on any state that none reaches, whose variance of 0 could not serve as a scale."""
+def _regularised(plant: Sensed, search: Search) -> tuple[Sensed, Attained]:
+    """The plant with some noise on every state, and the variances that it attains."""
     found = Attained(plant, search, _EFFORT)
-    sizes = np.sqrt(found.covariance.diagonal())
-    if sizes.all() and np.linalg.eigvalsh(found.covariance / np.outer(sizes, sizes))[0] > 1e-9:
-        return plant, found
-    scales = plant.scales
-    levels = np.concatenate([sensor.R.diagonal() / row_sizes(sensor.C * scales) ** 2 for sensor in plant.sensors])
-    level = levels[levels > 0].min() if levels.any() else np.max(sizes / scales) ** 2 or 1.0
-    plant = replace(plant, W=plant.W + _QUIET * level * np.diag(scales**2) * plant.per_gap)
-    return plant, Attained(plant, search, _EFFORT)
+    regular = with_regularised_noise(plant, found.covariance, search)
+    return regular, found if regular is plant else Attained(regular, search, _EFFORT)
 
 
 def _after_sample(plant: Sensed, found: Attained) -> Matrix:
@@ -89,12 +86,12 @@ def kalman_candidates(
 ) -> list[Sequence[Sensor]]:
     """The Kalman filter's gains, averaged over timings this far along the intervals, and hastened for a rate."""
     plant = plant.with_sensors([replace(own, R=invertible_noise(plant, own), gains=None) for own in plant.sensors])
-    stirred, candidates = _stirred(plant, search)[0], list[Sequence[Sensor]]()
+    regular, candidates = _regularised(plant, search)[0], list[Sequence[Sensor]]()
     special = any(sensor.lossy or sensor.free is not None for sensor in plant.sensors)
     for shift in search.in_time(
         [0.0, 1.1 * rate, 1.5 * rate, 2.5 * rate] if rate else [0.0, *[0.05 / plant.time] * special]
     ):
-        hastened = _stirred(replace(stirred, shift=shift), search)[0] if shift else stirred
+        hastened = _regularised(replace(regular, shift=shift), search)[0] if shift else regular
         for position in positions:
             before = covariances_before_samples(hastened, position)
             gains = (kalman_gain(X, own.C, own.R, own.free) for X, own in zip(before, plant.sensors, strict=True))
@@ -107,7 +104,7 @@ def kalman_candidates(
 def fixed_gains(plant: Sensed, goals: Vector, rate: float, holdoff: float, search: Search) -> Iterator[Sensed]:
     """The plant with gains, best first."""
     plant = plant.with_sensors([with_holdoff(sensor, holdoff) for sensor in plant.sensors])
-    (stirred, best), (first, *others) = _stirred(plant, search), plant.sensors
+    (regular, best), (first, *others) = _regularised(plant, search), plant.sensors
     targets = np.minimum(goals, 1.3 * best.variances) if np.isfinite(goals).any() else best.variances
     candidates: list[Sequence[Sensor]] = [
         [sensor.with_gain(other.L) for sensor, other in zip(plant.sensors, own, strict=True)]
@@ -123,13 +120,13 @@ def fixed_gains(plant: Sensed, goals: Vector, rate: float, holdoff: float, searc
         yield plant.with_sensors(candidates[0])  # the steady-state Kalman filter
     if convex:
         sensors = [replace(candidates[-1][0], lossy=None)]
-        program = one_sensor.Program(stirred.with_sensors(sensors), _after_sample(stirred, best), search, 1.05 * rate)
+        program = one_sensor.Program(regular.with_sensors(sensors), _after_sample(regular, best), search, 1.05 * rate)
         if found := program.least_variances(targets, np.ones(len(targets)), gain=True):
             candidates.append([first.with_gain(found.L)])
             yield from () if first.lossy else [plant.with_sensors(candidates.pop())]
 
     def cost(sensors: Sequence[Sensor]) -> float:
-        trial = stirred.with_sensors(sensors)
+        trial = regular.with_sensors(sensors)
         if rate and not slowest_schedule(trial, search, _EFFORT / 2)[0] > 1.05 * rate:
             return math.inf
         return float(np.max(Attained(trial, search, _EFFORT / 2).variances / targets))
@@ -214,10 +211,12 @@ class Bounds:
         (sensor,), n = self.plant.sensors, len(self.plant.A)
         # The Kalman filter is no worse than if it ignored samples that follow one another closely.
         sensor = with_holdoff(sensor) if self.plant.is_kalman else sensor
-        plant, found = _stirred(self.plant.with_sensors([sensor]), self.search)
+        plant, found = _regularised(self.plant.with_sensors([sensor]), self.search)
         after = _after_sample(plant, found)
         # A little noise on every state keeps one that has died out from needing very short cells.
-        extra = (plant.W - self.plant.W).diagonal() + 1e-7 * after.diagonal() * plant.per_gap
+        shrinking = one_sensor.Program(plant, after, self.search).contraction * plant.time
+        share = min(_EXTRA_NOISE, _EXTRA_SHARE * shrinking) if shrinking > 0 else _EXTRA_NOISE
+        extra = (plant.W - self.plant.W).diagonal() + share * after.diagonal() * plant.per_gap
         program = one_sensor.Program(replace(plant, W=self.plant.W + np.diag(extra)), after, self.search)
         keys = {
             "states": plant.states,
@@ -231,7 +230,7 @@ class Bounds:
             self._offer(Bound(P=P, **keys))
 
     def _for_several(self) -> None:
-        plant, found = _stirred(self.plant, self.search)
+        plant, found = _regularised(self.plant, self.search)
         program, previous, stalls = timers.Program(plant, found.covariance, self.search), math.inf, 0
         program.plant, self.program, self.attained = self.plant, program, found.variances
         for layout, size in _affordable(program):
@@ -293,7 +292,7 @@ def decay_bound(plant: Sensed, aim: Aim, search: Search) -> Bound | None:
 
 
 def _decay_program(plant: Sensed, search: Search) -> timers.Program:
-    frame = _stirred(plant if plant.W.any() else with_plain_noise(plant), search)[1].covariance
+    frame = _regularised(plant if plant.W.any() else with_plain_noise(plant), search)[1].covariance
     return timers.Program(plant.noiseless(), frame, search)
 
 
