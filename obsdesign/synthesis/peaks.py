@@ -6,7 +6,7 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,9 +18,9 @@ from ..numerics.linear import Matrix, Vector
 from ..numerics.search import GiveUp, Search
 from ..proof.arithmetic import Unproven
 from ..proof.peaks import PROCESS, Disturbed, term_peaks
-from ..proof.precision import decide
+from ..proof.precision import NUMERICAL, decide
 from ..proof.responses import Responses
-from ..proof.sensing import Sensed
+from ..proof.sensing import Sensed, Sensor
 from .accuracy import Bounds, kalman_candidates, with_holdoff
 
 _CLOSE = (1.35, 1.6, 1.8)  # proven over attained, up to which each of the three groupings is not tried
@@ -29,6 +29,13 @@ _SPARE = 0.9  # the share of the slowest decay found that the multipliers may us
 _LEAST_WEIGHT = 2e-3
 _CAUTION = (1.0, 0.6, 0.25, 0.05)  # of the best multipliers: one P for all timings may not bear those
 _POLISHED = 10  # entries of the gains, up to which a direct search improves them
+_WORTH_IMPROVING = 0.97  # the share of the cost that it must get below
+_HOPELESS = 1e9  # the cost that it sees in place of an infinite one
+_LASTING = (1.0, 0.1, 10.0, 0.003, 300.0)  # in longest gaps: for how long a disturbance is taken to keep its sign
+_RANKING_EFFORT = 0.1  # of a full search for the worst disturbance
+_RATE_SPARE = 1.15  # of the required rate: a certificate proves less than the slowest timing has
+_SLOWEST = 1e-8  # decay within a gap, below which the rounding of a proof would hide it
+_TRIED = 4  # gains of one ranking for which a proof is sought
 
 
 class PeakBounds:
@@ -79,7 +86,7 @@ class PeakBounds:
             plant = self.part.as_noise(PeakTerm(**keys, bound=Bound(states=())))
             try:
                 bounds = Bounds(plant, np.full(len(wanted), math.inf), False, self.search, self.P, wanted)
-            except np.linalg.LinAlgError:
+            except NUMERICAL:
                 continue
             if bounds.found:
                 return self._read_again(PeakTerm(**keys, bound=bounds.found[-1]), np.sqrt(bounds.variances), state)
@@ -147,61 +154,115 @@ def _like_noise(part: Disturbed, lasting: float) -> Sensed:
     return replace(plant, W=G @ G.T * lasting / (plant.dt or 1.0), sensors=sensors)
 
 
-def peak_gains(part: Disturbed, goals: Vector, rate: float, holdoff: float, search: Search) -> Iterator[Sensed]:
-    """The plant with gains, best first: mostly Kalman gains for noise like the disturbances, the best improved."""
-    whole, kept = search, 0.6 * min(search.remaining, 1e6)  # seconds for the proof
-    search = replace(search, deadline=search.deadline - kept)
+class _GainSearch:
+    """Compares gains by the peaks that they attain. The gains of all sensors are laid end to end in one vector."""
+
+    def __init__(self, part: Disturbed, rate: float, search: Search) -> None:
+        self.part = part
+        self.rate = rate
+        self.search = search
+
+    def with_gains(self, x: Vector) -> Sensed:
+        sensors = self.part.plant.sensors
+        pieces = np.split(x, np.cumsum([sensor.C.size for sensor in sensors])[:-1])
+        return self.part.plant.with_sensors(
+            [sensor.with_gain(L.reshape(sensor.C.T.shape)) for sensor, L in zip(sensors, pieces, strict=True)]
+        )
+
+    def attained(self, x: Vector, effort: float = _RANKING_EFFORT) -> Vector:
+        """The peak of each state; infinite if the error decays too slowly."""
+        found = Responses(replace(self.part, plant=self.with_gains(x)), self.search, effort)
+        slowest = min((-left / total[0] for total, left in found.cycles), default=math.inf)
+        if not slowest > _RATE_SPARE * self.rate + _SLOWEST / self.part.plant.time:
+            return np.full(len(found.peaks), math.inf)
+        peaks = found.peaks + 1e-300
+        for state, response in found.worst.items():
+            # Only so many disturbances are followed, which would flatter a gain that remembers older ones.
+            followed = response.schedule.period * 2**response.doublings
+            peaks[state] /= -math.expm1(-slowest * followed)
+        return peaks
+
+    def ranked(self, candidates: Sequence[Vector], peaks: Matrix, targets: Vector) -> list[Vector]:
+        """The candidates under which the error decays, best first, after an improvement on the best if there is one."""
+        costs = np.array([_cost(own, targets) for own in peaks])
+        ranked = [candidates[k] for k in np.argsort(costs) if np.isfinite(peaks[k]).all()]
+        if not ranked or not 0 < np.count_nonzero(ranked[0]) <= _POLISHED:
+            return ranked
+        improved = self._improved(ranked[0], targets)
+        pays = _cost(self.attained(improved), targets) < _WORTH_IMPROVING * costs.min()
+        return [improved, *ranked] if pays else ranked
+
+    def _improved(self, start: Vector, targets: Vector) -> Vector:
+        """Nelder and Mead's direct search, on the relative changes of the entries that are not 0."""
+        entries = np.flatnonzero(start)
+
+        def moved(changes: Vector) -> Vector:
+            return start * (1 + np.bincount(entries, changes, len(start)))
+
+        def cost(changes: Vector) -> float:
+            if self.search.expired:
+                return _HOPELESS
+            return min(_cost(self.attained(moved(changes), _RANKING_EFFORT / 2), targets), _HOPELESS)
+
+        options = {
+            "maxfev": 25 * len(entries),
+            "xatol": 0.02,
+            "fatol": 0.005,
+            "initial_simplex": 0.2 * np.eye(len(entries) + 1, len(entries)),
+        }
+        return moved(scipy.optimize.minimize(cost, np.zeros(len(entries)), method="Nelder-Mead", options=options).x)
+
+
+def _cost(peaks: Vector, targets: Vector) -> float:
+    """Mostly the largest peak over its target. The others count a little."""
+    ratios = peaks / targets
+    return float(np.nan_to_num(ratios.max() + 0.1 * ratios.mean(), nan=math.inf, posinf=math.inf))
+
+
+def _laid_out(sensors: Sequence[Sensor]) -> Vector:
+    return np.concatenate([sensor.L.ravel() for sensor in sensors])
+
+
+def peak_gains(
+    part: Disturbed, goals: Vector, rate: float, holdoff: float, search: Search, rivals: Iterable[Sensed] = ()
+) -> Iterator[Sensed]:
+    """The plant with gains, best first: mostly Kalman gains for noise like the disturbances, the best improved.
+
+    `rivals` hold the gains of other designs, which compete with these. For a goal that the first gains miss, there
+    follow those of a design without the goal, and the rivals: a bound can be closer to its peak for one gain than
+    for another.
+    """
+    time_for_proof = 0.6 * min(search.remaining, 1e6)
+    hurried = replace(search, deadline=search.deadline - time_for_proof)
     plant = part.plant.with_sensors([with_holdoff(sensor, holdoff) for sensor in part.plant.sensors])
-    part, sizes = replace(part, plant=plant), np.cumsum([sensor.C.size for sensor in plant.sensors])
-    noisy = (_like_noise(part, plant.time * factor) for factor in (1.0, 0.1, 10.0, 0.003, 300.0))
-    candidates = [
-        np.concatenate([sensor.L.ravel() for sensor in own])
-        for k, x in enumerate(noisy)
-        if not (k and search.expired)
-        for own in kalman_candidates(x, rate, whole, (0.75,))
-    ]
+    part = replace(part, plant=plant)
+    candidates: list[Vector] = []
+    for lasting in _LASTING:
+        if candidates and hurried.expired:
+            break
+        with contextlib.suppress(*NUMERICAL):
+            noisy = _like_noise(part, lasting * plant.time)
+            candidates += map(_laid_out, kalman_candidates(noisy, rate, search, (0.75,)))
     if len(plant.sensors) > 1:  # each sensor corrects only what it measures: no error passes from one to another
         inverses = (np.linalg.pinv(own.C) * (1 if own.free is None else own.free) for own in plant.sensors)
         direct = np.concatenate([L.ravel() for L in inverses])
         candidates += [0.5 * direct, 0.9 * direct]
+    others = [_laid_out(rival.sensors) for rival in rivals]
+    candidates += others
+    if not candidates:
+        return
+    gains = _GainSearch(part, rate, hurried)
+    peaks = np.array([gains.attained(x) for x in search.in_time(candidates)])
+    least = peaks.min(axis=0)
 
-    def with_gains(x: Vector) -> Sensed:
-        gains = zip(plant.sensors, np.split(x, sizes[:-1]), strict=True)
-        return plant.with_sensors([sensor.with_gain(L.reshape(sensor.C.T.shape)) for sensor, L in gains])
+    def in_order() -> Iterator[Vector]:
+        if np.isfinite(goals).any():
+            yield from gains.ranked(candidates, peaks, np.where(np.isfinite(goals), goals, 3 * least))[:_TRIED]
+        yield from gains.ranked(candidates, peaks, least)[:_TRIED]
+        yield from others
 
-    def attained(x: Vector, effort: float) -> Vector:
-        found = Responses(replace(part, plant=with_gains(x)), search, effort)
-        slowest = min((-left / total[0] for total, left in found.cycles), default=math.inf)
-        return found.peaks + 1e-300 if slowest > 1.15 * rate + 1e-3 / plant.time else np.full(len(goals), math.inf)
-
-    peaks = np.array([attained(x, 0.1) for x in whole.in_time(candidates)])
-    targets = np.where(np.isfinite(goals), goals, peaks.min(axis=0) * (3 if np.isfinite(goals).any() else 1))
-
-    def cost(found: Vector) -> float:
-        return float(
-            np.nan_to_num(np.max(found / targets) + 0.1 * np.mean(found / targets), nan=math.inf, posinf=math.inf)
-        )
-
-    ranked = [candidates[k] for k in np.argsort([cost(own) for own in peaks]) if np.isfinite(peaks[k]).all()]
-    if ranked and 0 < np.count_nonzero(ranked[0]) <= _POLISHED:
-        best, own = ranked[0], np.flatnonzero(ranked[0])
-
-        def moved(x: Vector) -> Vector:
-            return best * (1 + np.bincount(own, x, len(best)))
-
-        options = {
-            "maxfev": 25 * len(own),
-            "xatol": 0.02,
-            "fatol": 0.005,
-            "initial_simplex": 0.2 * np.eye(len(own) + 1, len(own)),
-        }
-        found = scipy.optimize.minimize(
-            lambda x: 1e9 if search.expired else min(cost(attained(moved(x), 0.05)), 1e9),
-            0.0 * own,
-            method="Nelder-Mead",
-            options=options,
-        )
-        ranked = (
-            [moved(found.x), *ranked] if cost(attained(moved(found.x), 0.1)) < 0.97 * min(map(cost, peaks)) else ranked
-        )
-    yield from map(with_gains, ranked[:4])
+    seen: set[bytes] = set()
+    for x in in_order():
+        if x.tobytes() not in seen:
+            seen.add(x.tobytes())
+            yield gains.with_gains(x)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -12,15 +13,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.bounds import Bound, PeakBound
-from ...model.schedule import GainStep, OutageStep
+from ...model.schedule import GainStep, OutageStep, Range
 from ...numerics.linear import Matrix, Vector, rounded
 from ...numerics.observability import quoted
 from ...numerics.search import Aim, GiveUp, Search
 from ...proof.peaks import Disturbed
+from ...proof.precision import NUMERICAL
 from ...proof.sensing import Sensed, Sensor
 from ...synthesis.accuracy import Bounds, decay_bound, fixed_gains, holdoff_share, with_plain_noise
+from ...synthesis.fallbacks import in_turn
 from ...synthesis.peaks import PeakBounds, peak_gains
-from ...synthesis.tables import cost_on_usual_gap, geometric_steps, outage_gains, tables, with_table_holdoff
+from ...synthesis.tables import (
+    cost_on_usual_gap,
+    geometric_steps,
+    outage_gains,
+    settled_covariance,
+    tables,
+    with_table_holdoff,
+)
 from ..base import Proposal
 from .gains import STD_HEADROOM, Certificate, Gains
 from .spec import Sporadic
@@ -28,6 +38,9 @@ from .spec import Sporadic
 WORTH_A_TABLE = 1.05  # the standard deviation under one gain over the Kalman filter's, on the usual gap
 _GENTLE = 1e4  # for a rate alone: the variance of a sample, over that which the process adds within a gap
 _UNKNOWN_START = 100.0  # the Kalman filter starts this many times as uncertain as it ever is once it has settled
+_USUAL_DECAY = 0.1  # within the longest gap: what a design aims at if the spec has no rate, noise or bounds
+
+_Route = Callable[[Sporadic, Aim, Search], Proposal[Gains, Certificate]]
 
 
 def _goals(spec: Sporadic, part: Sensed) -> Vector:
@@ -91,7 +104,7 @@ def further_bounds(
         try:
             if aim.polish or getattr(spec.goal, key):
                 found[key] = tuple(itertools.chain.from_iterable(find()))
-        except (GiveUp, np.linalg.LinAlgError) as error:
+        except (GiveUp, *NUMERICAL) as error:
             if key == "peak" or spec.goal.std:
                 raise
             if (note := f"guarantee.{key} is left out: {str(error) or 'time ran out'}.") not in search.troubles:
@@ -113,6 +126,7 @@ class _Certified(NamedTuple):
     part: Sensed
     decay: Bound
     std: list[Bound]
+    peak: list[PeakBound] | None = None  # None where they are yet to be sought
 
 
 def _certified(spec: Sporadic, part: Sensed, aim: Aim, search: Search, *, tune: bool = False) -> _Certified:
@@ -131,10 +145,11 @@ def _proposal(
     spec: Sporadic, gains: Gains, found: list[_Certified], origin: str, aim: Aim, search: Search
 ) -> Proposal[Gains, Certificate]:
     decay, std = tuple(own.decay for own in found), tuple(bound for own in found for bound in own.std)
-    rate, more = (
-        min(bound.decay_rate or 0.0 for bound in decay),
-        further_bounds(spec, gains, None, aim, search, std=False),
-    )
+    rate = min(bound.decay_rate or 0.0 for bound in decay)
+    if all(own.peak is not None for own in found):
+        more: dict[str, Any] = {"peak": tuple(bound for own in found for bound in own.peak or ())}
+    else:
+        more = further_bounds(spec, gains, None, aim, search, std=False)
     return Proposal(gains, Certificate(decay=decay, std=std or None, **more), rate, origin, exact=True)
 
 
@@ -144,17 +159,24 @@ def certify(spec: Sporadic, gains: Gains, aim: Aim, search: Search) -> Proposal[
 
 
 def _first_certified(spec: Sporadic, part: Sensed, designs: Iterator[Sensed], aim: Aim, search: Search) -> _Certified:
-    failures = []
-    for design in search.in_time(designs):
-        try:
-            return _certified(spec, design, aim, search, tune=True)
-        except GiveUp as error:
-            failures.append(error)
-    raise (
-        failures[0]
-        if failures
-        else GiveUp(f"no fixed gains were found that suit {_names(spec, part)}; `method: kalman` may")
-    )
+    """The first design of this part for which every bound is found, and meets its goal."""
+    disturbed = _disturbed(spec, part) if aim.polish or spec.goal.peak else None
+
+    def attempt(design: Sensed) -> Iterator[_Certified]:
+        found = _certified(spec, design, aim, search, tune=True)
+        if disturbed is not None:
+            found = found._replace(peak=_peaks(spec, replace(disturbed, plant=found.part.noiseless()), aim, search))
+        yield found
+
+    if (first := next(in_turn(map(attempt, search.in_time(designs))), None)) is None:
+        raise GiveUp(f"no fixed gains were found that suit {_names(spec, part)}; `method: kalman` may")
+    return first
+
+
+def _disturbed(spec: Sporadic, part: Sensed) -> Disturbed | None:
+    """The part under the spec's bounds. None if it has none, or if only noise ties the part's states together."""
+    parts = spec.disturbed(None).parts() if spec.is_bounded else []
+    return next((own for own in parts if own.plant.states == part.states), None)
 
 
 def _by_parts(
@@ -189,12 +211,21 @@ def _one_gain_each(
 ) -> Proposal[Gains, Certificate]:
     whole = spec.sensed()
     holdoff = holdoff_share(whole.parts())
-    disturbed = {part.plant.states: part for part in spec.disturbed(None).parts()} if for_peaks else {}
+
+    def rivals(part: Sensed) -> Iterator[Sensed]:
+        """The gains of a design without `bounds`. Unless it is for noise, that aims at a rate of its own."""
+        rates = [aim.rate] if spec.noise or aim.rate else [0.0, _USUAL_DECAY / spec.time_scale]
+        for rate in rates:
+            with contextlib.suppress(GiveUp, *NUMERICAL):
+                yield from itertools.islice(fixed_gains(part, _goals(spec, part), rate, holdoff, search), 1)
 
     def designs(part: Sensed) -> Iterator[Sensed]:
-        if (own := disturbed.get(part.states)) and any(sizes.any() for sizes in own.sizes.values()):
-            yield from peak_gains(replace(own, plant=part), _peak_goals(spec, part), aim.rate, holdoff, search)
-        yield from fixed_gains(part, _goals(spec, part), aim.rate, holdoff, search)
+        own = _disturbed(spec, part) if for_peaks else None
+        routes = [fixed_gains(part, _goals(spec, part), aim.rate, holdoff, search)]
+        if own is not None and any(sizes.any() for sizes in own.sizes.values()):
+            goals = _peak_goals(spec, part)
+            routes.insert(0, peak_gains(replace(own, plant=part), goals, aim.rate, holdoff, search, rivals(part)))
+        return in_turn(routes)
 
     found = _by_parts(spec, whole, designs, aim, search)
     L = {sensor.name: _assembled(sensor, found) for sensor in whole.sensors}
@@ -209,52 +240,54 @@ def _one_gain_each(
     )
 
 
-def _table(spec: Sporadic, aim: Aim, search: Search) -> Proposal[Gains, Certificate]:
+def table(
+    spec: Sporadic, aim: Aim, search: Search, steps: Sequence[Range] | None = None
+) -> Proposal[Gains, Certificate]:
+    """A gain for each of the `steps`, which are geometric unless they are given."""
     whole = spec.sensed()
     sensor = with_table_holdoff(whole.sensors[0].with_gain(0 * whole.sensors[0].C.T))
-    steps = geometric_steps(sensor, spec.gain_steps if isinstance(spec.gain_steps, int) else None)
-    found = _by_parts(spec, whole.with_sensors([sensor]), lambda own: tables(own, steps, aim.rate, search), aim, search)
-    table = [
-        GainStep(up_to=rounded(high, 6, up=True), L=_assembled(sensor, found, k)) for k, (_, high) in enumerate(steps)
+    spans = steps or geometric_steps(sensor, spec.gain_steps if isinstance(spec.gain_steps, int) else None)
+    found = _by_parts(spec, whole.with_sensors([sensor]), lambda own: tables(own, spans, aim.rate, search), aim, search)
+    by_gap = [
+        GainStep(up_to=rounded(high, 6, up=True), L=_assembled(sensor, found, k)) for k, (_, high) in enumerate(spans)
     ]
-    gains = Gains(by_gap=tuple(table), holdoff=_holdoffs(found))
+    gains = Gains(by_gap=tuple(by_gap), holdoff=_holdoffs(found))
     return _proposal(
         spec, gains, found, f"the Kalman filter's gains for a usual gap of {sensor.usual:.4g}", aim, search
     )
 
 
-def cost_of_one_gain(spec: Sporadic, L: Matrix | None = None) -> Vector:
+def cost_of_one_gain(spec: Sporadic, search: Search) -> Vector:
     """By state, against the Kalman filter on the usual gap. The spec has one sensor, and noise."""
     try:
-        return cost_on_usual_gap(spec.sensed(), L)
-    except np.linalg.LinAlgError:
+        return cost_on_usual_gap(spec.sensed(), search)
+    except NUMERICAL:
         return np.ones(len(spec.plant.A))
 
 
-def fixed(spec: Sporadic, aim: Aim, search: Search) -> Proposal[Gains, Certificate]:
+def fixed(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
     """One gain for each sensor, or a table where the spec admits one and it pays. Each is the other's fallback."""
     (sensor, *others), steps = spec.all_sensors.values(), spec.gain_steps or (spec.sensors and "auto") or 1
-    routes: list[Callable[[Sporadic, Aim, Search], Proposal[Gains, Certificate]]] = [_one_gain_each]
+    routes: list[_Route] = [_one_gain_each]
     if not others and steps != 1 and sensor.interval[0] < sensor.longest:
-        pays = spec.noise is not None and cost_of_one_gain(spec).max() > WORTH_A_TABLE
-        routes = [_table] if steps != "auto" else [_table, _one_gain_each] if pays else [_one_gain_each, _table]
+        pays = spec.noise is not None and cost_of_one_gain(spec, search).max() > WORTH_A_TABLE
+        routes = [table] if steps != "auto" else [table, _one_gain_each] if pays else [_one_gain_each, table]
     if spec.is_bounded and _one_gain_each in routes:  # with noise too, the noise comes first
         routes.insert(len(routes) if spec.noise else 0, functools.partial(_one_gain_each, for_peaks=True))
-    failures = list[Exception]()
-    for route in search.in_time(routes):
-        try:
-            return route(spec, aim, search)
-        except (GiveUp, np.linalg.LinAlgError) as error:
-            failures.append(error)
-    raise failures[0]
+    return in_turn(_lazily(route, spec, aim, search) for route in search.in_time(routes))
+
+
+def _lazily(route: _Route, spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
+    yield route(spec, aim, search)
 
 
 def with_recovery(spec: Sporadic, gains: Gains, search: Search) -> Gains:
     """The gains with those for outages. No certificate changes, as these are for gaps beyond the spec."""
     plant = spec.sensed(gains)
     try:
-        found = {sensor.name: outage_gains(plant, sensor, search) for sensor in plant.sensors}
-    except np.linalg.LinAlgError:
+        usual = settled_covariance(replace(plant, shift=spec.required_rate), search)
+        found = {sensor.name: outage_gains(plant, sensor, usual, search) for sensor in plant.sensors}
+    except NUMERICAL:
         return gains
     steps = {name: [OutageStep(above=above, L=L) for above, L in own] for name, own in found.items() if own}
     return Gains.parse(dict(gains) | {"recovery": steps or None})
