@@ -112,12 +112,17 @@ class _Recursion:
 
 
 class Attained:
-    """The largest variance found for each state, in `peaks`; and `covariance`, a typical large one."""
+    """The largest variance found for each state, in `peaks`; and `covariance`, a typical large one.
+
+    `after_samples` has a row for each sensor, with the largest variances found just after one of its samples,
+    if no sample is late.
+    """
 
     def __init__(self, plant: Sensed, search: Search, effort: float = 1.0) -> None:
         self.plant, self._recursion, n = plant, _Recursion(plant, FLOAT), len(plant.A)
         self.peaks: list[Peak | None] = [None] * n
         self.variances, self.covariance = np.zeros(n), np.zeros((n, n))
+        self.after_samples = np.zeros((len(plant.sensors), n))
         self._turning = float(np.abs(plant.poles.imag).max())
         work = effort * _WORK / (1 + (n / 25) ** 3)
         for count, schedule in enumerate(schedules(plant.sensors)):
@@ -139,6 +144,9 @@ class Attained:
                         self._note(inner, schedule, events, k // 2, times[k // 2] + j * part)
                 state = stretch.applied(state)
                 self._note(state, schedule, events, (k + 1) // 2, times[k // 2 + 1])
+                if k % 2 and end == schedule.period:
+                    after = self.after_samples[events[k // 2][1]]
+                    np.fmax(after, state.diagonal(), out=after)
 
     def _note(self, X: Matrix, schedule: Schedule, events: Sequence[Event], count: int, time: float) -> None:
         if (higher := X.diagonal() > self.variances).any() and np.isfinite(X).all():

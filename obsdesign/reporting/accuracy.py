@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 from ..judge.judgement import Judgement
 from ..model.outcome import BY_STATE
+from ..numerics.observability import quoted
 from .markup import Markup, joined, tag, visible
+
+_AS_ACCURATE = 1.005  # a ratio of standard deviations below this rounds to a cost of 0%
 
 
 @dataclass(frozen=True)
@@ -58,18 +61,33 @@ def accuracy_table(result: Judgement) -> AccuracyTable | None:
     }
     columns = {heading: column for heading, column in columns.items() if column}
     rows = [(state, *(column.get(state, "") for column in columns.values())) for state in proven or peaks]
-    cost = [_cost(found)] if "cost_of_fixed_gains" in found else []
+    cost = _cost(found) if "cost_of_fixed_gains" in found else []
     return AccuracyTable(("state", *columns), rows, [*cost, _start(result)])
 
 
-def _cost(found: Mapping[str, Mapping[str, float]]) -> str:
-    best = found["kalman_worst_found"]
-    ratios = {state: x / best[state] for state, x in found["worst_found"].items() if best[state] > 0}
+def _cost(found: Mapping[str, Mapping[str, float]]) -> list[str]:
+    """How the fixed gains compare with the Kalman filter. There is no ratio where the filter has no error."""
+    worst, best = found["worst_found"], found["kalman_worst_found"]
+    ratios = {state: x / best[state] for state, x in worst.items() if best[state] > 0}
+    noiseless = [state for state, x in worst.items() if best[state] == 0 < x]
     state = max(ratios, key=ratios.__getitem__, default=None)
-    if state is None or ratios[state] < 1.005:
-        return "On the worst timings found, the fixed gains are as accurate as the Kalman filter, to within 1%."
-    size = f"{ratios[state] - 1:.0%} above" if ratios[state] < 2 else f"{ratios[state]:.3g} times"
-    return f"The fixed gains cost most in `{state}`: its worst std found is {size} the Kalman filter's."
+    remarks = []
+    if noiseless:
+        remarks.append(
+            f"No process noise reaches {quoted(noiseless)}. Fixed gains forget old samples and leave an error there; "
+            "only `method: kalman` averages for ever."
+        )
+    if state is not None and ratios[state] >= _AS_ACCURATE:
+        size = f"{ratios[state] - 1:.0%} above" if ratios[state] < 2 else f"{ratios[state]:.3g} times"
+        where = "Otherwise the" if noiseless else "The"
+        cost = f"its worst std found is {size} the Kalman filter's"
+        remarks.append(f"{where} fixed gains cost most in `{state}`: {cost}.")
+    elif ratios or not noiseless:
+        where = "In the other states, on" if noiseless else "On"
+        remarks.append(
+            f"{where} the worst timings found, the fixed gains are as accurate as the Kalman filter, to within 1%."
+        )
+    return remarks
 
 
 def _start(result: Judgement) -> str:

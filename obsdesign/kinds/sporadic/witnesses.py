@@ -66,13 +66,31 @@ def missed_goal(spec: Sporadic, gains: Gains | None, search: Search) -> Refutati
                 std = math.sqrt(peak.variance)
                 found = as_counterexample(spec, part, peak.schedule, states=(state,), std=std, time=peak.time)
                 effect = f"a standard deviation of {std:.5g} in `{state}`, above the goal of {goals[state]:g}"
+                instant = _which_instant(part, attained, k)
                 if gains is None:
-                    reason = f"even the Kalman filter has {effect}, so no linear observer meets it."
+                    reason = f"even the Kalman filter has {effect}, so no linear observer meets it.{instant}"
                     reason += " Shorten a gap, or add a sensor."
                 else:
-                    reason = f"these gains leave {effect}. Redesign them."
+                    reason = f"these gains leave {effect}.{instant} Redesign them."
                 return Refutation(f"{in_words(found)} {reason}", found)
     return None
+
+
+def _which_instant(part: Sensed, attained: Attained, state: int) -> str:
+    """Textbooks quote the error just after a sample. The figure here is for the sensor that leaves the least."""
+    after = attained.after_samples[:, state]
+    seen = [k for k, sensor in enumerate(part.sensors) if sensor.name and after[k] > 0]
+    if not seen:
+        return ""
+    best = min(seen, key=after.__getitem__)
+    sensor = part.sensors[best]
+    sample = f"a sample of `{sensor.name}`" if len(part.sensors) > 1 else "a sample"
+    if any(own.delay for own in part.sensors):
+        sample += ", leaving delays aside"
+    return (
+        " goal.std counts every instant, also the one just before a sample is used."
+        f" Just after {sample}, the worst found is {math.sqrt(after[best]):.4g}."
+    )
 
 
 def _slowest(spec: Sporadic, gains: Gains, search: Search) -> Iterator[tuple[Sensed, float, Schedule]]:
