@@ -14,7 +14,7 @@ from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainVali
 
 from .. import limits
 from ..errors import plural
-from ..numerics.linear import Matrix
+from ..numerics.linear import Matrix, rounded
 from .counting import past_the_limit
 from .expressions import evaluate, plain
 
@@ -22,6 +22,8 @@ _SECONDS = {"ns": "1e-9", "us": "1e-6", "µs": "1e-6", "μs": "1e-6", "ms": "1e-
 _SECONDS |= {"min": "60", "h": "3600"}
 _WITH_UNIT = re.compile(rf"(.*?(?:[\d.)]|\S\s))\s*({'|'.join(_SECONDS)})", re.DOTALL)
 _LARGEST = 1e150
+_EXACT = 1e-9  # by how much floating point alone can make a correlation matrix asymmetric or indefinite
+_ROUNDED = 0.01  # and by how much printing it to three digits can
 
 
 def number(value: Any, *, infinite: bool = False) -> float:
@@ -147,15 +149,30 @@ def _square(value: Any) -> Matrix:
     return result
 
 
-def _covariance(value: Any) -> Matrix:
+def _covariance(value: Any, *, of_process: bool = False) -> Matrix:
     """A matrix, a list of variances or one number."""
     M = matrix(value)
     M = frozen(np.diag(M.ravel())) if 1 in M.shape else _square(M)
     sizes = np.sqrt(np.where(np.diag(M) > 0, np.diag(M), 1.0))
     unit = M / np.outer(sizes, sizes)
-    if np.abs(unit - unit.T).max() > 1e-9 or np.linalg.eigvalsh(unit)[0] < -1e-9 or np.diag(M).min() < 0:
-        raise ValueError("is not a covariance. Make it symmetric and positive semidefinite")
-    return M
+    eigenvalues = np.linalg.eigvalsh(unit)
+    well_formed = np.abs(unit - unit.T).max() <= _EXACT and np.diag(M).min() >= 0
+    if well_formed and eigenvalues[0] >= -_EXACT:
+        return M
+    if well_formed and eigenvalues[0] >= -_ROUNDED and not M[np.diag(M) == 0].any():
+        raise ValueError(_rounded_covariance(eigenvalues, of_process))
+    raise ValueError("is not a covariance. Make it symmetric and positive semidefinite")
+
+
+def _rounded_covariance(eigenvalues: Matrix, of_process: bool) -> str:
+    """Why a correlation matrix with these eigenvalues is refused. Mending it unasked would change what is proven."""
+    rank = int((eigenvalues > _ROUNDED).sum())
+    percent = rounded(-101 * eigenvalues[0], 1, up=True)
+    text = f"is not a covariance: it looks like a matrix of rank {rank} that rounding has made slightly indefinite. "
+    text += f"Write more digits, or raise its diagonal by {percent:g}%"
+    if of_process:
+        text += f". Or let the noise enter through plant.G, with {plural(rank, 'column')} and a variance for each"
+    return text
 
 
 def entries(value: Any) -> list[Any]:
@@ -250,7 +267,8 @@ OpenInterval = Annotated[
 Rows = Annotated[Matrix, PlainValidator(lambda x: matrix(x)), _AS_LIST, _ARRAY]
 Columns = Annotated[Matrix, PlainValidator(lambda x: matrix(x, flat_is_column=True)), _AS_LIST, _ARRAY]
 Square = Annotated[Matrix, PlainValidator(_square), _AS_LIST, _ARRAY]
-Covariance = Annotated[Matrix, PlainValidator(_covariance), _AS_LIST, _ARRAY]
+Covariance = Annotated[Matrix, PlainValidator(lambda x: _covariance(x)), _AS_LIST, _ARRAY]
+ProcessCovariance = Annotated[Matrix, PlainValidator(lambda x: _covariance(x, of_process=True)), _AS_LIST, _ARRAY]
 Numbers = Annotated[Matrix, PlainValidator(lambda x: frozen(matrix(entries(x))[0])), _AS_LIST, _ARRAY]
 Limits = Annotated[Numbers, AfterValidator(_sizes)]
 Sizes = Annotated[Rows, AfterValidator(_sizes)]

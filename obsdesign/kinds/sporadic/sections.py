@@ -29,6 +29,7 @@ from ...model.values import (
     Names,
     Positive,
     PositiveTime,
+    ProcessCovariance,
     Rows,
     Time,
 )
@@ -137,7 +138,7 @@ def is_singular(covariance: Matrix) -> bool:
 
 
 class NoiseLevels(Section):
-    process: Covariance
+    process: ProcessCovariance
     measurement: Covariance | None = None
 
     def matrices(self, plant: Plant) -> tuple[Matrix, Matrix]:
