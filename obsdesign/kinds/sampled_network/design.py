@@ -243,8 +243,8 @@ def _peak_of(value: Callable[[float], float], ceiling: float) -> tuple[float, fl
 def certify(spec: SampledNetwork, gains: Gains, aim: Aim, search: Search) -> Proposals:
     gains = Gains(**{**dict(gains), "M": dict(zip(spec.agents, projections(spec, gains), strict=True))})
     yield from _with_one_P(spec, gains, aim, search)
-    if not spec.followers:
-        yield from lifted(Certificate, gains, graph(spec, gains, FLOAT), aim, spec.time_scale, search)
+    for found in lifted(Certificate, gains, graph(spec, gains, FLOAT), aim, spec.time_scale, search):
+        yield _with_followers(spec, found, aim)
 
 
 def _with_one_P(spec: SampledNetwork, gains: Gains, aim: Aim, search: Search) -> Proposals:
@@ -320,14 +320,23 @@ def _completed(spec: SampledNetwork, gains: Gains, points: Iterable[Point], aim:
             yield point
 
     for point in norms():
-        given, rate = gains.feedback or {}, max(point.rate, aim.rate) if aim.fastest else aim.rate
-        loops = {name: follower_design(spec, name, given.get(name), rate, aim.rate) for name in spec.followers}
-        feedback = {name: loop for name, (loop, _) in loops.items()} or None
-        proofs = {name: proof for name, (_, proof) in loops.items()} or None
-        settled = [max(0.8 * proof.decay_rate, min(aim.rate, 0.999 * proof.decay_rate)) for _, proof in loops.values()]
-        yield Proposal(
-            Gains(**{**dict(gains), "feedback": feedback}),
-            Certificate(P=point.P, followers=proofs),
-            min([point.rate, *settled]),
-            point.proposed_by,
-        )
+        yield _with_followers(spec, Proposal(gains, Certificate(P=point.P), point.rate, point.proposed_by), aim)
+
+
+def _with_followers(
+    spec: SampledNetwork, found: Proposal[Gains, Certificate], aim: Aim
+) -> Proposal[Gains, Certificate]:
+    """With each follower's feedback and certificate, and at a rate that they all settle ahead of."""
+    given = found.gains.feedback or {}
+    rate = max(found.rate, aim.rate) if aim.fastest else aim.rate
+    loops = {name: follower_design(spec, name, given.get(name), rate, aim.rate) for name in spec.followers}
+    feedback = {name: loop for name, (loop, _) in loops.items()} or None
+    proofs = {name: proof for name, (_, proof) in loops.items()} or None
+    settled = [max(0.8 * proof.decay_rate, min(aim.rate, 0.999 * proof.decay_rate)) for _, proof in loops.values()]
+    return Proposal(
+        Gains(**{**dict(found.gains), "feedback": feedback}),
+        Certificate(**{**dict(found.certificate), "followers": proofs}),
+        min([found.rate, *settled]),
+        found.proposed_by,
+        exact=found.exact,
+    )
