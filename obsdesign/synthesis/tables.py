@@ -102,6 +102,7 @@ def _steps_between_gaps(sensor: Sensor, edges: Sequence[float]) -> list[Range]:
 
     Lost samples of a periodic sensor leave a few narrow ranges of gaps. An edge on one of them would leave the choice
     of the gain to rounding, and both gains would have to suit that gap. Steps that hold no gap are dropped.
+    For a plant that moves in steps, there is such a place after every step.
     """
     gaps = sensor.used_gaps
     holes = [(before[1], after[0]) for before, after in itertools.pairwise(gaps) if before[1] < after[0]]
@@ -113,6 +114,8 @@ def _steps_between_gaps(sensor: Sensor, edges: Sequence[float]) -> list[Range]:
         if holes and min(distances) < (following - previous) / 4:
             low, high = holes[len(holes) - 1 - int(np.argmin(distances[::-1]))]
             edge = float(f"{(low + high) / 2:.12g}")
+        elif sensor.dt is not None:
+            edge = float(f"{whole_steps(edge, sensor.dt) + sensor.dt / 2:.12g}")
         moved.add(edge)
     return list(itertools.pairwise([ends[0], *sorted(moved), ends[-1]]))
 
@@ -121,7 +124,8 @@ def _allowed_within(sensor: Sensor, step: Range) -> Range:
     """The step without the ends at which no gap can be."""
     inside = [(max(low, step[0]), min(high, step[1])) for low, high in sensor.used_gaps]
     inside = [(low, high) for low, high in inside if low <= high]
-    return (inside[0][0], inside[-1][1]) if inside else step
+    low, high = (inside[0][0], inside[-1][1]) if inside else step
+    return whole_steps(low, sensor.dt), whole_steps(high, sensor.dt)
 
 
 def tables(plant: Sensed, steps: Sequence[Range], rate: float, search: Search) -> Iterator[Sensed]:
