@@ -21,6 +21,7 @@ from .views import View
 
 _SPENT = 0.5  # once the error is below this share of its peak, and falling, the search ends
 _MOST_NODES = 12  # that a beam follows at once
+_LONGEST_RUN = 4**12  # gaps; rounding builds up along a run, and stays far below the headroom of a figure
 _WORK = 2e8  # multiplications that a search under several timers may take
 
 
@@ -50,6 +51,14 @@ def _largest(views: Matrix, states: Matrix, width: int) -> tuple[float, Matrix]:
     return float(sizes.max()), states[likely[np.argsort(-sizes)[:width]]]
 
 
+def _runs(rate: float, time: float) -> list[int]:
+    """Numbers of equal gaps in a row. A slow observer peaks only after many, so they reach to its time constant."""
+    runs = [4, 16, 64]
+    while runs[-1] < _LONGEST_RUN and 0 < 4 * runs[-1] * time * rate < 1:
+        runs.append(4 * runs[-1])
+    return runs
+
+
 def along_graph(
     graph: Graph, rate: float, view: View, time: float, search: Search, arithmetic: Arithmetic = FLOAT
 ) -> float | None:
@@ -70,7 +79,7 @@ def along_graph(
 
     @functools.cache
     def moves(step: Step, loops: bool) -> Matrix:
-        runs = [np.linalg.matrix_power(maps(step)[[0, -1]], k) for k in (4, 16, 64) if loops and size <= 60]
+        runs = [np.linalg.matrix_power(maps(step)[[0, -1]], k) for k in _runs(rate, time) if loops and size <= 60]
         return np.concatenate([maps(step), *runs])
 
     @functools.cache

@@ -31,7 +31,7 @@ _TIMER_HOLDOFF = 0.15  # timers lose more to very short gaps than to a longest g
 _HOLDOFF = 0.01  # of the longest gap: where gaps may be 0, samples that follow one another sooner are ignored
 _CLOSE_ENOUGH = 1.03  # proven over attained standard deviation, at which no finer timers are tried
 _STALLED = 0.985  # finer timers that gain less than this end the refinement
-_QUICK = 350  # unknowns, up to which a lower overshoot is worth its time
+_QUICK = 350  # unknowns, up to which finer timers for the overshoot are worth their time
 _CHEAP, _COSTLY, _MOST_UNKNOWNS = 700, 1100, 6500  # the work of an iteration grows with the cube of these
 # The ratios that are accepted rather than solve a costly program, and one three times that size.
 _TOLERABLE_KALMAN, _TOLERABLE_FIXED, _TOLERABLE_LARGE = 1.05, 1.12, 1.25
@@ -297,9 +297,12 @@ def _decay_program(plant: Sensed, search: Search) -> timers.Program:
 
 
 def least_timer_overshoot(plant: Sensed, rate: float, view: View, search: Search) -> Bound | None:
-    """For several sensors, where the program is small."""
+    """For several sensors. Even the coarsest timers gain much, so those are tried unless their program is costly."""
     program = _decay_program(plant, search)
-    for layout in [layout for layout in program.layouts() if program.size(layout) <= _QUICK][:2][::-1]:
+    coarsest, finer = itertools.islice(program.layouts(), 2)
+    for layout, most_unknowns in ((finer, _QUICK), (coarsest, _COSTLY)):
+        if program.size(layout) > most_unknowns:
+            continue
         if found := program.least_overshoot(layout, rate, *view.sides(len(plant.A))):
             return accuracy.stored(plant, found, rate)
     return None

@@ -208,13 +208,22 @@ class Program:
     def least_overshoot(self, layout: Layout, rate: float, before: Matrix, after: Matrix) -> list[Timer] | None:
         """For a plant without noise: beforeᵀ before ⪯ Y and afterᵀ Y after ⪯ κ² I at every corner, with the least κ."""
         timers = self._unknowns(layout, self._matrices(rate), unknowns := Unknowns())
-        if any(timer.floor is not None for timer in timers) or math.prod(len(timer.Y) for timer in timers) > _CORNERS:
-            return None
-        (out, into), bound = (M / norm(M) for M in (before @ self.back, self.T @ after)), unknowns.symmetric()
-        sums: list[Any] = [sum(own) for own in itertools.product(*(timer.Y for timer in timers))]
+        out, into = (M / norm(M) for M in (before @ self.back, self.T @ after))
+        identity = np.eye(self.n)
+        limits: list[Any] = []
+        if math.prod(len(timer.Y) for timer in timers) <= _CORNERS:
+            bound: Any = unknowns.symmetric()
+            for Y in map(sum, itertools.product(*(timer.Y for timer in timers))):
+                limits += [Y - out.T @ out, bound * identity - into.T @ Y @ into]
+        else:  # the corners are too many, so each term gets a floor and a norm of its own, as in the proof
+            timers = [replace(timer, floor=timer.floor or unknowns.symmetric(self.n)) for timer in timers]
+            norms = [unknowns.symmetric() for _ in timers]
+            bound = sum(norms)
+            limits.append(sum(timer.floor for timer in timers) - out.T @ out)
+            for timer, size in zip(timers, norms, strict=True):
+                limits += [size * identity + into.T @ Y @ into * sign for Y in timer.Y for sign in (1, -1)]
         stated = [M - _STRICT * np.eye(M.shape[0]) for M in self._inequalities(timers, rate)]
-        stated += [M for Y in sums for M in (Y - out.T @ out, bound * np.eye(self.n) - into.T @ Y @ into)]
-        stated.append(_WIDEST * np.eye(self.n) - sums[0])
+        stated += [*limits, _WIDEST * identity - sum(timer.Y[0] for timer in timers)]
         y = maximise(-bound, stated, unknowns, 0.05, self.search)
         return None if y is None else self._in_user_units(_values(timers, y))
 
