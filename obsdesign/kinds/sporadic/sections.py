@@ -29,6 +29,7 @@ from ...model.values import (
     Names,
     Positive,
     PositiveTime,
+    ProcessCovariance,
     Rows,
     Time,
 )
@@ -139,7 +140,7 @@ def is_singular(covariance: Matrix) -> bool:
 class NoiseLevels(Section):
     """`initial` is the covariance of the first error."""
 
-    process: Covariance
+    process: ProcessCovariance
     measurement: Covariance | None = None
     initial: Covariance | None = None
 
