@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,13 +18,17 @@ from ..kinds import kind_named
 from ..kinds.base import starter
 from ..model.section import Section
 from ..model.spec import Spec
+from ..numerics.float_mode import default_float_mode
+from ..numerics.turns import ignoring_warnings, own_turn
+from ..proof.precision import DOUBLE, precision
 
 Source = Spec | GainFile | Judgement | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load(path: Path | str) -> Any:
     """The spec or the `GainFile` in a YAML or JSON file."""
-    return read(path)
+    with default_float_mode():
+        return read(path)
 
 
 def init(kind: str) -> str:
@@ -54,7 +57,16 @@ def spec_and_gains(source: Source) -> tuple[Spec, Section | None]:
 
 @contextlib.contextmanager
 def quiet_numerics() -> Iterator[None]:
-    """Overflow is expected and handled where it happens. One BLAS thread is faster at these sizes, and repeatable."""
-    with np.errstate(all="ignore"), warnings.catch_warnings(), threadpool_limits(1):
-        warnings.simplefilter("ignore", RuntimeWarning)
+    """The settings under which every command computes, whatever the caller's are. Other threads wait for their turn.
+
+    Overflow is expected and handled where it happens. One BLAS thread is faster at these sizes, and repeatable;
+    no bound rests on it.
+    """
+    with (
+        own_turn(),
+        precision(DOUBLE),
+        np.errstate(all="ignore"),
+        ignoring_warnings(RuntimeWarning),
+        threadpool_limits(1),
+    ):
         yield

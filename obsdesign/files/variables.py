@@ -9,7 +9,6 @@ import os
 import struct
 import subprocess
 import sys
-import warnings
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -21,6 +20,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
+from ..numerics.turns import ignoring_warnings
 from .matrix_csv import read_numbers
 from .text import read_bytes, read_text
 
@@ -45,8 +45,7 @@ def read_variables(path: Path) -> Any:
     if reader is None:
         raise InputError(f"is not a file type that holds matrices. Save it as {', '.join(READERS)}.", file=str(path))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring_warnings():
             return reader(path)
     except InputError:
         raise

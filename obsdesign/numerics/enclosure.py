@@ -1,8 +1,9 @@
 """Arrays of intervals in midpoint-radius form (Rump, "Fast interval matrix multiplication").
 
-Only IEEE 754 rounding to nearest is assumed, and that a matrix product sums its terms in some order. The manual
+Only IEEE 754 rounding to nearest is assumed, and that `summed_product` sums its terms in some order. The manual
 derives each radius. Exact zeros stay exact, and every other entry has a midpoint or a radius of at least `TINY`:
-so no product of two magnitudes underflows to zero, and `TINY` covers all that underflow can lose.
+so no product of two magnitudes underflows, and `TINY` covers all that underflow can lose elsewhere. That also holds
+on a processor that flushes subnormal numbers to zero.
 """
 
 from __future__ import annotations
@@ -14,15 +15,24 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-UNIT = 2.0**-53  # the relative error of one rounding
-TINY = 2.0**-500
+from .float_mode import UNIT, is_nonzero, is_subnormal
+
+TINY = 2.0**-480  # UNIT · TINY², the rounding error of the smallest product, is still a normal number
 _ARRANGING = {np.block, np.hstack, np.vstack, np.stack, np.concatenate, np.diag, np.diagonal, np.append}
 
 
-def rounds_as_assumed() -> bool:
-    """Loading a library that was built for fast math can make a whole process flush subnormal numbers to zero."""
-    one, least = np.float64(1.0), np.finfo(float).smallest_normal
-    return bool(least / 2 * 2 == least and one + UNIT / 2 == one == one - UNIT / 4)
+def summed_product(A: NDArray[Any], B: NDArray[Any]) -> NDArray[Any]:
+    """A @ B by NumPy's own loops, in the calling thread. Every product that a bound rests on is formed here.
+
+    BLAS is about five times as fast on large matrices. But it may hand the work to other threads, which have their
+    own floating-point mode, and not every BLAS can be told not to: Apple's Accelerate ignores the thread limit.
+    """
+    left = "...ij" if A.ndim > 1 else "j"
+    right = "...jk" if B.ndim > 1 else "j"
+    result = "..." + "i" * (A.ndim > 1) + "k" * (B.ndim > 1)
+    if A.shape[-1] != B.shape[-2 if B.ndim > 1 else 0]:  # einsum would stretch a side of length 1
+        raise ValueError(f"matrices of the shapes {A.shape} and {B.shape} have no product")
+    return np.einsum(f"{left},{right}->{result}", A, B, optimize=False)
 
 
 def rounded_up(value: Any, roundings: int) -> Any:
@@ -48,7 +58,7 @@ class Enclosure:
             error = abs(value - centre).upper()
             return cls.of(centre).widened(np.float64(0.0 if error == 0 else float(error) + TINY))
         mid = np.asarray(value, dtype=float)
-        return cls(mid, TINY * ((np.abs(mid) < TINY) & (mid != 0)))
+        return cls(mid, TINY * ((np.abs(mid) < TINY) & is_nonzero(mid)))
 
     @classmethod
     def arranged(cls, function: Callable[..., Any], *arguments: Any, **options: Any) -> Enclosure:
@@ -97,7 +107,7 @@ class Enclosure:
         return Enclosure(self.mid.reshape(*shape), self.rad.reshape(*shape))
 
     def widened(self, radius: NDArray[Any] | np.float64) -> Enclosure:
-        return Enclosure(self.mid, rounded_up(self.rad + radius, 1))
+        return Enclosure(self.mid, rounded_up(self.rad + radius + TINY * is_subnormal(radius), 1))
 
     def ldexp(self, exponents: Any) -> Enclosure:
         """Times 2 to these powers, which is exact unless it underflows."""
@@ -134,10 +144,10 @@ class Enclosure:
         other, terms = Enclosure.of(value), self.shape[-1]
         gamma, size = (terms + 1) * UNIT, np.abs(other.mid)
         # Dividing by gamma, where multiplying would be natural, keeps underflow out of the factors.
-        rad = np.abs(self.mid) @ (size + other.rad / gamma) * gamma
+        rad = summed_product(np.abs(self.mid), size + other.rad / gamma) * gamma
         if self.rad.any():
-            rad = rad + self.rad @ (size + other.rad)
-        return Enclosure(self.mid @ other.mid, rounded_up(rad, terms + 4))
+            rad = rad + summed_product(self.rad, size + other.rad)
+        return Enclosure(summed_product(self.mid, other.mid), rounded_up(rad, terms + 4))
 
     def __rmatmul__(self, value: Any) -> Enclosure:
         return Enclosure.of(value) @ self
@@ -148,12 +158,12 @@ def minus_product(A: Any, L: Any, C: Any) -> Enclosure:
     L, C = Enclosure.of(L), Enclosure.of(C)
     bits = (53 - L.shape[1].bit_length()) // 2  # so that no sum of products of two such integers is rounded
     (L_high, L_low), (C_high, C_low) = _split(L, 1, bits), _split(C, 0, bits)
-    return A - Enclosure.of(L_high @ C_high) - (L_high @ C_low + L_low @ C)
+    return A - Enclosure.of(summed_product(L_high, C_high)) - (L_high @ C_low + L_low @ C)
 
 
 def _split(M: Enclosure, axis: int, bits: int) -> tuple[NDArray[Any], Enclosure]:
     """Small integers times one power of two for each row or column, and the rest."""
     largest = np.abs(M.mid).max(axis=axis, keepdims=True, initial=TINY)
-    step = np.frexp(largest)[1] - bits  # at least −526, so that products of two steps are still exact
+    step = np.frexp(largest)[1] - bits  # at least −505, so that products of two steps are normal numbers
     high = np.ldexp(np.rint(np.ldexp(M.mid, -step)), step)
     return high, Enclosure.of(M.mid - high).widened(M.rad)

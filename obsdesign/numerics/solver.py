@@ -9,14 +9,13 @@ from __future__ import annotations
 import contextlib
 import enum
 import gc
-import io
 import os
 import pickle
 import select
 import signal
 import sys
-import warnings
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,6 +25,7 @@ import numpy as np
 from ..errors import InputError
 from .linear import Matrix
 from .search import Search
+from .turns import ignoring_warnings, own_turn
 
 DEFAULT_SOLVER = "CLARABEL"
 _LONGEST_SOLVE = 60.0
@@ -96,14 +96,47 @@ def solve(objective: cp.Minimize | cp.Maximize, constraints: list[cp.Constraint]
     return solution
 
 
+class _MutedForOneThread:
+    """Stands in for a stream. It drops what the thread that made it writes, and passes on what the others write."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+        self.muted: int | None = threading.get_ident()
+
+    def write(self, text: str) -> int:
+        if threading.get_ident() == self.muted or self._stream is None:
+            return len(text)
+        return self._stream.write(text)
+
+    def flush(self) -> None:
+        if threading.get_ident() != self.muted and self._stream is not None:
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextlib.contextmanager
+def _printing_nothing() -> Iterator[None]:
+    """Drops what a solver prints. Where it runs in the caller's process, the caller's other threads can still print."""
+    with own_turn():
+        before = sys.stdout
+        sys.stdout = stand_in = _MutedForOneThread(before)
+        try:
+            yield
+        finally:
+            stand_in.muted = None  # another thread may have kept it, and put it back later
+            if sys.stdout is stand_in:
+                sys.stdout = before
+
+
 def _attempt(problem: cp.Problem, name: str, seconds: float) -> Solution:
     options: dict[str, dict[str, Any]] = {
         "CLARABEL": {"time_limit": seconds, "max_threads": 1},
         "SCS": {"time_limit_secs": seconds, "eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000},
     }
     try:
-        with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
-            warnings.simplefilter("ignore")
+        with ignoring_warnings(), _printing_nothing():
             problem.solve(solver=name, warm_start=False, **options.get(name, {}))
     except KeyboardInterrupt:
         raise
@@ -122,8 +155,7 @@ def _in_child(job: Callable[[], Solution], seconds: float) -> Solution:
     reader, writer = os.pipe()
     with open(reader, "rb") as incoming, open(writer, "wb") as outgoing:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DeprecationWarning)  # the child is killed if it ever deadlocks
+            with ignoring_warnings(DeprecationWarning):  # the child is killed if it ever deadlocks
                 child = os.fork()
         except OSError:
             return job()

@@ -13,6 +13,7 @@ import numpy as np
 from flint import arb, arb_mat
 
 from ..numerics.exponential import Ladder, balancing
+from ..numerics.float_mode import is_subnormal, rounds_as_assumed
 from ..numerics.linear import Matrix, Vector
 from .arithmetic import Arithmetic, Metric, Unproven
 from .scalars import upper
@@ -43,7 +44,14 @@ def _product(A: Matrix, B: Matrix) -> Any:
     return _as_balls(np.matmul(np.asarray(A, dtype=object), np.asarray(B, dtype=object))).view(_Array)
 
 
+def _expect_readable(value: Any) -> None:
+    """Arb misreads a subnormal number if the processor flushes those, and that mode cannot always be left."""
+    if np.asarray(value).dtype == float and is_subnormal(value).any() and not rounds_as_assumed():
+        raise Unproven("a number is below 2.2e-308, and this process treats such numbers as zero", rounding=False)
+
+
 def _to_flint(M: Matrix) -> arb_mat:
+    _expect_readable(M)
     return arb_mat(M.shape[0], M.shape[1], M.astype(object).ravel().tolist())
 
 
@@ -60,6 +68,7 @@ class Balls(Arithmetic):
     """At the precision that python-flint is set to."""
 
     def lift(self, value: Any) -> Any:
+        _expect_readable(value)
         return _as_balls(value.astype(object)).view(_Array) if isinstance(value, np.ndarray) else arb(value)
 
     def middle(self, M: Matrix) -> Matrix:

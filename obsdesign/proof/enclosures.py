@@ -12,8 +12,9 @@ import numpy as np
 from flint import arb
 
 from ..numerics import enclosure
-from ..numerics.enclosure import TINY, UNIT, Enclosure, rounded_up
+from ..numerics.enclosure import TINY, Enclosure, rounded_up, summed_product
 from ..numerics.exponential import Ladder, balancing, squared
+from ..numerics.float_mode import SMALLEST_NORMAL, UNIT, is_subnormal
 from ..numerics.graphs import upstream
 from ..numerics.linear import Matrix, Vector
 from .arithmetic import Arithmetic, Metric, Unproven
@@ -37,11 +38,11 @@ def _exact_norms(stack: Matrix) -> Vector:
     finite, exponents = np.isfinite(largest), np.frexp(largest)[1]
     M = np.ldexp(np.where(finite[:, None, None], stack, 0.0), -exponents[:, None, None])
     M[np.abs(M) < TINY] = 0.0  # the largest entry is at least 1/2, so one rounding covers these
-    gram = M.swapaxes(1, 2) @ M
+    gram = summed_product(M.swapaxes(1, 2), M)
     try:
         top = np.linalg.eigvalsh(gram)[:, -1] * (1 + 32 * n * UNIT) + TINY
         G = np.linalg.cholesky(top[:, None, None] * np.eye(n) - gram)
-        gram = gram + G @ G.swapaxes(1, 2)
+        gram = gram + summed_product(G, G.swapaxes(1, 2))
     except np.linalg.LinAlgError:
         pass
     # The products err by at most (rows + 2) u (|M|ᵀ|M| + |G||G|ᵀ), whose norm is below that times the trace.
@@ -89,7 +90,8 @@ class _Ladder:
             self.arithmetic.keep_time()
             whole, delta = self.rungs[level + 1], rest.rad
             size = whole.magnitude
-            spread, grown = rounded_up(size @ delta + delta @ size, len(ones) + 1), math.inf
+            spread = rounded_up(summed_product(size, delta) + summed_product(delta, size), len(ones) + 1)
+            grown = math.inf
             if delta.max() > _WRAPPING * size.max():
                 error = min(error, float(_magnitude_norms(delta)))
                 centre = arb(_exact_norms(whole.mid[None])[0]) + UNIT * arb(size.max())
@@ -171,7 +173,8 @@ class Enclosures(Arithmetic):
         """If d = ‖T⁻ᵀ (P − TᵀT) T⁻¹‖ < 1, then |x|_P² is within a factor of 1 ± d of |T x|²."""
         self.keep_time()
         units, doubtful = _unit_diagonal(P), self.doubtful
-        scaled = Enclosure(P, np.zeros(P.shape)).ldexp(-np.add.outer(units, units))
+        flushed = SMALLEST_NORMAL * is_subnormal(P)  # what a processor that reads subnormals as zero would lose
+        scaled = Enclosure(P, flushed).ldexp(-np.add.outer(units, units))
         try:
             T: Any = Enclosure.of(np.linalg.cholesky(scaled.mid).T)
         except np.linalg.LinAlgError:

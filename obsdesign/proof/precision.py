@@ -12,7 +12,8 @@ from flint import ctx
 
 from ..errors import InputError
 from ..model.section import plainly
-from ..numerics.enclosure import rounds_as_assumed
+from ..numerics.float_mode import default_float_mode, rounds_as_assumed
+from ..numerics.turns import own_turn
 from .arithmetic import Arithmetic, Unproven
 from .balls import Balls
 from .enclosures import Enclosures
@@ -25,11 +26,14 @@ NUMERICAL = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 @contextlib.contextmanager
 def precision(bits: int) -> Iterator[None]:
-    before, ctx.prec = ctx.prec, bits
-    try:
-        yield
-    finally:
-        ctx.prec = before
+    """Runs a block with Arb at this precision, which all threads share, and with the processor in its default mode."""
+    with own_turn(), default_float_mode():
+        before = ctx.prec
+        try:
+            ctx.prec = bits
+            yield
+        finally:
+            ctx.prec = before
 
 
 def decide(check: Callable[[Arithmetic], T], deadline: float = math.inf, *, rigorous: bool = False) -> tuple[T, int]:
@@ -37,7 +41,9 @@ def decide(check: Callable[[Arithmetic], T], deadline: float = math.inf, *, rigo
 
     Raises `Unproven` once the check fails for another reason than rounding.
     """
-    for bits in PRECISIONS[1:] if rigorous or not rounds_as_assumed() else PRECISIONS:
+    with default_float_mode():
+        balls_only = rigorous or not rounds_as_assumed()
+    for bits in PRECISIONS[1:] if balls_only else PRECISIONS:
         arithmetic = Enclosures(deadline) if bits == DOUBLE else Balls(deadline)
         try:
             with precision(bits), np.errstate(all="ignore"):
