@@ -6,10 +6,10 @@ import ast
 import math
 import operator
 import re
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 
 from .. import limits
+from ..numerics.turns import ignoring_warnings
 
 Formula = Callable[[Sequence[float]], float]
 
@@ -40,8 +40,7 @@ def formula(text: str, variables: Mapping[str, int] | None = None) -> Formula:
         raise ValueError(f"is longer than {limits.EXPRESSION_LENGTH} characters; write the number instead")
     source = re.sub(r"(?<![\w.])(?<![\d.][eE][+-])0+(?=\d)", "", plain(text).replace("^", "**"))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring_warnings():
             tree = ast.parse(source, mode="eval").body if "#" not in source else None
         if tree is not None:
             return _walk(tree, text, variables or {})

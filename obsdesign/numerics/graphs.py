@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .enclosure import summed_product
 from .linear import Matrix, Vector
 
 
@@ -14,7 +15,11 @@ def laplacian(adjacency: Matrix) -> Matrix:
 def upstream(adjacency: Matrix) -> Matrix:
     """Entry (i, j) says whether a path, possibly empty, leads from j to i."""
     reach = (adjacency != 0) | np.eye(len(adjacency), dtype=bool)
-    while not reach.all() and ((further := reach.astype(np.float32) @ reach > 0) != reach).any():
+    while not reach.all():
+        paths = reach.astype(np.float32)
+        further = summed_product(paths, paths) > 0
+        if (further == reach).all():
+            break
         reach = further
     return reach
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from .linear import Vector
+from .turns import ignoring_warnings
 
 _MOST_STEPS = 100_000
 
@@ -54,8 +54,7 @@ def integrate(
     waiting, samples = [tick for tick in reversed(ticks) if start < tick < end], []
     before = guards(start, state) if guards else np.zeros(0)
     for _ in range(_MOST_STEPS):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the status tells the same
+        with ignoring_warnings(UserWarning):  # the status tells the same
             solver.step()
         if solver.status == "failed" or not np.isfinite(solver.y).all():
             break

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from ...numerics.linear import Matrix, least_squares
 from ...numerics.scaling import rescaled, row_sizes
+from ...numerics.turns import ignoring_warnings
 from ...proof.attained import covariances_before_samples
 from ...proof.sensing import Sensed
 from ...proof.usual import invertible_noise
@@ -49,8 +49,7 @@ def placed(plant: Sensed, gap: float, poles: Sequence[complex]) -> Matrix:
 
         repeats = np.array([list(wanted[:k]).count(z) // len(C) for k, z in enumerate(wanted)])
         wanted = wanted * (1 + _APART * repeats)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring_warnings():
             predictor = scipy.signal.place_poles((E - identity).T, C.T, np.real_if_close(wanted)).gain_matrix.T
     L = least_squares(E, predictor)
     reached, size = np.poly(E - identity - L @ C @ E), np.poly(-np.abs(wanted))
