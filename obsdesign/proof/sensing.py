@@ -13,6 +13,7 @@ from flint import arb
 from ..model.losses import Losses, debts, most_debts
 from ..model.schedule import Range, overlaps
 from ..numerics.discretisation import discretised
+from ..numerics.enclosure import summed_product
 from ..numerics.graphs import components
 from ..numerics.linear import EPS, Matrix, Vector, block_diagonal, symmetric
 from ..numerics.scaling import state_scales
@@ -274,11 +275,11 @@ def inverse_factors(stack: Matrix, arithmetic: Arithmetic) -> tuple[Matrix, Vect
 
 def rounding_slack(G: Matrix, W: Matrix) -> Matrix:
     """Rounding moves entry (i, j) of G W Gᵀ by at most γ sᵢ sⱼ, with s = |G| √diag W. This is n times as much."""
-    sizes = np.abs(G) @ np.sqrt(W.diagonal())
+    sizes = summed_product(np.abs(G), np.sqrt(W.diagonal()))
     sizes = np.where((G != 0) @ (W.diagonal() > 0), np.maximum(sizes, 1e-140), 0.0)  # clear of underflow
     return 4 * len(G) * (len(W) + 4) * EPS * np.outer(sizes, sizes)
 
 
 def covering(G: Matrix, W: Matrix) -> Matrix:
     """Plain numbers that are at least G W Gᵀ, for a positive semidefinite W, and within twice the slack of it."""
-    return symmetric(G @ W @ G.T) + np.diag(rounding_slack(G, W).diagonal())
+    return symmetric(summed_product(summed_product(G, W), G.T)) + np.diag(rounding_slack(G, W).diagonal())
