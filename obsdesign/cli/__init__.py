@@ -8,9 +8,10 @@ import click
 
 from .. import __version__
 from . import core, studies, uses
+from .exits import Program
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="obsdesign")
 def main() -> None:
     """Design observer gains for irregular measurements, and prove them.

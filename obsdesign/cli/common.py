@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..errors import InputError, dotted
+from ..errors import InputError
+from .exits import ending_clearly, show, tell
 from .output import diverted
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ class Command(click.Command):
             return super().parse_args(ctx, args)
         except click.UsageError as error:
             if as_json:
-                click.echo(json.dumps({"verdict": "invalid", "reason": error.format_message()}))
+                tell(json.dumps({"verdict": "invalid", "reason": error.format_message()}), err=False)
             raise
 
 
@@ -51,19 +52,16 @@ def command(function: Handler) -> click.Command:
     @functools.wraps(function)
     def wrapper(as_json: bool, **arguments: Any) -> None:
         piped = any(str(arguments.get(key)) in _STANDARD_OUTPUT for key in _OUTPUTS)
-        try:
+        source = arguments.get("spec") or arguments.get("file") or arguments.get("gains")
+        with ending_clearly(as_json=as_json, may_exit=False):
             if as_json and any(str(arguments.get(key)) == "-" for key in _OUTPUTS):
                 raise InputError("--json and `-` would share standard output. Name a file for the output.")
-            with diverted(compiled_too=as_json), progress(reports) as report:
-                result = function(**arguments, progress=report) if reports else function(**arguments)
-        except InputError as error:
-            _refuse(_placed(error, arguments.get("spec") or arguments.get("file") or arguments.get("gains")), as_json)
-        except MemoryError:
-            _refuse(InputError("the problem does not fit in memory. Reduce the model."), as_json)
-        except KeyboardInterrupt:
-            click.echo("interrupted; no file was left half written.", err=True)
-            sys.exit(130)
-        click.echo(json.dumps(result.as_dict()) if as_json else _encodable(as_text(result)), err=piped and not as_json)
+            try:
+                with diverted(compiled_too=as_json), progress(reports) as report:
+                    result = function(**arguments, progress=report) if reports else function(**arguments)
+            except InputError as error:
+                raise _placed(error, source) from None
+            show(json.dumps(result.as_dict()) if as_json else as_text(result), err=piped and not as_json)
         sys.exit(result.exit_code)
 
     return wrapper
@@ -77,19 +75,6 @@ def _placed(error: InputError, path: object) -> InputError:
         with contextlib.suppress(InputError):
             return read_document(path).place(error)
     return error
-
-
-def _refuse(error: InputError, as_json: bool) -> None:
-    if as_json:
-        place = {"file": error.file, "line": error.line, "key": dotted(error.key) or None}
-        click.echo(json.dumps({"verdict": "invalid", "reason": str(error), **place}))
-    click.echo(str(error), err=True)
-    sys.exit(2)
-
-
-def _encodable(text: str) -> str:
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return text.encode(encoding, "replace").decode(encoding)
 
 
 def search_options(function: Handler) -> Handler:
@@ -106,7 +91,7 @@ def named_after(source: Path, ending: str) -> Path:
 @contextlib.contextmanager
 def progress(wanted: bool) -> Iterator[Callable[[str], None] | None]:
     """A progress line on a terminal. A report that ends in `done/total` also moves a bar."""
-    if not (wanted and sys.stderr.isatty()):
+    if not (wanted and sys.stderr is not None and sys.stderr.isatty()):
         yield None
         return
     from rich.console import Console

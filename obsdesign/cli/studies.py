@@ -13,6 +13,7 @@ import obsdesign
 from ..errors import InputError
 from .common import PATH, command, named_after, search_options
 from .core import Text
+from .exits import tell
 
 
 @command
@@ -62,7 +63,7 @@ def sweep(
     try:
         result = obsdesign.sweep(spec, pairs, output=output, plot=plot, **options)
     except KeyboardInterrupt:
-        click.echo("Finished points are kept. Run the same command to go on.", err=True)
+        tell("Finished points are kept. Run the same command to go on.")
         raise
     if result.exit_code == 2:
         raise InputError(str(result))

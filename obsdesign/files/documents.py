@@ -19,7 +19,7 @@ from ..model.outcome import Guarantee
 from ..model.section import FrozenDict, Section, canonical_key
 from ..model.spec import Spec
 from .plant_files import PlantFiles
-from .text import STANDARD, write_text
+from .text import STANDARD, name_as_text, path_named, write_text
 from .yaml_reader import Document, read_document
 
 FORMAT = "obsdesign-gains/1"
@@ -52,7 +52,7 @@ class GainFile:
         """With `folder`, the provenance names the spec's file relative to it."""
         provenance = dict(self.provenance)
         if self.spec.source is not None and folder is not None:
-            provenance["source"] = _relative(self.spec.source, folder)
+            provenance["source"] = name_as_text(_relative(self.spec.source, folder))
         content = {
             "format": FORMAT,
             "kind": self.spec.kind,
@@ -165,7 +165,7 @@ def _gain_file(document: Document) -> GainFile:
     source = envelope.provenance.get("source")
     named = isinstance(source, str) and "\0" not in source
     return GainFile(
-        spec.read_from(Path(os.path.normpath(document.path.resolve().parent / str(source))) if named else None),
+        spec.read_from(path_named(str(source), document.path.resolve().parent) if named else None),
         spec.with_gains(envelope.gains).gains,
         kind.certificate_type.parse(envelope.certificate, ("certificate",)),
         kind.guarantee_type.parse(envelope.guarantee, ("guarantee",)),

@@ -27,7 +27,7 @@ def write_junit(path: Path | str, suite: str, cases: Sequence[Case]) -> None:
     parent = ElementTree.SubElement(root, "testsuite", totals, name=suite)
     for case in cases:
         name, message = (_NOT_XML.sub("\ufffd", text) for text in (case.name, case.message))
-        element = ElementTree.SubElement(parent, "testcase", classname=suite, name=name, file=name)
+        element = ElementTree.SubElement(parent, "testcase", classname=suite, name=name)
         if case.outcome == "passed":
             ElementTree.SubElement(element, "system-out").text = message
         else:

@@ -6,7 +6,6 @@ import codecs
 import contextlib
 import os
 import re
-import secrets
 import stat
 import sys
 from collections.abc import Iterator
@@ -15,8 +14,10 @@ from typing import IO, Any
 
 from .. import limits
 from ..errors import InputError
+from .temporary import temporary_beside
 
 STANDARD = "-"  # the name of standard input, or of standard output
+_UNDECODED = 0xDC00  # Python keeps a byte of a file's name that it cannot decode as this code point plus the byte
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,6 +40,17 @@ def encoding_of(head: bytes) -> str:
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
+
+
+def name_as_text(name: str) -> str:
+    r"""A file's name as valid Unicode. A byte that is no part of a character, as in a Latin-1 name, becomes `\xe9`."""
+    return re.sub("[\udc80-\udcff]", lambda byte: f"\\x{ord(byte[0]) - _UNDECODED:02x}", name)
+
+
+def path_named(text: str, folder: Path) -> Path:
+    """The path that `name_as_text` wrote as `text`, relative to a folder."""
+    name = re.sub(r"\\x([89a-f][0-9a-f])", lambda byte: chr(int(byte[1], 16) + _UNDECODED), text)
+    return Path(os.path.normpath(folder / (text if os.path.exists(folder / text) else name)))
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
@@ -95,8 +107,8 @@ def read_text(path: Path) -> str:
 @contextlib.contextmanager
 def replacing(path: Path | str, *, binary: bool = False) -> Iterator[IO[Any]]:
     """A stream whose content takes the place of `path` only once the block has ended well."""
-    keys: dict[str, Any] = {} if binary else {"encoding": "utf-8", "newline": ""}
-    suffix, temporary = "b" if binary else "", None
+    keys: dict[str, Any] = {} if binary else {"encoding": "utf-8", "errors": "backslashreplace", "newline": ""}
+    suffix = "b" if binary else ""
     try:
         number = descriptor(path)
         if number is not None or (os.path.exists(path) and not os.path.isfile(path)):  # written, not replaced
@@ -104,22 +116,18 @@ def replacing(path: Path | str, *, binary: bool = False) -> Iterator[IO[Any]]:
                 yield stream
             return
         target = Path(os.path.realpath(path))
-        temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
-        with temporary.open("x" + suffix, **keys) as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
-        os.replace(temporary, target)
+        with temporary_beside(target) as temporary:
+            with temporary.open("x" + suffix, **keys) as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+            os.replace(temporary, target)
     except OSError as error:
         fix = "Create its folder first." if isinstance(error, FileNotFoundError) else "Nothing was changed."
         fix = "Its reader has stopped." if isinstance(error, BrokenPipeError) else fix
         raise InputError(f"cannot be written: {error.strerror or error}. {fix}", file=str(path)) from None
-    finally:
-        if temporary is not None:
-            with contextlib.suppress(OSError):
-                temporary.unlink()
 
 
 def write_text(path: Path | str, text: str) -> None:
