@@ -43,7 +43,8 @@ def _converted(value: Any) -> Any:
 def generate(subject: Subject) -> bytes:
     file, plant = subject.file, getattr(subject.file.spec, "plant", None)
     plain = (_fields(plant) if plant else {}) | _fields(file.gains)
-    content = {key: value for key, value in plain.items() if isinstance(value, np.ndarray)} | {
+    # Without its step beside it, the A of a discrete plant would read as that of a continuous one.
+    content = {key: value for key, value in plain.items() if isinstance(value, np.ndarray) or key == "dt"} | {
         "kind": subject.kind.name,
         "verdict": subject.verdict,
         "update_law": subject.update_law,

@@ -82,7 +82,16 @@ def _mat(path: Path) -> dict[str, Any]:
         raise InputError(f"is in Octave's text format. Save it with {_SAVE_AGAIN}.", file=str(path))
     if not _checksums_cover(path, data):
         _try_in_another_process(data)
-    return decode_mat(data)
+    return _with_exported_step(decode_mat(data))
+
+
+def _with_exported_step(content: dict[str, Any]) -> dict[str, Any]:
+    """Release 0.2.0 exported the A of a discrete plant at the top of the file, and its step only in `spec.plant`."""
+    spec = content.get("spec")
+    plant = spec.get("plant") if isinstance(spec, dict) else None
+    if isinstance(plant, dict) and {"A", "dt"} <= plant.keys() and np.array_equal(plant["A"], content.get("A", [])):
+        return {"dt": plant["dt"]} | content
+    return content
 
 
 def _checksums_cover(path: Path, data: bytes) -> bool:

@@ -26,6 +26,7 @@ from ..errors import InputError, KeyPath
 from ..numerics.linear import Matrix, Vector
 from .expressions import formula
 from .section import Invalid, Named, Section, canonical_key, expect_known, expect_length, explain, numbered, suggestion
+from .timebase import step_of, warn_of_open_timebase
 from .values import Count, Interval, Keyword, Names, Numbers, Positive, PositiveTime, Square, number
 
 Relaxation = Annotated[Literal["adaptive", "polytopic", "grid"], Keyword]
@@ -161,7 +162,7 @@ def system_matrices(system: Any, *, stepped: bool = False) -> dict[str, Any] | N
         return dict(zip("AC" if len(system) == 2 else "ABCD", system, strict=True))
     if isinstance(system, Mapping | Section) or not hasattr(system, "dt"):
         return None
-    if (dt := system.dt) and (dt is True or not stepped):
+    if (dt := step_of(system)) and (dt is True or not stepped):
         raise ValueError(NO_STEP if stepped else DISCRETE)
     if not hasattr(system, "A") and hasattr(system, "to_ss"):
         try:
@@ -172,6 +173,7 @@ def system_matrices(system: Any, *, stepped: bool = False) -> dict[str, Any] | N
         raise ValueError("is not a linear state-space system. Convert or linearise it first")
     if not np.size(system.A):
         raise ValueError("has no states, so there is nothing to estimate. Give a dynamic model")
+    warn_of_open_timebase(system)
     plant = {key: getattr(system, key) for key in "ABCD" if np.size(getattr(system, key))}
     for key, labels in (("states", "state_labels"), ("outputs", "output_labels"), ("inputs", "input_labels")):
         if getattr(system, labels, None):
