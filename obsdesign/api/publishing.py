@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..exporting.c_text import PRECISIONS
+from ..exporting.collisions import library_collisions
 from ..exporting.single import in_single
 from ..exporting.subject import Subject
 from ..exporting.targets import contents_of, paths_of, target_of
@@ -77,6 +78,8 @@ def export(
             stream = stack.enter_context(replacing(path, binary=True))
             stream.write(content)
             stream.flush()
+    if target == "c":
+        result = result.noting(*library_collisions(paths[1].name, contents[1].decode()))
     return result.noting(*(f"wrote {path}" for path in paths), files=list(map(str, paths)))
 
 

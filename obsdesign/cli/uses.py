@@ -13,6 +13,8 @@ from ..errors import InputError
 from .common import PATH, Handler, command, named_after
 from .core import written
 
+_PAGE_SIGNATURE = "Made by obsdesign"  # in the footer of every report
+
 
 def _pairs(option: str, texts: list[str] | tuple[str, ...]) -> dict[str, str]:
     for text in texts:
@@ -120,7 +122,12 @@ def report(file: Path, output: Path | None, **options: Any) -> obsdesign.Result:
 
     The page is written whatever the verdict.
     """
-    return obsdesign.report(file, output or named_after(file, "html"), **options)
+    from ..files.outputs import protect_unnamed
+
+    if output is None:
+        output = named_after(file, "html")
+        protect_unnamed(output, _PAGE_SIGNATURE)
+    return obsdesign.report(file, output, **options)
 
 
 COMMANDS = (fit, run, export, report)

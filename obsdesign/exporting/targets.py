@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import os
 import re
+from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
-from ..files.text import read_bytes
+from ..files.outputs import protect_unnamed
 from . import c, mat, python
+from .collisions import without_collisions
 from .names import identifier
 from .subject import SIGNATURE, Subject
 
 _SUFFIXES = {"c": (".c", ".h"), "python": (".py",), "mat": (".mat",)}
 _STANDARD_HEADERS = ("float", "math", "stddef")
+_SIGNED_BYTES = 200  # every format has its signature this near the start
 
 
 def target_of(to: str | None, output: Path | str | None) -> str:
@@ -29,14 +32,13 @@ def target_of(to: str | None, output: Path | str | None) -> str:
 
 
 def paths_of(target: str, output: Path, *, self_test: bool = False) -> list[Path]:
-    if os.path.isdir(output):
-        output /= "observer" + _SUFFIXES[target][0]
-    paths = _c_paths(output) if target == "c" else [output]
+    """The files to write. Of those that exist, only `output` itself and earlier exports may be replaced."""
+    first = output / f"observer{_SUFFIXES[target][0]}" if os.path.isdir(output) else output
+    paths = _c_paths(first) if target == "c" else [first]
     paths += [paths[0].with_name(f"{paths[0].stem}_test.c")] * self_test
-    for path in filter(os.path.exists, paths):
-        if path != output and SIGNATURE.encode() not in read_bytes(path)[:200]:
-            message = "would be overwritten too, and is not an earlier export. Move it, or name another output."
-            raise InputError(message, file=str(path))
+    for path in paths:
+        if path != output:
+            protect_unnamed(path, SIGNATURE, within=_SIGNED_BYTES)
     return paths
 
 
@@ -49,9 +51,15 @@ def _c_paths(output: Path) -> list[Path]:
     return [output.with_name(stem + suffix) for suffix in _SUFFIXES["c"]]
 
 
+def _c_files(subject: Subject, paths: list[Path], name: str) -> list[str]:
+    """The source, the header and, if there is a path for it, the self-test."""
+    header_file = paths[1].name
+    header, code = c.generate(subject, name, header_file)
+    return [code, header, *(c.self_test(subject, name, header_file) for _ in paths[2:])]
+
+
 def contents_of(subject: Subject, target: str, paths: list[Path], name: str | None) -> list[bytes]:
     if target == "c":
-        names = name or identifier(paths[0].stem, "observer"), paths[1].name
-        header, code = c.generate(subject, *names)
-        return [code.encode(), header.encode(), *(c.self_test(subject, *names).encode() for _ in paths[2:])]
+        name = name or identifier(paths[0].stem, "observer")
+        return [text.encode() for text in without_collisions(partial(_c_files, subject, paths), name)]
     return [mat.generate(subject) if target == "mat" else python.generate(subject).encode()]

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..model.spec import Spec
 from .documents import GainFile
-from .text import descriptor
+from .text import descriptor, read_bytes
 
 
 def protect(outputs: Iterable[Path | str | None], source: Spec | GainFile, *more: Path | str) -> None:
@@ -19,6 +19,16 @@ def protect(outputs: Iterable[Path | str | None], source: Spec | GainFile, *more
     for output in outputs:
         if output is not None and os.path.isfile(output) and any(os.path.samefile(output, path) for path in inputs):
             raise InputError("is also an input, and would be overwritten. Name another output.", file=str(output))
+
+
+def protect_unnamed(output: Path, signature: str, *, within: int | None = None) -> None:
+    """Refuses to replace a file that the user did not name, unless it has the signature of an earlier output.
+
+    The signature has to stand `within` that many bytes of the start, or else anywhere.
+    """
+    if os.path.isfile(output) and signature.encode() not in read_bytes(output)[:within]:
+        message = "would be overwritten, and is not an earlier export or report. Move it, or name another output."
+        raise InputError(message, file=str(output))
 
 
 def expect_writable(output: Path | str) -> None:
