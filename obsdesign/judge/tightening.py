@@ -83,8 +83,12 @@ class Claim:
         rate, old = self.guarantee.decay_rate, getattr(self.guarantee, key)
         found, bound = self._suggested(rate, view) or (None, math.inf)
         if bound * _SAME < old and not (view is PLAIN and self._replace(found, rate)):
-            self.certificate = self.certificate.model_copy(update={f"for_{key}": found})
-            self.guarantee = self.guarantee.model_copy(update={key: bound})
+            certificate = self.certificate.model_copy(update={f"for_{key}": found})
+            guarantee = self.guarantee.model_copy(update={key: bound})
+            if (guarantee.figures().keys() & guarantee.LOWER_BOUNDS) - {"decay_rate"}:
+                # Such a figure, like `largest_delay`, must hold for every certificate, so a new one can lower it.
+                guarantee = checked(self.kind, self.spec, self.gains, certificate, rate, self.search)
+            self.certificate, self.guarantee = certificate, guarantee
 
     def _replace(self, norms: Any, rate: float) -> bool:
         """Makes these the norms that prove the rate, unless that costs another figure. Those of noise keep theirs."""

@@ -21,6 +21,7 @@ class Assumption(enum.StrEnum):
     MODE_MEASURED = "the measured mode is right, from the start"
     NOISE_BOUNDED = "the disturbances and the outputs' errors are within `bounds` at all times"
     GENERATORS_NEAR = "at each switch, every residual generator is within {distance} of x"
+    START_NEAR = "the first estimate is within {distance} of x"
     SAMPLES = (
         "the samples stand for all timings and initial errors: "
         "{conditions} on {runs} runs of {flows} flows, and {simulations} simulations of {jumps} jumps"
@@ -32,6 +33,8 @@ class Assumption(enum.StrEnum):
         return found.groupdict() if (found := re.fullmatch(pattern, sentence, re.DOTALL)) else None
 
 
+# Older files state GENERATORS_NEAR, which backs every figure that START_NEAR backs at the same distance.
+_OLDER_WORDINGS = {Assumption.START_NEAR: (Assumption.GENERATORS_NEAR,)}
 _NUMBER = r"(?P<%s>\d+(?:\.\d*)?(?:e[+-]?\d+)?)"
 _MODES = r"`(?P<%s>.*)`(?P<unnamed> and \d+ more|)"
 _SLOTS = {"events": r"(?P<%s>\d+) events?", "modes": _MODES, "conditions": "(?P<%s>.*)"}
@@ -52,5 +55,6 @@ def implied(needed: str, stated: Sequence[str], *, numbers: bool = True) -> bool
         all(_as_strong(key, given[key], value, numbers=numbers) for key, value in wanted.items())
         for kind in Assumption
         if (wanted := kind.values_in(needed))
-        for given in filter(None, map(kind.values_in, stated))
+        for wording in (kind, *_OLDER_WORDINGS.get(kind, ()))
+        for given in filter(None, map(wording.values_in, stated))
     )

@@ -11,11 +11,13 @@ from ...model.drawing import Drawing
 from ...model.outcome import Counterexample, Guarantee
 from ...numerics.observability import HiddenMode, ModeTest, quoted
 from ...numerics.search import Search
-from ...proof.arithmetic import Arithmetic
+from ...proof.arithmetic import FLOAT, Arithmetic
 from ...proof.graph import Graph
 from ...proof.refutation import surely_slow_mode
+from ...proof.transients import along_graph
+from ...proof.views import View
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
-from . import certificate, observer, paper, simulate, stays
+from . import certificate, coverage, observer, paper, simulate, stays
 from .hidden import hidden_cycle
 from .location import Machine, dead_ends, needed_signatures
 from .modes import copies, twins
@@ -32,6 +34,7 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
     overshoot = staticmethod(certificate.in_view)
     observer = staticmethod(observer.observer)
     simulate = staticmethod(simulate.simulate)
+    remarks = staticmethod(coverage.remarks)
 
     def update_law(self, spec: Switched, gains: Gains) -> str:
         law = (
@@ -49,13 +52,26 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
         return law + signatures if gains.signatures else law
 
     def graph(self, spec: Switched, gains: Gains, arithmetic: Arithmetic) -> Graph:
-        return stays.graph(spec, gains, arithmetic)
+        return stays.graph(spec, gains, list(spec.modes), arithmetic)
+
+    def worst_transient(
+        self, spec: Switched, gains: Gains, rate: float, view: View, search: Search, arithmetic: Arithmetic = FLOAT
+    ) -> float | None:
+        covered = stays.graph(spec, gains, coverage.possibly_covered(spec), arithmetic)
+        return along_graph(covered, rate, view, spec.time_scale, search, arithmetic)
+
+    def worst_timing(self, spec: Switched, gains: Gains, search: Search) -> Counterexample | None:
+        return super().worst_timing(coverage.restricted(spec, coverage.possibly_covered(spec)), gains, search)
+
+    def refute(self, spec: Switched, gains: Gains, rate: float, search: Search) -> Refutation | None:
+        plant = coverage.witness_plant(spec)
+        return plant and super().refute(plant, gains, rate, search)
 
     def obstruction(self, spec: Switched, rate: float, search: Search) -> Refutation | None:
-        names, time = spec.state_names, spec.time_scale
-        if spec.timing.max_dwell and (found := hidden_cycle(spec, rate, search)):
+        names, time, plant = spec.state_names, spec.time_scale, coverage.witness_plant(spec)
+        if plant and spec.timing.max_dwell and (found := hidden_cycle(plant, rate, search)):
             return found
-        for name, mode in () if spec.timing.max_dwell else _hidden(spec, rate, search):
+        for name, mode in _hidden(plant, rate, search) if plant and not spec.timing.max_dwell else ():
             if surely_slow_mode(spec.modes[name].A, mode.eigenvalue, rate, time):
                 cause = f"in `{name}` the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}"
                 witness = hidden_witness(mode, names, time, modes=(name,)).model_copy(update={"mode": name})

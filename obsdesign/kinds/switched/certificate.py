@@ -7,7 +7,6 @@ With a longest stay T, only exp(2ατ) Mᵀ Pⱼ M ≺ Pᵢ for M = (I − K c) 
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -19,16 +18,19 @@ from ...numerics.linear import rounded
 from ...numerics.observability import quoted
 from ...proof.arithmetic import Arithmetic, Unproven
 from ...proof.graph import Prover
-from ...proof.scalars import settled_share, times, upper
+from ...proof.scalars import lower, settled_share, times, upper
 from ...proof.views import PLAIN, View
-from .contrast import lacking_contrast
+from .contrast import notice, require_contrast, rivals
+from .coverage import possibly_covered
 from .location import Machine, dead_ends
-from .modes import copies, twins
-from .residuals import Residual, noise_drive, notices
-from .spec import Certificate, Gains, Location, Notice, Switched, SwitchedGuarantee
+from .modes import twins_in_another_basis
+from .residuals import Residual, noise_drive
+from .spec import Certificate, Gains, Location, Switched, SwitchedGuarantee
 from .stays import graph
 
 HEADROOM = 1.04  # the M₀ in a gain file is rounded up by less than this
+_LONGEST_DELAY = 0.999  # of the shortest stay, within which a switch must be found
+_BISECTIONS = 12  # they find the longest delay to the three digits that a gain file shows
 
 
 def detection_delay(spec: Switched, gains: Gains) -> float:
@@ -47,8 +49,9 @@ class Norms:
         self, spec: Switched, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
     ) -> None:
         self.spec, self.L, self.rate, self.arithmetic = spec, gains.L, rate, arithmetic
-        if certificate.P_of is not None and certificate.P is None and certificate.P_of.keys() == spec.modes.keys():
-            P = dict(certificate.P_of)
+        named = set(certificate.P_of or ())
+        if certificate.P_of and certificate.P is None and set(possibly_covered(spec)) <= named <= set(spec.modes):
+            P = {name: certificate.P_of[name] for name in spec.modes if name in named}
         elif certificate.P is not None and certificate.P_of is None:
             P = dict.fromkeys(spec.modes, certificate.P)
         else:
@@ -56,7 +59,8 @@ class Norms:
         first = {P[name].tobytes(): name for name in reversed(P)}
         metrics = {key: arithmetic.metric(P[name], f"P of `{name}`", spec.sizes[0]) for key, name in first.items()}
         self.prover = Prover({name: metrics[P[name].tobytes()] for name in P}, rate, arithmetic)
-        self.graph = functools.cache(functools.partial(graph, spec, gains, arithmetic, proof=True))
+        self.graph = functools.cache(functools.partial(graph, spec, gains, list(P), arithmetic, proof=True))
+        self.switches = [(i, j) for i, j in spec.switches if i in P]
 
     def failing_switches(self, delay: float) -> Iterator[tuple[str, str]]:
         """The transitions that cost more than the shortest stay before them has gained."""
@@ -73,6 +77,7 @@ class Norms:
             raise Unproven(f"the dwell time does not make up for the switch from `{switch[0]}` to `{switch[1]}`")
         return self.prover.overshoot(self.graph(delay), view)
 
+    @functools.cached_property
     def error_per_delay(self) -> float:
         """M₀ / Δ. Until a switch i → j is found, the mismatch of the models drives the error.
 
@@ -81,7 +86,7 @@ class Norms:
         spec, lift, norm, metrics = self.spec, self.arithmetic.lift, self.arithmetic.norm, self.prover.metrics
         assert spec.detection is not None
         worst = 0.0
-        for i, j in spec.switches:
+        for i, j in self.switches:
             old, new, R = spec.modes[i], spec.modes[j], metrics[i].R
             mismatch = lift(new.A) - old.A - self.L[i] @ (lift(new.C) - old.C)
             drive = arb(norm(R @ mismatch)) * spec.detection.state_bound
@@ -93,47 +98,78 @@ class Norms:
     def noise_error(self) -> float:
         """What `bounds` add to M₀. What enters in a stay meets one switch before full stays pay for the rest."""
         spec, norm, metrics = self.spec, self.arithmetic.norm, self.prover.metrics
-        jumps = dict.fromkeys(spec.modes, 1.0)
-        for i, j in spec.switches:
+        jumps = {str(name): 1.0 for name in metrics}
+        for i, j in self.switches:
             jumps[i] = max(jumps[i], norm(metrics[j].R @ metrics[i].inverse))
         worst = max(upper(noise_drive(spec, metrics[q].R, self.L[q], self.arithmetic) * jumps[q]) for q in jumps)
         return upper(arb(max(norm(metric.inverse) for metric in set(metrics.values()))) * worst / self.rate)
 
-    def longest_delay(self, known: float, ceiling: float) -> float:
+    def longest_passing_delay(self, known: float, ceiling: float) -> float:
         """The longest delay up to `ceiling` at which the switches still pass, given one at which they do."""
         if ceiling <= known or not self.failing_switch(ceiling):
             return ceiling
-        for _ in range(12):
+        for _ in range(_BISECTIONS):
             middle = (known + ceiling) / 2
             known, ceiling = (known, middle) if self.failing_switch(middle) else (middle, ceiling)
         return known
 
+    def largest_delay(self, delay: float) -> float:
+        """The longest delay at which these norms prove the rate and detection.error_bound. `delay` must be one."""
+        spec, slope = self.spec, self.error_per_delay
+        assert spec.detection is not None and spec.detection.error_bound is not None
+        noise = self.noise_error() if spec.bounds else 0.0
+        room = arb(spec.detection.error_bound) / HEADROOM - noise
+        if not room > 0:
+            raise Unproven(f"the noise alone gives an error bound of {noise:.3g}, above detection.error_bound")
+        allowed = lower(room / slope) if slope else math.inf
+        if not delay <= allowed:
+            raise Unproven(
+                f"the error bound is {HEADROOM * (slope * delay + noise):.3g}, above detection.error_bound; "
+                f"a delay of {rounded(allowed, 2, up=False):g} would meet it"
+            )
+        return self.longest_passing_delay(delay, min(allowed, _LONGEST_DELAY * spec.timing.min_dwell))
 
-def _signatures(
-    spec: Switched, gains: Gains, certificate: Certificate, delay: float, arithmetic: Arithmetic
-) -> tuple[Notice, ...] | None:
-    """Proves that the right mode's residual keeps below the threshold. Under noise, says when a wrong one does not."""
-    if not gains.signatures:
-        return None
+
+def _settled_residuals(
+    spec: Switched, gains: Gains, certificate: Certificate, threshold: float, delay: float, arithmetic: Arithmetic
+) -> dict[str, Residual]:
+    """Proves that, from half the delay after a switch, the right mode's residual keeps below the threshold."""
+    residuals, twins = {}, twins_in_another_basis(spec)
+    for name, S in (gains.signatures or {}).items():
+        if spec.bounds and twins[name]:
+            raise Unproven(
+                f"`{twins[name][0]}` shares the signature of `{name}` in another basis, "
+                "in which `bounds` mean other noise",
+                rounding=False,
+            )
+        unsettled = f"the residual of `{name}` is not shown to settle within half the delay"
+        if not (proof := (certificate.signatures or {}).get(name)):
+            raise Unproven(unsettled, rounding=False)
+        residual = residuals[name] = Residual(spec, name, S, proof, delay, arithmetic)
+        if not residual.peak <= threshold:
+            raise Unproven(unsettled)
+        for other in twins[name]:
+            if not residual.peak_in_twin(other) <= threshold:
+                raise Unproven(f"{unsettled} in `{other}`, which shares that signature")
+    return residuals
+
+
+def _with_signatures(
+    guarantee: SwitchedGuarantee, spec: Switched, gains: Gains, certificate: Certificate, arithmetic: Arithmetic
+) -> SwitchedGuarantee:
+    """Proves that the signatures can detect each switch. Under noise, adds when a wrong one is surely false."""
     if (threshold := spec.threshold(gains)) is None:
         raise Unproven("gains.threshold is missing", rounding=False)
+    delay = detection_delay(spec, gains)
+    residuals = _settled_residuals(spec, gains, certificate, threshold, delay, arithmetic)
+    pairs = rivals(spec, residuals)
     if spec.bounds:
-        twin, copy = twins(spec), copies(spec)
-        for name, other in itertools.product(gains.signatures, spec.modes):
-            if twin[name] == twin[other] and copy[name] != copy[other]:
-                text = (
-                    f"`{other}` shares the signature of `{name}` in another basis, in which `bounds` mean other noise"
-                )
-                raise Unproven(text, rounding=False)
-    residuals = {}
-    for name, S in gains.signatures.items():
-        if proof := (certificate.signatures or {}).get(name):
-            residuals[name] = Residual(spec, name, S, proof, delay, arithmetic)
-        if not (proof and residuals[name].peak <= threshold):
-            raise Unproven(f"the residual of `{name}` is not shown to settle within half the delay")
-    if confusion := lacking_contrast(spec, gains.signatures):
-        raise Unproven(confusion, rounding=False)
-    return tuple(notices(spec, residuals, threshold)) if spec.bounds else None
+        noticed = tuple(notice(residuals[name], other, threshold, delay) for name, other in pairs)
+        guarantee = guarantee.model_copy(update={"noticed": noticed})
+    else:
+        for name, other in pairs:
+            require_contrast(residuals[name], other, threshold, delay)
+    return guarantee.with_generators_within(max(residual.distance for residual in residuals.values()))
 
 
 def _timing_assumptions(spec: Switched, automaton: tuple[Location, ...], events: int) -> list[str]:
@@ -178,22 +214,22 @@ def check(
         return SwitchedGuarantee.of(
             rate, overshoot, events_until_known=events, error_bound=noise, assumptions=assumptions
         )
-    if (noticed := _signatures(spec, gains, certificate, delay, arithmetic)) is not None:
-        assumptions.append(Assumption.GENERATORS_NEAR.format(distance=detection.Z0))
+    if gains.signatures and spec.bounds:
+        assumptions.append(Assumption.START_NEAR.format(distance=detection.Z0))
     assumptions.append(Assumption.DETECTED.format(delay=delay))
     bounded = Assumption.BOUNDED if spec.sizes[2] else Assumption.STATE_BOUNDED
     assumptions.append(bounded.format(state=detection.state_bound, input=detection.input_bound))
-    slope, largest = norms.error_per_delay(), None
-    if detection.error_bound is not None:
-        allowed = (detection.error_bound - HEADROOM * (noise or 0.0)) / (HEADROOM * slope or 1e-300)
-        if allowed <= 0:
-            raise Unproven(f"the noise alone gives an error bound of {noise:.3g}, above detection.error_bound")
-        if not delay <= allowed:
-            raise Unproven(
-                f"the error bound is {HEADROOM * (slope * delay + (noise or 0.0)):.3g}, above detection.error_bound; "
-                f"a delay of {rounded(allowed, 2, up=False):g} would meet it"
-            )
-        largest = norms.longest_delay(delay, min(allowed, 0.999 * spec.timing.min_dwell))
-    bound = upper(arb(times(slope, delay)) + (noise or 0.0))
-    figures = {"events_until_known": events, "error_bound": bound, "largest_delay": largest, "noticed": noticed}
-    return SwitchedGuarantee.of(rate, overshoot, assumptions=assumptions, **figures)
+    bound = upper(arb(times(norms.error_per_delay, delay)) + (noise or 0.0))
+    guarantee = SwitchedGuarantee.of(
+        rate, overshoot, assumptions=assumptions, events_until_known=events, error_bound=bound
+    )
+    if gains.signatures:
+        guarantee = _with_signatures(guarantee, spec, gains, certificate, arithmetic)
+    if detection.error_bound is None:
+        return guarantee
+
+    # The overshoots come from the certificates that stand beside this one, so those must bear the longer delay too.
+    largest = norms.largest_delay(delay)
+    for beside in filter(None, (certificate.for_overshoot, certificate.for_scaled_overshoot)):
+        largest = Norms(spec, gains, beside, rate, arithmetic).longest_passing_delay(delay, largest)
+    return guarantee.model_copy(update={"largest_delay": largest})

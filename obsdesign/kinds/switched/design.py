@@ -16,13 +16,14 @@ from ...synthesis.rates import RateSearch, rising_rates, slowest_rate
 from ...synthesis.routes import CONVEX_STATES
 from ..base import Proposal
 from .certificate import HEADROOM, Norms
-from .contrast import lacking_contrast
+from .coverage import possibly_covered, restricted, timed_by_guards
 from .design_envelope import tightened as tightened
 from .location import Machine, needed_signatures
 from .signatures import noise_threshold, residual_generator
 from .spec import Certificate, Gains, Switched
 
 if TYPE_CHECKING:
+    from .design_stays import StayPrograms
     from .programs import Candidate
 
 _OPEN_DELAYS = (0.1, 0.5, 0.01)  # shares of the dwell that are set aside for a delay still to be found
@@ -48,21 +49,43 @@ class Finder:
         self.delay, self.needed = spec.delay(given), needed
         self.error_bound = spec.detection.error_bound if spec.detection else None
         self._programs = functools.cache(lambda delay: StayPrograms(spec, delay, search))
+        self._covered = restricted(spec, possibly_covered(spec))
+        self._covered_programs = functools.cache(lambda delay: StayPrograms(self._covered, delay, search))
 
     def passing(self, rate: float, delay: float, *, quick: bool) -> Iterator[Design]:
-        programs, found = self._programs(delay), False
+        """Gains that serve every mode come first. Failing those, the modes that no guarantee covers are left out."""
+        found = False
+        for design in self._passing(self._programs(delay), rate, delay, quick=quick):
+            found = True
+            yield design
+        if not found and self._covered is not self.spec:
+            yield from self._passing(self._covered_programs(delay), rate, delay, quick=quick)
+
+    def _passing(self, programs: StayPrograms, rate: float, delay: float, *, quick: bool) -> Iterator[Design]:
+        found = False
         candidates = programs.candidates(self.L, rate, quick=quick)
         spec, timed = self.spec, programs.over_stays(self.given, rate)
         if (spec.use_guards or math.isfinite(spec.proven_dwell)) and programs.dwell > 0 and programs.n <= CONVEX_STATES:
             candidates = itertools.chain(*((timed, candidates) if spec.use_guards else (candidates, timed)))
-        for design in self._checked(candidates, rate, delay):
+        for design in self._checked(programs, candidates, rate, delay):
             found = True
             yield design
         if not found and rate <= self.needed:
-            yield from self._checked(programs.last_resorts(self.L, rate), rate, delay)
+            yield from self._checked(programs, programs.last_resorts(self.L, rate), rate, delay)
 
-    def _checked(self, candidates: Iterable[Candidate | None], rate: float, delay: float) -> Iterator[Design]:
+    def _completed(self, candidate: Candidate, rate: float, delay: float) -> Candidate:
+        """With a gain for each mode that the candidate leaves out, and a certificate that is silent about those."""
+        programs = self._programs(delay)
+        L = {q: candidate.L[q] if q in candidate.L else programs.seen_gain(q, rate) for q in self.spec.modes}
+        P_of = candidate.certificate.P_of or dict.fromkeys(self._covered.modes, candidate.certificate.P)
+        return candidate._replace(L=L, certificate=Certificate(P_of=P_of))
+
+    def _checked(
+        self, programs: StayPrograms, candidates: Iterable[Candidate | None], rate: float, delay: float
+    ) -> Iterator[Design]:
         for candidate in filter(None, candidates):
+            if programs.spec is not self.spec:
+                candidate = self._completed(candidate, rate, delay)
             candidate = candidate._replace(K=self.given.K) if self.given else candidate
             gains = Gains.model_construct(L=candidate.L, K=candidate.K)
             try:
@@ -71,7 +94,7 @@ class Finder:
             except Unproven:
                 continue
             if not failing:
-                reached = 1.025 * HEADROOM * delay * norms.error_per_delay() if self.error_bound else 0.0
+                reached = 1.025 * HEADROOM * delay * norms.error_per_delay if self.error_bound else 0.0
                 reached += 1.025 * HEADROOM * norms.noise_error() if self.error_bound and self.spec.bounds else 0.0
                 yield Design(
                     candidate, rate, delay, self.error_bound / reached if self.error_bound and reached else math.inf
@@ -133,7 +156,13 @@ def _near_miss(spec: Switched, given: Gains | None, rate: float, search: Search)
         if not search.expired and Finder(spec.replace(min_dwell=dwell), given, search).any_at(max(rate, lowest)):
             parts.append(f"with a min_dwell of {dwell:g}")
             break
-    return f"there is a certificate {', or '.join(parts)}" if parts else "a lower rate or a longer dwell did not help"
+    text = f"there is a certificate {', or '.join(parts)}" if parts else "a lower rate or a longer dwell did not help"
+    if timed := timed_by_guards(spec):
+        text += (
+            f"; the guards of {quoted(timed)} may rule out stays that `timing` allows, so no counterexample uses "
+            "those, and a narrower `timing` may help"
+        )
+    return text
 
 
 def propose(spec: Switched, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
@@ -173,7 +202,5 @@ def certify(spec: Switched, given: Gains | None, aim: Aim, search: Search) -> It
             signatures={mode: gain for mode, (gain, _) in generators.items()} or None,
             automaton=automaton,
         )
-        if gains.signatures and (confusion := lacking_contrast(spec, gains.signatures)):
-            raise GiveUp(confusion)
         proofs = {mode: proof for mode, (_, proof) in generators.items()} or None
         yield Proposal(gains, certificate.model_copy(update={"signatures": proofs}), rate, origin, exact=True)

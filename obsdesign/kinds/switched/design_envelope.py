@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
+
 from ...numerics.search import Search
-from ...proof.arithmetic import FLOAT
+from ...proof.arithmetic import FLOAT, Unproven
 from ...proof.views import View
 from ...synthesis.transient import least_overshoot
-from .certificate import detection_delay
+from .certificate import Norms, detection_delay
 from .spec import Certificate, Gains, Switched
 from .stays import graph
 
@@ -15,8 +17,13 @@ def tightened(
     spec: Switched, gains: Gains, certificate: Certificate, rate: float, view: View, search: Search
 ) -> Certificate | None:
     start = certificate.P_of or dict.fromkeys(spec.modes, certificate.P)
-    timing = graph(spec, gains, FLOAT, detection_delay(spec, gains), proof=True)
+    delay = detection_delay(spec, gains)
+    if spec.detection and spec.detection.error_bound:  # the new norms must not cost any of `largest_delay`
+        with contextlib.suppress(Unproven):
+            delay = Norms(spec, gains, certificate, rate, FLOAT).largest_delay(delay)
+    timing = graph(spec, gains, list(start), FLOAT, delay, proof=True)
     if not (found := least_overshoot(timing, start, rate, view, spec.time_scale, search)):
         return None
     first, *others = found.P.values()
-    return Certificate(P=first) if all(P is first for P in others) else Certificate(P_of=found.P)
+    common = len(start) == len(spec.modes) and all(P is first for P in others)
+    return Certificate(P=first) if common else Certificate(P_of=found.P)

@@ -28,7 +28,7 @@ def stay_lmi(P_i: cp.Variable, P_j: cp.Variable, after: cp.Expression) -> cp.Con
 
 
 class StayPrograms(Programs):
-    def _seen_gain(self, name: str, rate: float, speed: float) -> Matrix:
+    def seen_gain(self, name: str, rate: float, speed: float = _SPEEDS[0]) -> Matrix:
         """A Riccati gain for the part of the mode that its outputs see."""
         A, C = self.A[name], self.C[name]
         Q = scipy.linalg.orth(np.vstack([C @ np.linalg.matrix_power(A / (norm(A) or 1), k) for k in range(self.n)]).T).T
@@ -76,6 +76,6 @@ class StayPrograms(Programs):
         return None
 
     def over_stays(self, given: Gains | None, rate: float) -> Iterator[Candidate | None]:
-        designed = ({q: self._seen_gain(q, rate, speed) for q in self.A} for speed in _SPEEDS)
+        designed = ({q: self.seen_gain(q, rate, speed) for q in self.A} for speed in _SPEEDS)
         for L in [given.L] if given else designed:
             yield self._with_flow_gains(L, given, rate)

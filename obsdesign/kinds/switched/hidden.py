@@ -7,24 +7,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq_mat
 
 from ...model.outcome import Counterexample
-from ...numerics.linear import EPS, Matrix
+from ...numerics.linear import EPS
 from ...numerics.observability import quoted
 from ...numerics.search import Search
 from ...proof.arithmetic import FLOAT, Arithmetic
 from ...proof.cycles import breaking_cycle, slowest_cycle
 from ...proof.graph import Graph
 from ..base import Refutation
+from .modes import rational
 from .spec import Exit, Switched
 from .stays import stay_graph
 
 _MOST_STATES, _MOST_CYCLES = 20, 40  # beyond these, rational arithmetic takes seconds
-
-
-def _exact(M: Matrix) -> Any:
-    return fmpq_mat([[fmpq(*x.as_integer_ratio()) for x in row] for row in M.tolist()])
 
 
 def _cycles(exits: Sequence[Exit]) -> Iterator[Sequence[Exit]]:
@@ -47,9 +44,9 @@ def _unseen(spec: Switched, exits: Sequence[Exit]) -> tuple[list[int], dict[str,
 
     Returns the states that serve as its coordinates, and each mode's A on it.
     """
-    A, n = {way.source: _exact(spec.modes[way.source].A) for way in exits}, spec.sizes[0]
+    A, n = {way.source: rational(spec.modes[way.source].A) for way in exits}, spec.sizes[0]
     guards = [spec.guard_row(way) for way in exits if way.guarded]
-    (rows, rank), before = _exact(np.vstack([*(spec.modes[q].C for q in A), *guards])).rref(), 0
+    (rows, rank), before = rational(np.vstack([*(spec.modes[q].C for q in A), *guards])).rref(), 0
     while before < rank < n:
         seen, before = fmpq_mat(rows.tolist()[:rank]), rank
         rows, rank = fmpq_mat([row for M in (seen, *(seen * M for M in A.values())) for row in M.tolist()]).rref()
@@ -67,7 +64,7 @@ def _graph(spec: Switched, exits: Sequence[Exit], exact: Mapping[str, Any], arit
 
 
 def hidden_cycle(spec: Switched, rate: float, search: Search) -> Refutation | None:
-    for exits in search.in_time(_cycles(spec.exits)) if spec.sizes[0] <= _MOST_STATES else ():
+    for exits in search.in_time(_cycles(spec.exits)) if spec.exits and spec.sizes[0] <= _MOST_STATES else ():
         free, A = _unseen(spec, exits)
         if not free:
             continue

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from flint import fmpq, fmpq_mat
 
 from ...numerics.linear import Matrix, least_squares
 from ...numerics.observability import ModeTest
@@ -12,6 +13,11 @@ from ...numerics.scaling import rescaled
 from .spec import Mode, Switched
 
 _TOLERANCE = 1e-10  # relative: above what a change of basis loses to rounding, below any difference in a model
+
+
+def rational(M: Matrix) -> fmpq_mat:
+    """The stored numbers, exactly."""
+    return fmpq_mat([[fmpq(*x.as_integer_ratio()) for x in row] for row in M.tolist()])
 
 
 def hidden_decay(mode: Mode, time: float) -> float:
@@ -46,6 +52,15 @@ def twins(spec: Switched) -> dict[str, str]:
         alike = (names[j] for j in near if twin[names[j]] == names[j] and _similar(system(k), system(j)))
         twin[name] = next(alike, name)
     return {name: twin[copy[name]] for name in spec.modes}
+
+
+def twins_in_another_basis(spec: Switched) -> dict[str, list[str]]:
+    """For each mode, the twins whose matrices differ from its own."""
+    twin, copy = twins(spec), copies(spec)
+    return {
+        name: [other for other in spec.modes if twin[other] == twin[name] and copy[other] != copy[name]]
+        for name in spec.modes
+    }
 
 
 def _similar(one: tuple[Matrix, Matrix, Matrix], other: tuple[Matrix, Matrix, Matrix]) -> bool:

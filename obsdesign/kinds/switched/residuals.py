@@ -1,21 +1,27 @@
-"""Bounds on the residual of a signature j, with H = Aⱼ − S Cⱼ and ζ = x − zⱼ, from half the delay after a switch.
+"""Bounds on the residual of a signature, from half the detection delay after a switch.
 
-In the mode j, ζ' = H ζ + w − S v and the residual is Cⱼ ζ + v. In another mode, the mismatch D (x, u) drives ζ too.
+The residual generator of the mode j is a Luenberger observer with the gain S. With H = Aⱼ − S Cⱼ and ξ = (x, u), its
+error ζ = x − zⱼ and its residual r obey, while the plant is in the mode q,
+
+    ζ' = H ζ + D ξ + w − S v        D = (A_q − Aⱼ − S (C_q − Cⱼ),  B_q − Bⱼ)
+    r  = Cⱼ ζ + M ξ + v             M = (C_q − Cⱼ,  0)
+
+D and M vanish for q = j. All bounds come from one quadratic Lyapunov function |R ζ|², which decays at the rate λ.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 from flint import arb
 
-from ...numerics.linear import Matrix, norm
+from ...numerics.linear import Matrix, with_held_input
 from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.scalars import times, upper
-from .contrast import rivals
-from .spec import Notice, Settling, Switched
+from ...proof.scalars import upper
+from .modes import copies
+from .spec import Settling, Switched
 from .stays import closed_loop
 
 
@@ -32,50 +38,124 @@ def noise_drive(spec: Switched, R: Matrix, L: Matrix, arithmetic: Arithmetic) ->
     return _in_box(R, w, arithmetic) + _in_box(R @ arithmetic.lift(L), v, arithmetic)
 
 
+def motion(spec: Switched, mode: str) -> Matrix:
+    """G in ξ' = G ξ, for ξ = (x, u) under a constant input."""
+    return with_held_input(spec.modes[mode].A, spec.B(mode))
+
+
+class Expansion(NamedTuple):
+    """In some mode, |r − N ξ| ≤ remainder + slope · ρ, where ρ is the largest |ξ'| since the switch."""
+
+    N: Matrix
+    remainder: float
+    slope: float
+
+
 class Residual:
-    """In its own mode it is at most `transient` + `floor`. Raises `Unproven` if the certificate does not hold."""
+    """The bounds for one signature. Raises `Unproven` if its certificate does not hold.
+
+    In its own mode the residual is at most `transient` + `floor`: what is left of the error at the switch, and what
+    the noise causes.
+    """
 
     def __init__(
         self, spec: Switched, name: str, S: Matrix, proof: Settling, delay: float, arithmetic: Arithmetic
     ) -> None:
         assert spec.detection is not None
-        self.spec, self.name, self.S, self.arithmetic, self.rate = spec, name, S, arithmetic, proof.decay_rate
+        self.spec = spec
+        self.detection = spec.detection
+        self.name = name
+        self.S = S
+        self.arithmetic = arithmetic
+        self.rate = proof.decay_rate
+        self.H = closed_loop(spec, name, S, arithmetic)
         metric = arithmetic.metric(proof.P, f"the signature certificate of `{name}`", len(S))
-        self.H, self.R = closed_loop(spec, name, S, arithmetic), metric.R
         if not arithmetic.decays(proof.P, self.H, self.rate):
             raise Unproven(f"the residual of `{name}` is not shown to settle within half the delay")
-        self.shown = arithmetic.norm(spec.modes[name].C @ metric.inverse)
-        self.left = (-arb(self.rate) * delay / 2).exp()
-        self.transient = upper(times(self.shown, arithmetic.norm(self.R), spec.detection.Z0) * self.left)
-        direct = sum((arb(v) * v for v in spec.noise[1].tolist() if v), arb(0)).sqrt()
-        self.floor = upper(self.shown * noise_drive(spec, self.R, S, arithmetic) / self.rate + direct)
+        self.R = metric.R
+        self.output_gain = arb(arithmetic.norm(spec.modes[name].C @ metric.inverse))
+        self.decay = (-arb(self.rate) * delay / 2).exp()
+
+        # In every mode |R ζ| falls while it is above `driven`. So the larger of that and its start bounds it.
+        noise = noise_drive(spec, self.R, S, arithmetic)
+        modes = dict.fromkeys(copies(spec).values())
+        mismatch = max(upper(self._within_bounds(self.R @ self._mismatch(other)[0])) for other in modes)
+        driven = upper((noise + mismatch) / self.rate)
+        at_switch = max(driven, upper(arb(arithmetic.norm(self.R)) * self.detection.Z0))
+
+        output_noise = sum((arb(v) * v for v in spec.noise[1].tolist() if v), arb(0)).sqrt()
+        self.transient = upper(self.output_gain * at_switch * self.decay)
+        self.floor = upper(self.output_gain * noise / self.rate + output_noise)
+        self.distance = upper(arb(arithmetic.norm(metric.inverse)) * driven)  # |ζ|, once the start has died away
 
     @property
     def peak(self) -> float:
         return upper(arb(self.transient) + self.floor)
 
-    def notice(self, other: str, threshold: float) -> Notice:
-        """For ξ = (x, u) and Π = −H⁻¹ D, η = ζ − Π ξ obeys η' = H η − Π ξ' + w − S v; r = N ξ + Cⱼ η + v."""
-        spec, arithmetic, lift = self.spec, self.arithmetic, self.arithmetic.lift
-        assert spec.detection is not None
-        (_, p, m), X, U = spec.sizes, spec.detection.state_bound, spec.detection.input_bound or 0.0
-        AB, C = (
-            [lift(np.hstack([spec.modes[q].A, spec.B(q)])) for q in (other, self.name)],
-            [lift(np.hstack([spec.modes[q].C, np.zeros((p, m))])) for q in (other, self.name)],
-        )
-        steady = arithmetic.inverse(self.H) @ (lift(self.S) @ (C[0] - C[1]) - (AB[0] - AB[1]))
-        exact = lift(spec.modes[self.name].C) @ steady + (C[0] - C[1])
-        N, radius = np.array(arithmetic.middle(exact), dtype=float), upper((arb(X) * X + arb(U) * U).sqrt())
-        lag = arb(self.shown) * arithmetic.norm(self.R @ steady)
-        level = upper(arb(threshold) + self.peak + (lag * self.left + arithmetic.norm(exact - lift(N))) * radius)
-        reach = norm(N[:, : len(self.S)]) * X + (norm(N[:, len(self.S) :]) * U if m else 0.0)
-        if not level < reach < math.inf:
-            raise Unproven(
-                f"while the plant is in `{other}`, the residual of `{self.name}` settles to at most {reach:.2g}, but "
-                f"the noise may hide {level:.2g}; try a longer delay, or lower bounds"
-            )
-        return Notice(signature=self.name, mode=other, N=N, level=level, slope=upper(lag / self.rate), radius=radius)
+    def _mismatch(self, other: str) -> tuple[Matrix, Matrix]:
+        """D and M for the mode `other`."""
+        spec, lift = self.spec, self.arithmetic.lift
+        _, p, m = spec.sizes
+        own, true = spec.modes[self.name], spec.modes[other]
+        M = lift(np.hstack([true.C, np.zeros((p, m))])) - np.hstack([own.C, np.zeros((p, m))])
+        flows = lift(np.hstack([true.A, spec.B(other)])) - np.hstack([own.A, spec.B(self.name)])
+        return flows - lift(self.S) @ M, M
 
+    def _within_bounds(self, G: Matrix) -> arb:
+        """A bound on |G ξ| for |x| ≤ X and |u| ≤ U."""
+        n, _, m = self.spec.sizes
+        size = arb(self.arithmetic.norm(G[:, :n])) * self.detection.state_bound
+        if m:
+            size += arb(self.arithmetic.norm(G[:, n:])) * (self.detection.input_bound or 0.0)
+        return size
 
-def notices(spec: Switched, residuals: Mapping[str, Residual], threshold: float) -> Iterator[Notice]:
-    return (residuals[name].notice(other, threshold) for name, other in rivals(spec, residuals))
+    def _expansion(self, Pi: Matrix, M: Matrix, drive: arb, by_speed: Matrix) -> Expansion:
+        """For η = ζ − Π ξ, where r = (Cⱼ Π + M) ξ + Cⱼ η + v.
+
+        Beside the noise that drives ζ, η' − H η holds terms of at most `drive` in the norm of R, and `by_speed` times
+        a part of ξ'.
+        """
+        arithmetic, radius = self.arithmetic, self.detection.radius
+        exact = arithmetic.lift(self.spec.modes[self.name].C) @ Pi + M
+        N = np.array(arithmetic.middle(exact), dtype=float)
+        rounding = arb(arithmetic.norm(exact - arithmetic.lift(N))) * radius
+        at_switch = arb(arithmetic.norm(self.R @ Pi)) * radius
+        remainder = rounding + self.peak + self.output_gain * (at_switch * self.decay + drive / self.rate)
+        lag = arithmetic.norm(self.R @ by_speed) if by_speed.shape[1] else 0.0
+        return Expansion(N, upper(remainder), upper(self.output_gain * lag / self.rate))
+
+    def at_rest(self, other: str) -> Expansion:
+        """N ξ is what the residual settles to if ξ stands still: Π = −H⁻¹ D, and η' = H η − Π ξ' + w − S v."""
+        D, M = self._mismatch(other)
+        Pi = -(self.arithmetic.inverse(self.H) @ D)
+        return self._expansion(Pi, M, arb(0), Pi)
+
+    def _steady_state(self, other: str) -> Matrix:
+        """About the Π with H Π − Π G + D = 0, where ξ' = G ξ under a constant input. Its accuracy is not relied on."""
+        middle = self.arithmetic.middle
+        D = middle(self._mismatch(other)[0])
+        H, (scale, _) = scipy.linalg.matrix_balance(middle(self.H), permute=False, separate=True)
+        Pi = scale[:, None] * scipy.linalg.solve_sylvester(-H, motion(self.spec, other), D / scale[:, None])
+        if not np.isfinite(Pi).all():
+            raise Unproven(f"the residual of `{self.name}` in `{other}` could not be computed", rounding=False)
+        return Pi
+
+    def _along_motion(self, other: str, steady_state: Matrix) -> Expansion:
+        """For any Π = (Π_x, Π_u) and E = H Π − Π G + D, η' = H η + E ξ − Π_x w − Π_u u' + w − S v."""
+        arithmetic, n = self.arithmetic, len(self.S)
+        D, M = self._mismatch(other)
+        Pi = arithmetic.lift(steady_state)
+        E = self.H @ Pi - Pi @ arithmetic.lift(motion(self.spec, other)) + D
+        drive = self._within_bounds(self.R @ E) + _in_box(self.R @ Pi[:, :n], self.spec.noise[0], arithmetic)
+        return self._expansion(Pi, M, drive, Pi[:, n:])
+
+    def in_motion(self, other: str) -> Expansion:
+        """N ξ is what the residual settles to as the plant moves under a constant input. Only u' meets the slope."""
+        return self._along_motion(other, self._steady_state(other))
+
+    def peak_in_twin(self, other: str) -> float:
+        """The largest residual in a mode with the same dynamics in another basis T, where zⱼ must settle to T x."""
+        steady_state = self._steady_state(other)
+        steady_state[:, len(self.S) :] = 0.0  # Π is (I − T, 0) but for rounding, so the input need not be smooth
+        N, remainder, _ = self._along_motion(other, steady_state)
+        return upper(self._within_bounds(self.arithmetic.lift(N)) + remainder)

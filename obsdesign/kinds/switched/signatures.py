@@ -15,6 +15,7 @@ from ...numerics.scaling import rescaled, state_scales
 from ...numerics.search import GiveUp
 from ...proof.arithmetic import FLOAT, Unproven
 from ...synthesis.seeds import lyapunov_matrix
+from .modes import twins_in_another_basis
 from .paper import meets_15
 from .residuals import Residual
 from .spec import Settling, Switched
@@ -76,6 +77,7 @@ def residual_generator(
     """
     mode, detection = spec.modes[name], spec.detection
     assert detection is not None
+    twins = [] if spec.bounds else twins_in_another_basis(spec)[name]
     for L in _designs(spec, name, given, delay):
         if (
             given is not None
@@ -83,7 +85,8 @@ def residual_generator(
             or meets_15(mode.A - L @ mode.C, mode.C, delay / 2, detection.Z0, threshold)
         ):
             for proof, bound in _certificates(spec, name, L, delay):
-                if bound.transient + _SPARE * bound.floor <= threshold:
+                settles = bound.transient + _SPARE * bound.floor <= threshold
+                if settles and all(bound.peak_in_twin(other) <= threshold for other in twins):
                     return L, proof
     if spec.bounds:
         raise GiveUp(f"no residual of `{name}` is shown to keep below {threshold:g} under `bounds`; drop the threshold")

@@ -7,9 +7,11 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from flint import arb
+from pydantic import Field, PrivateAttr, model_validator
 
 from ... import limits
+from ...model.assumptions import Assumption
 from ...model.certificate import Proof
 from ...model.outcome import Guarantee
 from ...model.section import Invalid, Named, Section, expect_known, expect_length, expect_shape, numbered
@@ -30,6 +32,7 @@ from ...model.values import (
 )
 from ...numerics.linear import Matrix, Vector, rounded, spectral_radius
 from ...numerics.scaling import state_scales
+from ...proof.scalars import upper
 from .affine import affine_terms
 
 
@@ -82,7 +85,8 @@ class Bounds(Section):
 class Detection(Section):
     """Each switch is found within `delay`. Bounds are on Euclidean norms; `error_bound` is the M₀ required.
 
-    `residual_bound` is Z₀, the error of a residual generator at a switch; twice `state_bound` if absent.
+    `residual_bound` is Z₀, the error of the first estimate, from which the residual generators start; twice
+    `state_bound` if absent.
     """
 
     delay: PositiveTime | None = None
@@ -102,6 +106,12 @@ class Detection(Section):
     @property
     def Z0(self) -> float:
         return self.residual_bound or 2 * self.state_bound
+
+    @property
+    def radius(self) -> float:
+        """A bound on |(x, u)|."""
+        X, U = arb(self.state_bound), arb(self.input_bound or 0.0)
+        return upper((X * X + U * U).sqrt())
 
 
 class Location(Section):
@@ -137,7 +147,7 @@ class Settling(Section):
 
 
 class Certificate(Proof):
-    """One P for all modes, or one for each in `P_of`."""
+    """One P for all modes, or one for each in `P_of`. That may leave out modes which the plant can only start in."""
 
     NORMS: ClassVar[tuple[str, ...]] = ("P", "P_of")
 
@@ -184,6 +194,14 @@ class SwitchedGuarantee(Guarantee):
     largest_delay: NotNegative | None = None
     noticed: tuple[Notice, ...] | None = None
 
+    _generator_distance: float = PrivateAttr(default=0.0)
+
+    def with_generators_within(self, distance: float) -> Self:
+        """A copy that knows how far the residual generators stay from x, for files that assume such a distance."""
+        copy = self.model_copy()
+        copy._generator_distance = distance
+        return copy
+
     def remarks(self) -> list[str]:
         return [
             f"in `{own.mode}`, the signature of `{own.signature}` is surely false while |N (x, u)| > {own.level:g} + "
@@ -199,6 +217,12 @@ class SwitchedGuarantee(Guarantee):
     def shortfall(self, claimed: Guarantee) -> str | None:
         if self.error_bound and "error_bound" not in claimed.figures():
             return f"the file leaves out error_bound, but its certificate only gives {self.error_bound:.6g}"
+        for assumed in filter(None, map(Assumption.GENERATORS_NEAR.values_in, claimed.assumptions)):
+            if not self._generator_distance <= float(assumed["distance"]):
+                return (
+                    f"the file assumes that each residual generator is within {assumed['distance']} of x, "
+                    f"but in a wrong mode its certificate only keeps them within {self._generator_distance:.3g}"
+                )
         for notice in getattr(claimed, "noticed", None) or ():
             if not any(own.backs(notice) for own in self.noticed or ()):
                 return f"its certificate does not back when `{notice.signature}` is noticed to be wrong"

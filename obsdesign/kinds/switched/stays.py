@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -40,15 +40,27 @@ def stay_graph(
     return Graph([*between, *edges] if math.isinf(longest) else edges, first, between)
 
 
-def graph(spec: Switched, gains: Gains, arithmetic: Arithmetic, delay: float = 0.0, *, proof: bool = False) -> Graph:
-    """A guard c·x + d takes the error to (I − K c) e. A `proof` with an error bound lets each stay last for ever."""
-    F, identity = {q: closed_loop(spec, q, gains.L[q], arithmetic) for q in spec.modes}, np.eye(spec.sizes[0])
+def graph(
+    spec: Switched,
+    gains: Gains,
+    modes: Collection[str],
+    arithmetic: Arithmetic,
+    delay: float = 0.0,
+    *,
+    proof: bool = False,
+) -> Graph:
+    """The stays in `modes`, out of which no transition may lead.
+
+    A guard c·x + d takes the error to (I − K c) e. A `proof` with an error bound lets each stay last for ever.
+    """
+    F = {q: closed_loop(spec, q, gains.L[q], arithmetic) for q in modes}
+    identity = np.eye(spec.sizes[0])
     longest = spec.proven_dwell if proof else spec.longest_dwell
 
     def jump(way: Exit) -> Matrix | None:
         K = gains.guard_gain(way.source, way.guarded)
         return None if K is None else arithmetic.minus_product(identity, K, spec.guard_row(way))
 
-    exits = [(way, jump(way)) for way in spec.exits]
+    exits = [(way, jump(way)) for way in spec.exits if way.source in F]
     exits = [(way, M) for way, M in exits if way.source != way.to or M is not None or math.isfinite(longest)]
     return stay_graph(spec, F, exits, lower(arb(spec.timing.min_dwell) - delay), longest)
