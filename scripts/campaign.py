@@ -1,6 +1,6 @@
 """The soundness campaign: seeded problems of all five kinds, with every verdict attacked. Exits 1 on any fault.
 
-python scripts/campaign.py [--count 2100] [--seed 0] [--accuracy | --inexact | --large]
+python scripts/campaign.py [--count 2100] [--seed 0] [--accuracy | --inexact | --large | --features]
     [--family NAME] [--only NUMBER ...]
 """
 
@@ -15,18 +15,22 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from bench.measure import table
+from soundness.feature_problems import GENERATORS
 from soundness.problems import FAMILIES, MOST_AGENTS, MOST_STATES
 from soundness.trial import Outcome, run
+
+_DECIDED = ("proven", "checked", "refuted")
 
 
 def tally(title: str, outcomes: Sequence[Outcome], key: Callable[[Outcome], str]) -> None:
     def row(name: str, group: Sequence[Outcome]) -> list[Any]:
         verdicts = Counter(outcome.verdict for outcome in group)
         share = f"{verdicts['undecided']} ({verdicts['undecided'] / len(group):.0%})"
-        return [name, len(group), verdicts["proven"], verdicts["refuted"], share, sum(len(x.faults) for x in group)]
+        decided = (verdicts[verdict] for verdict in _DECIDED)
+        return [name, len(group), *decided, share, sum(len(x.faults) for x in group)]
 
     rows = [row(name, [x for x in outcomes if key(x) == name]) for name in dict.fromkeys(map(key, outcomes))]
-    table(f"By {title}", [title, "problems", "proven", "refuted", "undecided", "faults"], [*rows, row("all", outcomes)])
+    table(f"By {title}", [title, "problems", *_DECIDED, "undecided", "faults"], [*rows, row("all", outcomes)])
 
 
 def main() -> int:
@@ -34,21 +38,24 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=2100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of the problems to run")
-    parser.add_argument("--family", choices=FAMILIES, help="draw every problem from this family")
+    parser.add_argument("--family", choices=[*FAMILIES, *GENERATORS], help="draw every problem from this family")
     topic = parser.add_mutually_exclusive_group()
     topic.add_argument("--accuracy", action="store_true", help="problems about sensors and standard deviations")
     topic.add_argument("--inexact", action="store_true", help="discrete plants, losses, peaks and forced zeros")
     topic.add_argument("--large", action="store_true", help=f"up to {MOST_STATES} states and {MOST_AGENTS} agents")
+    topic.add_argument("--features", action="store_true", help=f"the families {', '.join(GENERATORS)}")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument(
         "--time-limit",
         type=float,
-        help="seconds for each search: 3; 15 with --accuracy, 6 with --inexact, 20 with --large",
+        help="seconds for each search: 3; 15 with --accuracy, 6 with --inexact, 20 with --large or --features",
     )
     parser.add_argument("--verbose", action="store_true", help="one line per problem on standard error")
     options, outcomes = parser.parse_args(), []
+    if options.family and options.features != (options.family in GENERATORS):
+        parser.error(f"--features goes with the families {', '.join(GENERATORS)}, and with no others")
     time_limit = options.time_limit or (
-        15.0 if options.accuracy else 6.0 if options.inexact else 20.0 if options.large else 3.0
+        15.0 if options.accuracy else 6.0 if options.inexact else 20.0 if options.large or options.features else 3.0
     )
     with ProcessPoolExecutor(options.jobs) as pool:
         job = functools.partial(
@@ -59,6 +66,7 @@ def main() -> int:
             accuracy=options.accuracy,
             inexact=options.inexact,
             large=options.large,
+            features=options.features,
         )
         for outcome in pool.map(job, options.only or range(options.count)):
             outcomes.append(outcome)

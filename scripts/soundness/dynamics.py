@@ -31,7 +31,7 @@ class Dynamics:
         return functools.reduce(lambda before, M: M * before, (M for M, _ in self.steps(schedule)))
 
 
-def _flowing(flow: Flow, duration: float) -> Steps:
+def flowing(flow: Flow, duration: float) -> Steps:
     return [(flow(duration / _LOOKS), duration / _LOOKS)] * _LOOKS
 
 
@@ -53,7 +53,7 @@ def _sample_gain(gains: Data, gap: float) -> Any:
 
 def sporadic(spec: Data, gains: Data) -> Dynamics:
     flow, C, n = Flow(exact(spec["plant"]["A"])), spec["plant"]["C"], len(spec["plant"]["A"])
-    return _gap_by_gap(lambda gap: [*_flowing(flow, gap), (corrected(np.eye(n), _sample_gain(gains, gap), C), 0.0)], n)
+    return _gap_by_gap(lambda gap: [*flowing(flow, gap), (corrected(np.eye(n), _sample_gain(gains, gap), C), 0.0)], n)
 
 
 def covariance(spec: Data, gains: Data) -> Dynamics:
@@ -76,8 +76,13 @@ def covariance(spec: Data, gains: Data) -> Dynamics:
     return _gap_by_gap(over, n * n)
 
 
-def _network(spec: Data, gains: Data, heard: dict[str, Data], coupling: Data) -> Dynamics:
-    """The state is (e, η), with e' = A e − η and η' = h η. An agent's event sets its part of η to that of K e."""
+def network_laws(
+    spec: Data, gains: Data, heard: dict[str, Data], coupling: Data
+) -> tuple[arb_mat, Callable[..., arb_mat]]:
+    """The generator of the state (e, η), and its jump at an event of some agents.
+
+    Between events e' = A e − η and η' = h η. An agent's event sets its part of η to that of K e.
+    """
     A, names, graph = exact(spec["plant"]["A"]), list(spec["agents"]), spec.get("graph", {})
     n, size = A.nrows(), A.nrows() * len(names)
     K = {pair: arb_mat(n, n) for pair in itertools.product(names, repeat=2)}
@@ -93,24 +98,29 @@ def _network(spec: Data, gains: Data, heard: dict[str, Data], coupling: Data) ->
         K[receiver, sender] -= pull
     plants = blocks([[A * int(i == k) for k in names] for i in names])
     H = exact(np.diag(np.repeat([gains.get("h", {}).get(name, 0.0) for name in names], n)))
-    flow = Flow(blocks([[plants, -identity(size)], [H * 0, H]]))
 
     @functools.cache
-    def reset(*agents: str) -> tuple[arb_mat, float]:
+    def reset(*agents: str) -> arb_mat:
         fresh = blocks([[K[i, k] * int(i in agents) for k in names] for i in names])
         kept = exact(np.diag(np.repeat([name not in agents for name in names], n)))
-        return blocks([[identity(size), H * 0], [fresh, kept]]), 0.0
+        return blocks([[identity(size), H * 0], [fresh, kept]])
+
+    return blocks([[plants, -identity(size)], [H * 0, H]]), reset
+
+
+def _network(spec: Data, generator: arb_mat, reset: Callable[..., arb_mat]) -> Dynamics:
+    flow, names = Flow(generator), list(spec["agents"])
 
     def steps(schedule: Schedule) -> Steps:
         if schedule.events is None:
-            return [step for gap in schedule.gaps for step in (*_flowing(flow, gap), reset(*names))]
+            return [step for gap in schedule.gaps for step in (*flowing(flow, gap), (reset(*names), 0.0))]
         result, now = [], 0.0
         for time, name in sorted((time, name) for name, times in schedule.events.items() for time in times):
-            result += [(flow(time - now), time - now)] * (time > now) + [reset(name)]
+            result += [(flow(time - now), time - now)] * (time > now) + [(reset(name), 0.0)]
             now = time
         return result + [(flow(schedule.period - now), schedule.period - now)] * (schedule.period > now)
 
-    return Dynamics(steps, size)
+    return Dynamics(steps, generator.nrows() // 2)
 
 
 def _projection(A: Any, agent: Data) -> Any:
@@ -120,25 +130,31 @@ def _projection(A: Any, agent: Data) -> Any:
     return np.zeros(np.shape(A)) if "C" in agent else np.eye(len(A))
 
 
-def sampled_network(spec: Data, gains: Data) -> Dynamics:
+def sampled_laws(spec: Data, gains: Data) -> tuple[arb_mat, Callable[..., arb_mat]]:
     given, A = gains.get("M", {}), spec["plant"]["A"]
     M = {name: given[name] if name in given else _projection(A, agent) for name, agent in spec["agents"].items()}
-    return _network(spec, gains, {name: {name: L} for name, L in gains.get("L", {}).items()}, M)
+    return network_laws(spec, gains, {name: {name: L} for name, L in gains.get("L", {}).items()}, M)
+
+
+def sampled_network(spec: Data, gains: Data) -> Dynamics:
+    return _network(spec, *sampled_laws(spec, gains))
 
 
 def intermittent_network(spec: Data, gains: Data) -> Dynamics:
-    return _network(spec, gains, gains.get("K", {}), dict.fromkeys(spec["agents"], np.eye(len(spec["plant"]["A"]))))
+    coupling = dict.fromkeys(spec["agents"], np.eye(len(spec["plant"]["A"])))
+    return _network(spec, *network_laws(spec, gains, gains.get("K", {}), coupling))
 
 
-def riccati_flow(plant: Data, gains: Data) -> Callable[[float], arb_mat]:
-    """The error's transition matrix over one flow of the `decomposition` observer.
+def riccati_flow_from(plant: Data, gains: Data) -> Callable[[arb_mat, float], arb_mat]:
+    """The error's transition matrix over one flow of the `decomposition` observer, given the S that it starts with.
 
     Along it, Π e_o obeys x' = −(λ + F_oᵀ) x, and e_no − S e_o obeys x' = F_n x. Π and S obey linear equations.
     """
     n = len(plant["F"])
     D_o, D_no = (np.reshape(gains.get(key, []), (n, -1)) for key in ("D_o", "D_no"))
     if not (o := D_o.shape[1]):
-        return Flow(exact(plant["F"]))
+        blind = Flow(exact(plant["F"]))
+        return lambda _, time: blind(time)
     D = exact(np.hstack([D_o, D_no]))
     B, H = cells(D.solve(exact(plant["F"]) * D)), cells(exact(plant["Hc"]) * D)
     if any(frobenius(matrix(M[:rows, o:])) > _NEGLIGIBLE * frobenius(matrix(M)) for M, rows in ((B, o), (H, len(H)))):
@@ -149,15 +165,25 @@ def riccati_flow(plant: Data, gains: Data) -> Callable[[float], arb_mat]:
     fading = lyapunov_operator(-F_o.transpose() - identity(o) * (forgetting / 2))
     information = Flow(blocks([[fading, seen], [arb_mat(1, o * o), arb_mat(1, 1)]]))
     weighted, whole, back = Flow(-F_o.transpose() - identity(o) * forgetting), Flow(matrix(B)), Flow(-F_o)
-    start = blocks([[identity(o)], [exact(gains.get("K_no", np.zeros((n - o, o))))]])
-    observed = exact(np.eye(o, n))
+    observed, V = exact(np.eye(o, n)), D.inv()
 
-    def transition(time: float) -> arb_mat:
+    @functools.cache
+    def revealed(time: float) -> arb_mat:
         Pi = matrix(cells(information(time) * blocks([[reshaped(P0, 1)], [identity(1)]]))[:-1].reshape(o, o))
-        e_o = Pi.solve(weighted(time) * P0) * observed
-        return D * whole(time) * (start * back(time) * e_o + identity(n) - start * observed) * D.inv()
+        return back(time) * Pi.solve(weighted(time) * P0) * observed - observed
 
-    return functools.cache(transition)
+    def transition(S: arb_mat, time: float) -> arb_mat:
+        return D * whole(time) * (blocks([[identity(o)], [S]]) * revealed(time) + identity(n)) * V
+
+    return transition
+
+
+def riccati_flow(plant: Data, gains: Data) -> Callable[[float], arb_mat]:
+    """The same, where each flow starts with S = K_no."""
+    n = len(plant["F"])
+    o = np.size(gains.get("D_o", [])) // n
+    K_no = exact(gains.get("K_no", np.zeros((n - o, o))))
+    return functools.cache(functools.partial(riccati_flow_from(plant, gains), K_no))
 
 
 def hybrid(spec: Data, gains: Data) -> Dynamics:
@@ -165,7 +191,7 @@ def hybrid(spec: Data, gains: Data) -> Dynamics:
     if gains.get("method", spec.get("method")) != "decomposition":
         flow = Flow(corrected(plant["F"], gains.get("Lc"), plant.get("Hc")))
         jump = corrected(plant["J"], gains.get("Ld"), plant.get("Hd"))
-        return _gap_by_gap(lambda gap: [*_flowing(flow, gap), (jump, 0.0)], n)
+        return _gap_by_gap(lambda gap: [*flowing(flow, gap), (jump, 0.0)], n)
     transition = riccati_flow(plant, gains)
 
     def over(gap: float) -> Steps:
@@ -181,9 +207,7 @@ def switched(spec: Data, gains: Data) -> Dynamics:
     flows = {name: Flow(corrected(mode["A"], gains["L"][name], mode["C"])) for name, mode in spec["modes"].items()}
 
     def steps(schedule: Schedule) -> Steps:
-        return [
-            step for q, stay in zip(schedule.modes, schedule.gaps, strict=True) for step in _flowing(flows[q], stay)
-        ]
+        return [step for q, stay in zip(schedule.modes, schedule.gaps, strict=True) for step in flowing(flows[q], stay)]
 
     return Dynamics(steps, len(next(iter(gains["L"].values()))))
 

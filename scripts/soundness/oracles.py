@@ -17,6 +17,7 @@ from .schedules import Data, Schedule
 TOLERANCE = 1e-7  # relative; the times of a schedule are floats, and may miss the timing set by a rounding
 _ENVELOPE_STEPS = 60
 _ENVELOPE_SCHEDULES = 8
+Model = Callable[[Data], Dynamics]  # the error dynamics of a gain file
 
 
 def growth(system: Dynamics, schedule: Schedule, rate: float) -> arb:
@@ -92,12 +93,12 @@ def _first_above(
     return None
 
 
-def attack(file: Data, schedules: Sequence[Schedule]) -> str | None:
+def attack(file: Data, schedules: Sequence[Schedule], model: Model = dynamics) -> str | None:
     """How the file's claim fails, if it does on these schedules. Either answer rests on enclosures."""
     claim, rate = file["guarantee"], file["guarantee"]["decay_rate"]
 
     def compute() -> str | None:
-        system = dynamics(file)
+        system = model(file)
         growths = {id(x): growth(system, x, rate) for x in schedules}
         ranked = sorted(schedules, key=lambda x: -float(growths[id(x)]))
         few = ranked[:3] + ranked[3 :: max(1, len(ranked) // (_ENVELOPE_SCHEDULES - 3))]
@@ -112,11 +113,11 @@ def attack(file: Data, schedules: Sequence[Schedule]) -> str | None:
     return settled(compute)
 
 
-def dies_out(file: Data, schedules: Sequence[Schedule], rate: float) -> bool:
+def dies_out(file: Data, schedules: Sequence[Schedule], rate: float, model: Model = dynamics) -> bool:
     """Whether the error surely decays faster than the rate on all these schedules."""
 
     def compute() -> bool:
-        system = dynamics(file)
+        system = model(file)
         return not any(above(growth(system, x, rate), 1 - TOLERANCE) for x in schedules)
 
     return settled(compute)

@@ -9,8 +9,18 @@ import numpy as np
 
 import obsdesign
 
+from . import (
+    ages,
+    feature_problems,
+    followers,
+    guards,
+    inexact_problems,
+    online_gains,
+    problems,
+    sensor_problems,
+    signatures,
+)
 from . import inexact as inexact_oracle
-from . import inexact_problems, problems, sensor_problems
 from .accuracy import attack_decay, attack_std, needs_filter, replay_decay, replay_std
 from .files import gain_entries, judged, numbers, required_rate, scale
 from .guard import guarded
@@ -41,6 +51,8 @@ def _disturbed(gains: Data, rng: Rng) -> Data:
     spread = rng.choice([0.03, 0.3, 1.0])
     for place in gain_entries(gains):
         scale(gains, place, 1 + spread * rng.standard_normal())
+    if gains.get("method") in online_gains.METHODS:  # here gamma is a forgetting factor
+        gains["gamma"] = min(abs(gains["gamma"]), 1.0)
     return gains
 
 
@@ -70,10 +82,12 @@ def replay(spec: Data, verdict: Data, rate: float, rng: Rng) -> str | None:
         return inexact_oracle.replay(spec, verdict, rate, rng)
     if "std" in witness:
         return replay_std(spec, verdict)
-    if needs_filter(spec, verdict.get("gains") or {}):
+    if spec["kind"] == "sporadic" and needs_filter(spec, verdict.get("gains") or {}):
         return replay_decay(spec, verdict, rate, rng)
     if runs := witness.get("runs"):
         return None if runs[0] != runs[1] else "the two runs of the witness are the same"
+    if spec.get("use_guards"):
+        return guards.replay(spec, verdict.get("gains") or _any_gains(spec, rng), witness, rate)
     events = witness.get("events")
     schedule = Schedule([witness["period"]] if events else witness["gaps"], witness.get("modes", ()), events)
     if not admissible(spec, schedule):
@@ -87,10 +101,21 @@ def falsehood(file: Data, rng: Rng) -> str | None:
     """How a claim of the gain file fails, if the oracles find that one does."""
     if inexact_oracle.is_inexact(file["spec"]):
         return inexact_oracle.attack(file, rng)
+    if file["kind"] == "hybrid" and file["gains"].get("method") in online_gains.METHODS:
+        return online_gains.attack(file, rng)
     if needs_filter(file["spec"], file["gains"]):
         return attack_std(file, rng) or attack_decay(file, rng)
-    decay = attack(file, sample(file["spec"], rng, _CYCLES)) if "decay_rate" in file["guarantee"] else None
-    return decay or (attack_std(file, rng) if file["kind"] == "sporadic" else None)
+    if file["spec"].get("use_guards"):
+        return guards.attack(file, rng)
+    if file["gains"].get("signatures") and "bounds" in file["spec"]:
+        return signatures.attack(file, rng)
+    if "decay_rate" in file["guarantee"] and (fault := attack(file, sample(file["spec"], rng, _CYCLES))):
+        return fault
+    if file["kind"] == "intermittent-network":
+        return ages.attack(file, rng)
+    if "tracking_overshoot" in file["guarantee"]:
+        return followers.attack(file, rng)
+    return attack_std(file, rng) if file["kind"] == "sporadic" else None
 
 
 def _examine(result: obsdesign.Result, claimed: float, outcome: Outcome, rng: Rng, origin: str = "") -> None:
@@ -142,9 +167,12 @@ def run(
     accuracy: bool = False,
     inexact: bool = False,
     large: bool = False,
+    features: bool = False,
 ) -> Outcome:
-    """With `accuracy` the problem is one of `sensor_problems`, and with `inexact` one of `inexact_problems`."""
-    source = inexact_problems if inexact else sensor_problems if accuracy else problems
+    """`accuracy`, `inexact` and `features` draw from `sensor_problems`, `inexact_problems` and `feature_problems`."""
+    source = (
+        feature_problems if features else inexact_problems if inexact else sensor_problems if accuracy else problems
+    )
     kind, family, made = (
         problems.problem(seed, number, family, large) if large else source.problem(seed, number, family)
     )
