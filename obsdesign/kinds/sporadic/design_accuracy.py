@@ -32,12 +32,12 @@ from ...synthesis.tables import (
     with_table_holdoff,
 )
 from ..base import Proposal
+from .design_start import first_covariance, warm_up_ladders
 from .gains import STD_HEADROOM, Certificate, Gains
 from .spec import Sporadic
 
 WORTH_A_TABLE = 1.05  # the standard deviation under one gain over the Kalman filter's, on the usual gap
 _GENTLE = 1e4  # for a rate alone: the variance of a sample, over that which the process adds within a gap
-_UNKNOWN_START = 100.0  # the Kalman filter starts this many times as uncertain as it ever is once it has settled
 _USUAL_DECAY = 0.1  # within the longest gap: what a design aims at if the spec has no rate, noise or bounds
 
 _Route = Callable[[Sporadic, Aim, Search], Proposal[Gains, Certificate]]
@@ -113,13 +113,15 @@ def further_bounds(
 
 
 def kalman(spec: Sporadic, given: Gains | None, aim: Aim, search: Search) -> Proposal[Gains, Certificate]:
-    bounds, start = list[Bound](), np.zeros(len(spec.plant.A))
+    bounds, variances = list[Bound](), np.zeros(len(spec.plant.A))
     for part in spec.sensed().parts():
         found = _bounds(spec, part, aim, search)
         bounds += found.found
-        start[list(part.states)] = [rounded(_UNKNOWN_START**2 * x, 2, up=True) for x in found.variances]
-    gains = given if given is not None and given.P0 is not None else Gains(P0=np.diag(start))
-    return Proposal(gains, Certificate(std=tuple(bounds)), 0.0, "bounds on the Kalman filter", exact=True)
+        variances[list(part.states)] = found.variances
+    gains = given if given is not None and given.P0 is not None else Gains(P0=first_covariance(spec, variances))
+    ladders = warm_up_ladders(spec, gains, np.sqrt(variances), search) if aim.polish else None
+    certificate = Certificate(std=tuple(bounds), warm_up=ladders)
+    return Proposal(gains, certificate, 0.0, "bounds on the Kalman filter", exact=True)
 
 
 class _Certified(NamedTuple):
