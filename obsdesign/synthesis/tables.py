@@ -57,7 +57,7 @@ def settled_covariance(plant: Sensed, search: Search) -> Matrix:
     """The steady-state Kalman filter's error covariance after a sample, when every gap is the usual one."""
     sensors = [replace(sensor, R=invertible_noise(plant, sensor), gains=None) for sensor in plant.sensors]
     covariance = np.zeros(plant.A.shape)
-    for part in plant.with_sensors(sensors).parts():
+    for part in replace(plant, states=tuple(range(len(plant.A))), sensors=sensors).parts():
         own = _riccati_limit(part)
         if (regular := with_regularised_noise(part, own, search)) is not part:
             own = _riccati_limit(regular)
