@@ -1,6 +1,6 @@
 """The soundness campaign: seeded problems of all five kinds, with every verdict attacked. Exits 1 on any fault.
 
-python scripts/campaign.py [--count 2100] [--seed 0] [--accuracy | --inexact | --large | --features]
+python scripts/campaign.py [--count 2100] [--seed 0] [--accuracy | --inexact | --large | --features | --end-to-end]
     [--family NAME] [--only NUMBER ...]
 """
 
@@ -15,6 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from bench.measure import table
+from end_to_end import trial as end_to_end
 from soundness.feature_problems import GENERATORS
 from soundness.problems import FAMILIES, MOST_AGENTS, MOST_STATES
 from soundness.trial import Outcome, run
@@ -38,12 +39,17 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=2100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of the problems to run")
-    parser.add_argument("--family", choices=[*FAMILIES, *GENERATORS], help="draw every problem from this family")
+    parser.add_argument(
+        "--family",
+        choices=list(dict.fromkeys([*FAMILIES, *end_to_end.FAMILIES])),
+        help="draw every problem from this family",
+    )
     topic = parser.add_mutually_exclusive_group()
     topic.add_argument("--accuracy", action="store_true", help="problems about sensors and standard deviations")
     topic.add_argument("--inexact", action="store_true", help="discrete plants, losses, peaks and forced zeros")
     topic.add_argument("--large", action="store_true", help=f"up to {MOST_STATES} states and {MOST_AGENTS} agents")
     topic.add_argument("--features", action="store_true", help=f"the families {', '.join(GENERATORS)}")
+    topic.add_argument("--end-to-end", action="store_true", help="drive run, online and compiled C with a true plant")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument(
         "--time-limit",
@@ -52,8 +58,9 @@ def main() -> int:
     )
     parser.add_argument("--verbose", action="store_true", help="one line per problem on standard error")
     options, outcomes = parser.parse_args(), []
-    if options.family and options.features != (options.family in GENERATORS):
-        parser.error(f"--features goes with the families {', '.join(GENERATORS)}, and with no others")
+    families = end_to_end.FAMILIES if options.end_to_end else GENERATORS if options.features else FAMILIES
+    if options.family and options.family not in families:
+        parser.error(f"these options go with the families {', '.join(families)}, and with no others")
     time_limit = options.time_limit or (
         15.0 if options.accuracy else 6.0 if options.inexact else 20.0 if options.large or options.features else 3.0
     )
@@ -68,6 +75,8 @@ def main() -> int:
             large=options.large,
             features=options.features,
         )
+        if options.end_to_end:
+            job = functools.partial(end_to_end.run, options.seed, time_limit, family=options.family)
         for outcome in pool.map(job, options.only or range(options.count)):
             outcomes.append(outcome)
             lines = [f"{outcome.verdict}: {outcome.reason}"] if options.verbose else []
@@ -79,6 +88,8 @@ def main() -> int:
                 )
     tally("kind", outcomes, lambda outcome: outcome.kind)
     tally("family", outcomes, lambda outcome: outcome.family)
+    if options.end_to_end:
+        return int(any(outcome.faults for outcome in outcomes))
     print(f"\nIn ball arithmetic: {dict(Counter(x.rigorous for x in outcomes if x.rigorous))}")
     print(f"Mutated gain files: {dict(Counter(verdict for x in outcomes for verdict in x.mutants))}")
     print(f"Verdicts on which the oracle could not tell: {sum(len(x.doubts) for x in outcomes)}")
