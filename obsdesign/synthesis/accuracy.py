@@ -300,9 +300,9 @@ def least_timer_overshoot(plant: Sensed, rate: float, view: View, search: Search
     """For several sensors. Even the coarsest timers gain much, so those are tried unless their program is costly."""
     program = _decay_program(plant, search)
     coarsest, finer = itertools.islice(program.layouts(), 2)
-    for layout, most_unknowns in ((finer, _QUICK), (coarsest, _COSTLY)):
-        if program.size(layout) > most_unknowns:
-            continue
+    layouts = [finer] if program.size(finer) <= _QUICK and program.has_few_corners(finer) else []
+    layouts += [coarsest] if program.size(coarsest) <= _COSTLY else []
+    for layout in layouts:
         if found := program.least_overshoot(layout, rate, *view.sides(len(plant.A))):
             return accuracy.stored(plant, found, rate)
     return None

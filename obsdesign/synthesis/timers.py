@@ -75,6 +75,11 @@ class Program:
         self._timers(layout, self._matrices(0.0), sizes.append)
         return sum(size * (size + 1) // 2 for size in sizes)
 
+    def has_few_corners(self, layout: Layout) -> bool:
+        """Whether every sum of the timers' coefficients can be bounded by itself, which is tighter than floors are."""
+        timers = self._timers(layout, self._matrices(0.0), lambda _: None)
+        return math.prod(len(timer.Y) for timer in timers) <= _CORNERS
+
     def _unknowns(self, layout: Layout, matrices: Matrices, unknowns: Unknowns) -> list[Timer]:
         return self._timers(layout, matrices, unknowns.symmetric)
 
@@ -211,7 +216,7 @@ class Program:
         out, into = (M / norm(M) for M in (before @ self.back, self.T @ after))
         identity = np.eye(self.n)
         limits: list[Any] = []
-        if math.prod(len(timer.Y) for timer in timers) <= _CORNERS:
+        if self.has_few_corners(layout):
             bound: Any = unknowns.symmetric()
             for Y in map(sum, itertools.product(*(timer.Y for timer in timers))):
                 limits += [Y - out.T @ out, bound * identity - into.T @ Y @ into]
