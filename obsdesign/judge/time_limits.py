@@ -13,7 +13,7 @@ from ..model.outcome import Verdict
 from ..numerics.search import Search
 from .judgement import Judgement
 
-_KEY = "cut_short"  # in a gain file's provenance
+_KEY = "cut_short"  # in a gain file's provenance, whose values are read back as text
 STORED_NOTE = "The time limit cut short the search that made this gain file, so a longer one may prove more."
 _SEARCH_NOTE = "The time limit cut the search short. What is claimed holds, but a higher --time-limit may prove more."
 _UNDECIDED_NOTE = "The time limit cut a part of the search short. A higher --time-limit may decide it."
@@ -22,7 +22,7 @@ _CHECK_NOTE = "The time limit cut short the simulations and the search for the w
 
 def was_cut_short(provenance: Mapping[str, Any]) -> bool:
     """Whether the search behind a gain file was."""
-    return provenance.get(_KEY) is True
+    return _KEY in provenance
 
 
 def after_search(result: Judgement, search: Search) -> Judgement:
@@ -32,7 +32,7 @@ def after_search(result: Judgement, search: Search) -> Judgement:
     if result.verdict is Verdict.UNDECIDED:
         reason_says_so = "time limit" in result.reason
         return result.noting(cut_short=True) if reason_says_so else result.noting(_UNDECIDED_NOTE, cut_short=True)
-    marked = replace(result, provenance={**result.provenance, _KEY: True})
+    marked = replace(result, provenance={**result.provenance, _KEY: "by the time limit"})
     return marked.noting(_SEARCH_NOTE, cut_short=True)
 
 
