@@ -230,7 +230,7 @@ def timer(certificate):
 
 FORGERIES = {
     "a smaller figure": ("guarantee", lambda g: g["std"].update(speed=0.9 * g["std"]["speed"])),
-    "a longer gap": ("spec", lambda s: s["sensors"]["gps"].update(interval=[0.5, 1.2])),
+    "a longer gap": ("spec", lambda s: s["sensors"]["gps"].update(interval=[0.5, 1.005])),
     "a delay": ("spec", lambda s: s["sensors"]["wheel"].update(max_delay=0.05)),
     "a lost sample": ("spec", lambda s: s["sensors"]["wheel"].update(max_dropouts=1)),
     "a worse sensor": ("spec", lambda s: s["sensors"]["gps"].update(noise=1.5)),
@@ -249,6 +249,15 @@ FORGERIES = {
 def test_a_forged_file_is_not_proven(method, forgery):
     result = obsdesign.verify(forged(designed(method).gain_file(), *FORGERIES[forgery]))
     assert result.verdict == "undecided"
+    assert "the certificate passed" not in result.reason
+
+
+@pytest.mark.parametrize(("method", "verdict"), [("kalman", "undecided"), ("fixed", "refuted")])
+def test_a_forged_gap_that_reaches_the_recovery_gains_is_not_proven(method, verdict):
+    """The Kalman filter's gain for that gap is lower than the fixed one, and misses the claimed rate."""
+    file = forged(designed(method).gain_file(), "spec", lambda s: s["sensors"]["gps"].update(interval=[0.5, 1.2]))
+    result = obsdesign.verify(file)
+    assert result.verdict == verdict
     assert "the certificate passed" not in result.reason
 
 
