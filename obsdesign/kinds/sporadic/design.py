@@ -32,7 +32,7 @@ from .spec import Sporadic
 
 _WORTH_A_WORD = 1.15  # the cost of one gain, from which the result points to a table
 _POOR = 1.1  # the convex program's standard deviation over that of Kalman gains, from which those go first
-_EFFORT = 0.1  # of a full search for the worst timing, to compare two tables
+_EFFORT = 0.1  # of a full search for the worst timing, to compare two designs
 
 Proposals = Iterator[Proposal[Gains, Certificate]]
 
@@ -80,14 +80,17 @@ def _routes(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposals]:
     if spec.noise is None:
         accuracy_first = not spec.gain_steps and (spec.is_bounded or bool(sensor.lossy))
     else:
-        accuracy_first = one_gain and (aim.polish or spec.gain_pattern is not None or bool(sensor.lossy))
+        # Where the convex program needs no holdoff, it goes first, so that the observer stays a plain gain.
+        adds_holdoff = sensor.shortest == 0 and sees_all
+        special = spec.gain_pattern is not None or bool(sensor.lossy)
+        accuracy_first = one_gain and (special or (aim.polish and not adds_holdoff))
     accuracy_first = accuracy_first and least_error
     if accuracy_first:
         yield _for_accuracy(spec, aim, search)
     if sees_all or not needs_holdoff:
         proposals = _by_gap_map(spec, aim, search)
-        if spec.noise is not None and least_error and aim.polish and not one_gain:
-            proposals = _against_kalman_table(spec, proposals, aim, search)
+        if spec.noise is not None and least_error and aim.polish and not accuracy_first:
+            proposals = _against_kalman_gains(spec, proposals, aim, search)
         yield _with_bounds(spec, proposals, aim, search)
     if not accuracy_first and (needs_holdoff or sensor.lossy):
         yield _for_accuracy(spec, aim, search)
@@ -98,7 +101,7 @@ def _for_accuracy(spec: Sporadic, aim: Aim, search: Search) -> Proposals:
         yield from with_one_norm(spec, found, aim, search)
 
 
-def _against_kalman_table(spec: Sporadic, proposals: Proposals, aim: Aim, search: Search) -> Proposals:
+def _against_kalman_gains(spec: Sporadic, proposals: Proposals, aim: Aim, search: Search) -> Proposals:
     """The convex program cannot resolve a gain that is very small. Kalman gains on the same steps then go first."""
 
     def attained(found: Proposal[Gains, Certificate]) -> Vector:
@@ -108,7 +111,10 @@ def _against_kalman_table(spec: Sporadic, proposals: Proposals, aim: Aim, search
     steps = equal_steps(spec.sensed().sensors[0], int(spec.gain_steps or 1))
     better: list[Proposal[Gains, Certificate]] = []
     with contextlib.suppress(GiveUp, *NUMERICAL):
-        rival = design_accuracy.table(spec, aim, search, steps)
+        if len(steps) > 1:
+            rival = design_accuracy.table(spec, aim, search, steps)
+        else:
+            rival = design_accuracy.one_gain_each(spec, aim, search)
         if first is None or not first.rate > aim.rate or _is_poor(attained(first), attained(rival)):
             better = list(with_one_norm(spec, rival, aim, search))
     yield from better

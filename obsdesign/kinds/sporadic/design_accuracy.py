@@ -206,9 +206,7 @@ def _holdoffs(found: list[_Certified]) -> dict[str, float] | None:
     return {sensor.name: sensor.holdoff for own in found for sensor in own.part.sensors if sensor.holdoff} or None
 
 
-def _one_gain_each(
-    spec: Sporadic, aim: Aim, search: Search, *, for_peaks: bool = False
-) -> Proposal[Gains, Certificate]:
+def one_gain_each(spec: Sporadic, aim: Aim, search: Search, *, for_peaks: bool = False) -> Proposal[Gains, Certificate]:
     whole = spec.sensed()
     holdoff = holdoff_share(whole.parts())
 
@@ -268,12 +266,12 @@ def cost_of_one_gain(spec: Sporadic, search: Search) -> Vector:
 def fixed(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
     """One gain for each sensor, or a table where the spec admits one and it pays. Each is the other's fallback."""
     (sensor, *others), steps = spec.all_sensors.values(), spec.gain_steps or (spec.sensors and "auto") or 1
-    routes: list[_Route] = [_one_gain_each]
+    routes: list[_Route] = [one_gain_each]
     if not others and steps != 1 and sensor.interval[0] < sensor.longest:
         pays = spec.noise is not None and cost_of_one_gain(spec, search).max() > WORTH_A_TABLE
-        routes = [table] if steps != "auto" else [table, _one_gain_each] if pays else [_one_gain_each, table]
-    if spec.is_bounded and _one_gain_each in routes:  # with noise too, the noise comes first
-        routes.insert(len(routes) if spec.noise else 0, functools.partial(_one_gain_each, for_peaks=True))
+        routes = [table] if steps != "auto" else [table, one_gain_each] if pays else [one_gain_each, table]
+    if spec.is_bounded and one_gain_each in routes:  # with noise too, the noise comes first
+        routes.insert(len(routes) if spec.noise else 0, functools.partial(one_gain_each, for_peaks=True))
     return in_turn(_lazily(route, spec, aim, search) for route in search.in_time(routes))
 
 

@@ -93,9 +93,21 @@ def test_both_forms_design_one_gain_under_jitter_at_any_scale(process):
         "noise": {"process": process, "measurement": 1},
     }
     result = proven(keys)
-    assert result.gains.L == pytest.approx(proven(with_sensors(keys)).gains.L["only"], rel=1e-6)
+    np.testing.assert_allclose(result.gains.L, proven(with_sensors(keys)).gains.L["only"], rtol=1e-6)
     kalman_variance = (process + math.sqrt(process**2 + 4 * process)) / 2
     assert result.guarantee.std["x1"] == pytest.approx(math.sqrt(kalman_variance), rel=0.05)
+
+
+@pytest.mark.parametrize("change", [{"gain_steps": 3}, {"interval": (0, 1)}], ids=["a table", "gaps of 0"])
+def test_a_gain_too_small_for_the_convex_program_gives_way_to_kalman_gains(change):
+    keys = {"plant": {"A": 0, "C": 1}, "interval": (0.5, 1), "noise": {"process": 1e-14, "measurement": 1}}
+    assert proven(obsdesign.Sporadic(**keys | change)).guarantee.std["x1"] < 1.1 * 1e-14**0.25
+
+
+def test_a_sensor_that_sees_every_state_needs_no_holdoff():
+    plant, noise = {"A": [[0, 1], [-1, 0]], "C": np.eye(2)}, {"process": 0.1, "measurement": 0.1}
+    result = proven(obsdesign.Sporadic(plant=plant, interval=(0, 1), noise=noise))
+    assert result.gains.holdoff is None and result.certificate.P is not None
 
 
 def test_the_search_for_the_worst_transient_outlasts_a_slow_observer():
