@@ -20,6 +20,7 @@ from .schedules import ROUNDING, Data, Rng, Schedule, draw
 _CYCLES = 30
 _PIECES = 12  # of a stay, over each of which the input is constant
 _ROUNDS = 4  # of a cycle, which is more than the choice of a first state can arrange without an input
+_LARGEST = 1e4  # of a first state or an input; with no bound at all, the solver often ends without an answer
 _INFEASIBLE = 2  # the status of `linprog` for constraints that nothing meets
 
 
@@ -98,7 +99,7 @@ def can_occur(spec: Data, schedule: Schedule) -> bool:
             c, d = guard_terms(spec, taken)
             at_zero.append([*c @ state, -d])
     upper, equal = (np.reshape(rows, (-1, unknowns + 1)) for rows in (below, at_zero))
-    found = linprog(np.zeros(unknowns), upper[:, :-1], upper[:, -1], equal[:, :-1], equal[:, -1], (None, None))
+    found = linprog(np.zeros(unknowns), upper[:, :-1], upper[:, -1], equal[:, :-1], equal[:, -1], (-_LARGEST, _LARGEST))
     if not found.success and found.status != _INFEASIBLE:
         raise Inconclusive(f"the search for an input failed: {found.message}")
     return bool(found.success)

@@ -101,7 +101,7 @@ def falsehood(file: Data, rng: Rng) -> str | None:
     """How a claim of the gain file fails, if the oracles find that one does."""
     if inexact_oracle.is_inexact(file["spec"]):
         return inexact_oracle.attack(file, rng)
-    if file["kind"] == "hybrid" and file["gains"].get("method") in online_gains.METHODS:
+    if file["spec"]["kind"] == "hybrid" and file["gains"].get("method") in online_gains.METHODS:
         return online_gains.attack(file, rng)
     if needs_filter(file["spec"], file["gains"]):
         return attack_std(file, rng) or attack_decay(file, rng)

@@ -65,7 +65,7 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
 
     def refute(self, spec: Switched, gains: Gains, rate: float, search: Search) -> Refutation | None:
         plant = coverage.witness_plant(spec)
-        return plant and super().refute(plant, gains, rate, search)
+        return None if plant is None else super().refute(plant, gains, rate, search)
 
     def obstruction(self, spec: Switched, rate: float, search: Search) -> Refutation | None:
         names, time, plant = spec.state_names, spec.time_scale, coverage.witness_plant(spec)

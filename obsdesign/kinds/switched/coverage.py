@@ -109,7 +109,9 @@ def restricted(spec: Switched, modes: Collection[str]) -> Switched:
         return spec
     transitions = tuple(arc for arc in spec.transitions if arc.source in modes and arc.to in modes)
     kept = {name: spec.modes[name].model_copy(update={"B": spec.B(name)}) for name in spec.modes if name in modes}
-    return Switched.model_construct(**dict(spec) | {"modes": kept, "transitions": transitions})
+    keys = {key: getattr(spec, key) for key in Switched.model_fields}
+    keys.update(modes=kept, transitions=transitions)
+    return Switched.model_construct(**keys)
 
 
 def witness_plant(spec: Switched) -> Switched | None:

@@ -77,7 +77,8 @@ class Finder:
         """With a gain for each mode that the candidate leaves out, and a certificate that is silent about those."""
         programs = self._programs(delay)
         L = {q: candidate.L[q] if q in candidate.L else programs.seen_gain(q, rate) for q in self.spec.modes}
-        P_of = candidate.certificate.P_of or dict.fromkeys(self._covered.modes, candidate.certificate.P)
+        P = candidate.certificate.P
+        P_of = candidate.certificate.P_of if P is None else dict.fromkeys(self._covered.modes, P)
         return candidate._replace(L=L, certificate=Certificate(P_of=P_of))
 
     def _checked(
