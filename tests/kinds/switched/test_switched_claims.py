@@ -59,6 +59,20 @@ def test_a_generator_that_a_wrong_mode_drives_far_away_still_settles_in_time():
         assert np.abs(slow.C @ expm(H * time) @ error) < result.gains.threshold
 
 
+def test_a_shared_signature_settles_in_a_twin_whose_state_is_far_larger():
+    """`twin` is `a` with its state times 1000, so at a switch into it the generator must travel to 1000 x."""
+    modes = {
+        "a": {"A": -1, "B": 1, "C": 1},
+        "b": {"A": -3, "B": 1, "C": 1},
+        "twin": {"A": -1, "B": 0.001, "C": 1000},
+    }
+    detection = {"delay": 0.4, "threshold": 1e-3, "state_bound": 1.5, "input_bound": 1, "signatures": ["a", "b"]}
+    result = obsdesign.design(plant(modes, "b>a a>b twin>b b>twin:go", min_dwell=4, detection=detection))
+    assert result.verdict == "proven"
+    speed = 1 + result.gains.signatures["a"].item()
+    assert 999 * 1.5 * np.exp(-speed * 0.2) < 1e-3
+
+
 def test_a_stored_bound_on_the_generators_passes_only_if_it_holds():
     near = "at each switch, every residual generator is within {} of x"
     far = assuming(obsdesign.design(fault("far-signature")).gain_file(), "first estimate", near.format(3.0))
