@@ -8,6 +8,7 @@ import obsdesign
 ROOT = Path(__file__).resolve().parent.parent
 CONFIGS = ROOT / "configs"
 FROZEN = ROOT / "tests" / "frozen"
+FAULTS = ROOT / "tests" / "faults"
 
 
 def config(name):

@@ -113,7 +113,7 @@ def _history(subject: Subject, names: dict[str, Any]) -> tuple[str, str]:
         latest=literal(subject.latest),
         restart=tail.restarted("history->"),
         carry=", carry = h->tail_carry" * carries,
-        add="add_time(&tail, &carry, dt);\n    if (tail < 0) tail = 0; /* the carry may outlast the tail that it was for */"
+        add="add_time(&tail, &carry, dt);\n    if (tail < 0) tail = 0; /* a carry can outlast its tail */"
         if carries
         else "tail += dt;",
         keep="    h->tail_carry = carry;\n" * carries,

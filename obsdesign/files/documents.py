@@ -14,6 +14,7 @@ import yaml
 from ..errors import InputError, KeyPath
 from ..kinds import kind_named
 from ..kinds.base import Kind
+from ..model.assumptions import Assumption
 from ..model.certificate import BESIDE
 from ..model.outcome import Guarantee
 from ..model.section import FrozenDict, Section, canonical_key
@@ -70,11 +71,18 @@ class GainFile:
             "guarantee": self.guarantee.as_dict(),
             "provenance": provenance,
         }
-        if _holds_any(content, _THIRD_FORMAT):
+        if _holds_any(content, _THIRD_FORMAT) or self._is_misread_by_second_format():
             return content | {"format": FORMATS[2]}
         newer = _holds_any(content, _SECOND_FORMAT)
         newer |= any(getattr(self.spec, key, None) == value for key, value in _SECOND_FORMAT_VALUES.items())
         return content | {"format": FORMATS[newer]}
+
+    def _is_misread_by_second_format(self) -> bool:
+        """Its readers reject the assumption on the first estimate, and a certificate that leaves out a mode."""
+        covered_modes = getattr(self.certificate, "P_of", None)
+        if covered_modes and len(covered_modes) < len(getattr(self.spec, "modes", ())):
+            return True
+        return any(Assumption.START_NEAR.values_in(sentence) for sentence in self.guarantee.assumptions)
 
     def save(self, path: Path | str) -> None:
         write_document(self.as_dict(Path(path).parent), Path(path))

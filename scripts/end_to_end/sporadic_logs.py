@@ -47,8 +47,8 @@ def _log(model: Model, times: Sequence[Sequence[Decimal]], end: Decimal, rng: Rn
     rows += [(_PROBE, Row(time, time, {})) for time in instants]
     if model.inputs:
         instants |= {row.time for _, row in rows}
-        if model.dt and rng.random() < 0.5:
-            tick = exact(model.dt) / _ROWS_IN_A_STEP
+        if model.dt:
+            tick = exact(model.dt) / int(rng.choice([1, _ROWS_IN_A_STEP]))
             instants = {k * tick for k in range(int(end / tick) + 1)}
         rows += [(_INPUT, Row(time, time, {"u": 0.0})) for time in instants]
     return [row for _, row in sorted(rows, key=lambda item: (item[1].arrival, item[0], -item[1].time))]

@@ -67,7 +67,7 @@ class Trajectory:
 
 
 class Errors:
-    """The error at each row that is shown, as a linear function of the first error, the cells and the sensors' errors."""
+    """The error at each row that is shown, as a linear function of the start, the cells and the sensors' errors."""
 
     def __init__(self, path: Trajectory, responses: Any) -> None:
         """`responses` is how each row's estimate depends on each of the path's `places`."""

@@ -10,15 +10,13 @@ import numpy as np
 import pytest
 import scipy.linalg
 import yaml
-from support import ROOT
+from support import FAULTS
 
 import obsdesign
 from obsdesign import InputError
 from obsdesign.kinds.sporadic import design_accuracy
 from obsdesign.numerics.search import GiveUp
 from obsdesign.synthesis.fallbacks import in_turn
-
-FAULTS = ROOT / "tests" / "faults"
 
 
 def keys_of(name):

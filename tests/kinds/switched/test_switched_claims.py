@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from support import ROOT, config, solved
+from support import FAULTS, config, solved
 
 import obsdesign
 
@@ -14,7 +14,7 @@ BLIND, SEEN = {"A": [[0]], "C": [[0]]}, {"A": [[0]], "C": [[1]]}
 
 
 def fault(name):
-    return obsdesign.load(ROOT / "tests" / "faults" / f"{name}.yaml")
+    return obsdesign.load(FAULTS / f"{name}.yaml")
 
 
 def plant(modes, arcs, **keys):
