@@ -177,3 +177,17 @@ def fenced(made: Model, L: Any, rng: Rng) -> Data:
     gains["by_gap"] = [{"up_to": below, "L": wild}, {"up_to": above, "L": L}, {"up_to": 2 * above, "L": wild}]
     made.keys.pop("goal", None)
     return gains
+
+
+def with_ties(rng: Rng) -> tuple[Model, Data]:
+    """A cart whose samples may be late by exactly one gap, and a user's bold gains, under which a tie matters."""
+    gap = float(rng.choice(_GAPS))
+    timing = {"interval": [gap, gap], "max_delay": gap}
+    A, G = np.eye(2, k=1) / gap, np.array([[0], [1 / gap]])
+    made = Model(A, np.zeros((2, 0)), G, [Sensor("y", np.eye(2)[:1], timing)], is_plain=rng.random() < 0.6)
+    if rng.random() < 0.6:
+        made.bound, made.sensors[0].bound = 1.0, 0.001
+    else:
+        made.noise, made.sensors[0].noise = gap, 0.01
+    L = [[round(rng.uniform(0.8, 1.0), 2)], [round(rng.uniform(1.2, 1.9), 2)]]
+    return made, {"L": L if made.is_plain else {"y": L}}

@@ -18,12 +18,16 @@ from .other_kinds import attack_on
 from .sporadic_attack import SporadicAttack
 
 _OTHER_KINDS = ("sampled-network", "intermittent-network", "hybrid", "switched")
-FAMILIES = ("sporadic", "own table", *_OTHER_KINDS, *feature_problems.GENERATORS)
-_TURNS = [*["sporadic", "sporadic", "sporadic", "own table"] * 5, *FAMILIES[2:], "switched"]  # a prime number of them
+_SPORADIC = ("sporadic", "own table", "ties")
+FAMILIES = (*_SPORADIC, *_OTHER_KINDS, *feature_problems.GENERATORS)
+_TURNS = [*["sporadic", "sporadic", "sporadic", "own table"] * 5, *FAMILIES[2:]]  # a prime number of them
 _PATIENCE = 120.0  # seconds of processor time for one problem
 
 
 def _sporadic(family: str, rng: Rng, time_limit: float) -> tuple[sporadic_problems.Model, obsdesign.Result]:
+    if family == "ties":
+        model, gains = sporadic_problems.with_ties(rng)
+        return model, obsdesign.verify(model.spec() | {"gains": gains}, time_limit=time_limit)
     model = sporadic_problems.model(rng)
     while family == "own table" and not sporadic_problems.can_be_fenced(model):
         model = sporadic_problems.model(rng)
@@ -61,7 +65,7 @@ def run(seed: int, time_limit: float, number: int, family: str | None = None) ->
     rng = np.random.default_rng([seed, number, 2])
     outcome = Outcome(number, "sporadic", family)
     with guarded(_PATIENCE, outcome.faults), tempfile.TemporaryDirectory() as folder:
-        if family in ("sporadic", "own table"):
+        if family in _SPORADIC:
             model, result = _sporadic(family, rng, time_limit)
         else:
             model, result = None, obsdesign.design(_other_spec(family, rng), time_limit=time_limit)
