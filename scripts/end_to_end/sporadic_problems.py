@@ -157,10 +157,15 @@ def can_be_fenced(made: Model) -> bool:
     return not others and made.is_plain and plain_keys and not made.dt and "losses" not in sensor.timing
 
 
+def can_have_holdoff(made: Model) -> bool:
+    timing = made.sensors[0].timing
+    return timing.keys() == {"interval"} and timing["interval"][0] < timing["interval"][1]
+
+
 def fenced(made: Model, L: Any, rng: Rng) -> Data:
     """A user's table: the gain L on the allowed gaps, and a wild one that begins just outside them.
 
-    Half the time the interval is changed to begin at 0, with a holdoff that keeps the used gaps within the old one.
+    Where it can be, the interval is changed to begin at 0, with a holdoff that keeps the used gaps within the old one.
     """
     timing = made.sensors[0].timing
     low, high = timing["interval"]
@@ -168,7 +173,7 @@ def fenced(made: Model, L: Any, rng: Rng) -> Data:
         high * (1 + made.sensors[0].most_lost) + timing.get("max_delay", 0) * (timing.get("max_delay", 0) > low)
     )
     gains: Data = {}
-    if high > low and timing.keys() == {"interval"} and rng.random() < 0.7:
+    if can_have_holdoff(made):
         timing["interval"] = [0.0, _round(high - low)]
         gains["holdoff"] = {"sample": low}
     share = float(rng.choice(_BESIDE))

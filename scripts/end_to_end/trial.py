@@ -29,8 +29,10 @@ def _sporadic(family: str, rng: Rng, time_limit: float) -> tuple[sporadic_proble
         model, gains = sporadic_problems.with_ties(rng)
         return model, obsdesign.verify(model.spec() | {"gains": gains}, time_limit=time_limit)
     model = sporadic_problems.model(rng)
-    while family == "own table" and not sporadic_problems.can_be_fenced(model):
-        model = sporadic_problems.model(rng)
+    if family == "own table":
+        with_holdoff = rng.random() < 0.35
+        while not sporadic_problems.can_be_fenced(model) or sporadic_problems.can_have_holdoff(model) != with_holdoff:
+            model = sporadic_problems.model(rng)
     if model.initial is not None and not _knows_initial_noise():
         model.initial = None
     result = obsdesign.design(model.spec(), time_limit=time_limit)
