@@ -5,12 +5,12 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-
-import obsdesign
 from end_to_end import sporadic_problems, trial
 from end_to_end.sporadic_attack import SporadicAttack
 from end_to_end.timings import Rule
 from generated import needs_compiler
+
+import obsdesign
 from obsdesign.model import rules
 from obsdesign.simulation.coverage import GapWatch
 
