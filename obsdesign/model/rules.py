@@ -22,7 +22,11 @@ GAP_MARGIN = 1e-3
 # A gap is a sum of steps, so one that equals a stated time may come out short of it by this share.
 SUM_ROUNDING = 1e-9
 
-# How far from a step of a discrete plant a sample may be stamped, as a share of the step.
+# Exported code takes rows that differ only by rounding to be of one instant. It moves none by more than this share of
+# the shortest gap that could select a gain.
+MOST_MOVED = GAP_MARGIN / 10
+
+# How far a sample of a discrete plant may be from the steps that the earlier samples mark, as a share of the step.
 STEP_JITTER = 0.25
 
 # By this share the clock of the time stamps may run faster or slower than the steps of a discrete plant.

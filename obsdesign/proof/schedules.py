@@ -56,7 +56,7 @@ def gain_number(sensor: Sensor, gap: float) -> int:
 def _ranges(sensor: Sensor) -> list[tuple[float, float]]:
     """Gaps after which the sample is surely used, and not so short that a schedule has no end of events."""
     gaps, dt = sensor.sure_gaps, sensor.dt
-    least = max(sensor.holdoff * (1 + 1e-9), gaps[0][1] / 50 if gaps[0][0] == 0 else 0.0)
+    least = max(sensor.holdoff * (1 + 1e-9) * sensor.can_ignore, gaps[0][1] / 50 if gaps[0][0] == 0 else 0.0)
     least = least if dt is None else math.ceil(least / dt) * dt
     thinned = gaps[-1][1] * (math.floor(sensor.holdoff / gaps[-1][1]) + 1)
     return [(min(max(low, least), high), high) for low, high in gaps if high >= least * (1 - _FITS)] or [(thinned,) * 2]

@@ -33,7 +33,6 @@ def reported(result: J, replayed: Pass, strict: bool) -> J:
     notes = [*map(_in_words, report.get("findings", ())), *_findings(report, estimator.max_delay)]
     notes += [_fit_in_words(report), f"No log can show that {'; or that '.join(report['not_checked'])}.", *log.notes]
     if held := estimator.held_outputs():
-        report["held_outputs"] = held
         notes.append(f"Held from row to row, with an error that shrinks as the rows come closer: {', '.join(held)}.")
     for text, names in (("Columns not used", log.unused), ("Not in the log, so taken as zero or absent", absent)):
         notes += [f"{text}: {', '.join(names[:12])}{', …' * (len(names) > 12)}."] if names else []
@@ -135,6 +134,7 @@ def _findings(report: dict[str, Any], max_delay: float) -> Iterator[str]:
     texts = {
         "out_of_order": "out of order, replayed in true order",
         "beyond_max_delay": f"later than {limit}; used, but beyond the guarantee",
+        "late_inputs": "with an input that came late; used, but the guarantee covers only late samples",
         "early": "with an arrival before the sample time, so the two clocks may differ",
         "incomplete": "with only part of a sample; used, but beyond the guarantee",
         "between_steps": "between two steps of the plant; moved to the nearest, but beyond the guarantee",

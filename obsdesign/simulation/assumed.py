@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +52,32 @@ class SizeLimit(RowCheck):
         sizes = np.linalg.norm(np.nan_to_num(rows[:, list(self.channels)]), axis=1)
         for k in np.flatnonzero(sizes > self.bound * (1 + SUM_ROUNDING)).tolist():
             yield k, f"{self.name} has the size {sizes[k]:.6g}, but {self.source} allows only {self.bound:.6g}"
+
+
+class HeldOutputsGiven(RowCheck):
+    """An output that acts between rows is taken to be known at all times. One that never comes is not known at all."""
+
+    def __init__(self, channels: Mapping[str, int]) -> None:
+        self._missing = dict(channels)
+
+    def broken(self, times: Vector, rows: Matrix) -> Iterator[tuple[int, str]]:
+        self._missing = {name: c for name, c in self._missing.items() if np.isnan(rows[:, c]).all()}
+        return iter(())
+
+    def broken_at_the_end(self, time: float, state: Any) -> Iterator[str]:
+        return (f"no row gives `{name}`" for name in self._missing)
+
+
+@dataclass(frozen=True)
+class EveryOutputHeard(RowCheck):
+    """Without a first estimate, the guarantee starts once the first sample of each output has placed it."""
+
+    outputs: Sequence[str]
+
+    def broken_at_the_end(self, time: float, state: Any) -> Iterator[str]:
+        for channel, name in enumerate(self.outputs):
+            if state.unheard >> channel & 1:
+                yield f"the log ends before the first sample of `{name}`, so the guarantee has not started"
 
 
 def limits_by_channel(

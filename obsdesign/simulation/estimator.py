@@ -15,7 +15,7 @@ from ..model.section import suggestion
 from ..numerics.linear import Matrix, Vector
 from . import unknown_start
 from .arc import unlike
-from .assumed import AssumptionWatch, RowCheck, not_checked
+from .assumed import AssumptionWatch, EveryOutputHeard, HeldOutputsGiven, RowCheck, not_checked
 from .consistency import Consistency
 from .fixed_gains import FixedGains
 from .linear import LinearObserver
@@ -116,8 +116,6 @@ class Estimator:
         checks: Sequence[RowCheck] = (),
         guarantee: Guarantee | None = None,
     ) -> None:
-        self._assumed = AssumptionWatch(checks)
-        self._not_checked = not_checked(guarantee.assumptions if guarantee else (), checks)
         self.sensed, self._gate, self.accuracies = _watched(observer, std or gate is not None), gate, tuple[str, ...]()
         self._observer = observer = self.sensed or observer
         self.names, self.channels, self.labels = observer.estimates, observer.channels, observer.labels
@@ -135,6 +133,12 @@ class Estimator:
         self._far: dict[int, int] = {}  # by sensor: how many samples in a row were beyond the gate
         self.measured: list[int] = starting.measured.tolist()  # the channels that measure the plant's state
         self.events, self._consistency = self._timing.events, self.sensed and Consistency(self.sensed)
+        self._held = self._find_held_outputs()
+        checks = [*checks, HeldOutputsGiven({name: self.channels.index(name) for name in self._held})]
+        checks += [EveryOutputHeard(self.channels[: len(self.sensed.C)])] if self.sensed else []
+        self._assumed = AssumptionWatch(checks)
+        self._not_checked = not_checked(guarantee.assumptions if guarantee else (), checks)
+        self._not_checked += ["each output that is held is constant between its rows"] * bool(self._held)
 
     @property
     def time(self) -> float | None:
@@ -174,6 +178,11 @@ class Estimator:
 
     def held_outputs(self) -> list[str]:
         """The measured channels that act between rows. The guarantee takes them to be known at all times."""
+        return list(self._held)
+
+    def _find_held_outputs(self) -> list[str]:
+        if self.sensed:  # its outputs come in samples
+            return []
         observer, held = self._observer, []
         ends = [end for gaps in observer.timers.values() for end in gaps[0] if 0 < end < math.inf]
         rest = observer.start(np.zeros(len(self.names)))
@@ -188,7 +197,8 @@ class Estimator:
     def report(self) -> dict[str, Any]:
         """How the data so far compares with what the guarantee covers. Each `line` counts steps from 1."""
         report, typical_gaps = self._timing.report(self._replay.time)
-        state = None if type(self._replay.state) is _Waiting else self._replay.state
+        state = None if type(self._replay.state) is _Waiting else unknown_start.own_state(self._replay.state)
+        report |= {"held_outputs": self.held_outputs()} if self._held else {}
         report["assumptions_broken"] = broken = self._assumed.report(self._replay.time, state)
         report["covered"] &= not broken["count"]
         report["not_checked"] = list(self._not_checked)

@@ -74,6 +74,12 @@ class FixedGains(SensorObserver):
             tables.append(_Table(outputs, threshold, list(edges), np.array(gains)))
         return tables
 
+    @property
+    def shortest_deciding_gap(self) -> float:
+        """The least holdoff or edge between two gains; infinite if no gap decides anything."""
+        values = (value for table in self._tables for value in (table.holdoff, *table.edges))
+        return min(value for value in values if value > 0)
+
     def _first_covariance(self) -> Matrix | None:
         """An unknown first error is left out here. `WithKalmanFilter` tells from the data what it adds."""
         return np.zeros(self.plant.A.shape) if self.initial_covariance is None else self.initial_covariance

@@ -29,6 +29,31 @@ class _Meaning(NamedTuple):
     owner: dict[str, Any]
 
 
+class _InputWatch:
+    """The proofs cover late samples, but no late input: until it comes, the model runs on the wrong one."""
+
+    def __init__(self, observer: SensorObserver) -> None:
+        self.late = Tally()
+        self._channels = range(len(observer.C), len(observer.channels))
+        self._dt = observer.plant.dt
+        self._values = dict.fromkeys(self._channels, 0.0)
+        self._since = dict.fromkeys(self._channels, -math.inf)  # the time from which each value has been held
+
+    def add(self, times: Vector, known_at: Vector, rows: Matrix, lines: Sequence[int]) -> None:
+        """A late row does no harm if it only repeats a value that is held from its time on."""
+        is_late = known_at - times > latest_arrival(0.0, self._dt) + slack(times, 0.0)
+        harmful = np.zeros(len(times), dtype=bool)
+        for channel in self._channels:
+            if not len(given := np.flatnonzero(~np.isnan(rows[:, channel]))):
+                continue
+            changes = np.diff(rows[given, channel], prepend=self._values[channel]) != 0
+            since = np.maximum.accumulate(np.where(changes, times[given], self._since[channel]))
+            harmful[given] |= is_late[given] & (changes | (times[given] < since))
+            self._values[channel], self._since[channel] = float(rows[given[-1], channel]), float(since[-1])
+        for k in np.flatnonzero(harmful).tolist():
+            self.late.add(line=lines[k])
+
+
 class TimingWatch:
     """`starts` tells whether a row starts the observer."""
 
@@ -41,6 +66,7 @@ class TimingWatch:
         self._dt = sensors[0].dt if sensors else None
         self._tallies = {key: Tally() for key in ("out_of_order", "beyond_max_delay", "early", "incomplete")}
         self._newest_sample = -math.inf
+        self._inputs = _InputWatch(observer) if isinstance(observer, SensorObserver) else None
         self._meanings: dict[bytes, _Meaning] = {}
 
     def add(
@@ -55,6 +81,8 @@ class TimingWatch:
         """`newest` is the latest time before each row. No row can still come before `earliest`."""
         meanings, which = self._meanings_of(rows)
         self._count(times, newest, arrivals, meanings, which, lines)
+        if self._inputs is not None:
+            self._inputs.add(times, newest if arrivals is None else np.fmax(newest, arrivals), rows, lines)
         numbers = np.asarray(lines)
         for timer, own in _events(meanings, which).items():
             self._gaps.add(timer, times[own], numbers[own])
@@ -74,6 +102,8 @@ class TimingWatch:
         """As if the data ended at `end`; and each timer's typical gap."""
         final = self._gaps.ended(self._start, end, self._last_line)
         gaps, tallies = final.summary(each=bool(self._several)), {k: own.as_dict() for k, own in self._tallies.items()}
+        if self._inputs is not None:
+            tallies["late_inputs"] = self._inputs.late.as_dict()
         if final.steps is not None:
             tallies["between_steps"] = final.steps.between_steps.as_dict()
         faults = gaps["outside"]["count"] + sum(own["count"] for key, own in tallies.items() if key not in _HARMLESS)

@@ -159,3 +159,32 @@ def test_each_statement_for_a_reader_is_checked(edit, verdict, tmp_path):
     edit(content)
     (tmp_path / "edited.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
     assert obsdesign.verify(tmp_path / "edited.yaml").verdict == verdict
+
+
+@pytest.mark.parametrize(("late_input", "is_covered"), [(100.0, False), (0.0, True), (None, True)])
+def test_a_late_row_must_not_change_an_input(late_input, is_covered):
+    plant, timing = {"A": 0, "B": 1, "C": 1}, {"interval": 1, "max_delay": 0.9}
+    spec = obsdesign.Sporadic(plant=plant, timing=timing, gains={"L": 0.5})
+    report = report_of(spec, [(0, [0.0, 0.0]), (1.8, [None, 0.0]), (1, [0.0, late_input]), (2, [0.0, 3.0])])
+    assert report["covered"] == is_covered and report["late_inputs"]["count"] == (not is_covered)
+
+
+def test_a_held_output_is_named_and_must_come():
+    report = report_of(FAULTS / "held-output.yaml", [(0, {"jump": 1}), (2, {"jump": 1})])
+    assert report["held_outputs"] == ["yc1"] and broken(report) == "no row gives `yc1`"
+
+
+def test_the_guarantee_starts_when_every_output_has_come():
+    sensors = {name: {"C": 1, "interval": gap} for name, gap in (("fast", 1), ("slow", 10))}
+    spec = obsdesign.Sporadic(plant={"A": 0}, sensors=sensors, gains={"L": {"fast": 0.5, "slow": 0.5}})
+    rows = [(time, {"fast": 0.0}) for time in range(3)]
+    assert "before the first sample of `slow`" in broken(report_of(spec, rows))
+    assert report_of(spec, rows, initial="zero")["covered"]
+
+
+def test_a_silent_transition_elsewhere_does_not_excuse_a_long_stay():
+    transitions = [{"from": "a", "to": "b", "output": "b"}, {"from": "b", "to": "a", "output": "a"}, RING[2]]
+    spec = obsdesign.Switched(modes=MODES, transitions=transitions, timing={"max_dwell": 2}, gains=STILL)
+    rows = [(0, {"y1": 0.0, "event": "b"}), (1.5, {"event": "a"})]
+    assert report_of(spec, [*rows, (3.5, {"event": "b"})])["covered"]
+    assert "timing.max_dwell" in broken(report_of(spec, [*rows, (100, {"event": "b"})]))

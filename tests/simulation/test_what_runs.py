@@ -2,9 +2,11 @@
 
 import csv
 import math
+from decimal import Decimal
 
 import numpy as np
 import pytest
+from end_to_end.observers import Compiled, Row
 from generated import build, feed, in_c, in_python, languages, needs_compiler
 from support import FAULTS
 
@@ -146,3 +148,32 @@ def test_clocks_in_single_precision_do_not_drift(tmp_path):
     obsdesign.export(obsdesign.design(FAULTS / "fast-ticks.yaml"), "c", tmp_path / "rig.c", precision="single")
     build(tmp_path, TICKING, "-O2")
     assert feed(tmp_path, [500, 2000, 10000]).ravel().tolist() == [1000] * 3
+
+
+def test_a_holdoff_of_exactly_one_period_ignores_no_sample():
+    noise, gains = {"process": 1, "measurement": 0.01}, {"L": 0.5, "holdoff": {"sample": 0.1}}
+    result = obsdesign.verify(obsdesign.Sporadic(plant={"A": 0, "C": 1}, interval=0.1, noise=noise, gains=gains))
+    assert result.guarantee.std["x1"] == pytest.approx(((0.1 + 0.25 * 0.01) / 0.75) ** 0.5, rel=0.01)
+
+
+@needs_compiler
+def test_a_history_moves_no_sample_across_its_holdoff(tmp_path):
+    """An input comes just before every second sample of a fast sensor, beside a slow sensor with a long delay."""
+
+    def proven(delay):
+        sensors = {
+            "fast": {"C": [1, 0], "interval": 0.01},
+            "slow": {"C": [0, 1], "interval": delay, "max_delay": delay},
+        }
+        gains = {"L": {"fast": [0.5, 0], "slow": [0, 0.5]}, "holdoff": {"fast": 0.009999}}
+        plant = {"A": [[40, 0], [0, -1]], "B": [0, 1]}
+        return obsdesign.verify(obsdesign.Sporadic(plant=plant, sensors=sensors, gains=gains))
+
+    result, log = proven(2), []
+    for k in range(200):
+        time, just_before = Decimal(k) / 100, Decimal(k) / 100 - Decimal("1.5e-5")
+        log += [Row(just_before, just_before, {"u1": 0.0})] * (k % 2) + [Row(time, time, {"fast": 0.0})]
+    followed = Compiled(result, obsdesign.online(result), tmp_path, "single").follow(log, [1, 0])
+    assert followed.covered and abs(followed.estimates[-1, 0]) < 1e-20
+    with pytest.raises(obsdesign.InputError, match="could change the gain of a faster sensor"):
+        obsdesign.export(proven(9), "c", tmp_path / "rig.c", precision="single")

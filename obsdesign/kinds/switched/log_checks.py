@@ -95,11 +95,26 @@ class Labels(RowCheck):
 
     def broken(self, times: Vector, rows: Matrix) -> Iterator[tuple[int, str]]:
         for k, time, label in _labelled(times, rows, len(self._spec.channels) - 1, self._labels):
+            yield from ((k, fault) for fault in self._overlong_silence(time))
             sources = self._reached_silently(time)
             if not (targets := self._after(sources, label)):
                 listed = quoted([mode for mode in self._spec.modes if mode in sources])
                 yield k, f"no transition gives `{label}` from where the plant can be by then ({listed})"
             self._possible, self._last = targets or self._after(self._spec.modes, label), time
+
+    def broken_at_the_end(self, time: float, state: Any) -> Iterator[str]:
+        return self._overlong_silence(time)
+
+    def _overlong_silence(self, time: float) -> Iterator[str]:
+        """Where some transition is silent, the gaps between labels have no limit of their own. Each stay still has."""
+        if math.isinf(self._last) or all(map(self._spec.label, self._spec.transitions)):
+            return
+        modes = self._possible
+        for stays in range(1, len(self._spec.modes) + 1):
+            if not (modes := self._after(modes, "")):  # no run makes so many silent transitions
+                if is_too_long(time - self._last, stays * self._spec.longest_dwell, time):
+                    yield f"no label comes for {time - self._last:.6g}, which timing.max_dwell does not allow"
+                return
 
     def _after(self, modes: Iterable[str], label: str) -> set[str]:
         return {target for mode in modes for target in self._targets.get((mode, label), ())}
