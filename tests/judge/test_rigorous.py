@@ -75,7 +75,8 @@ def test_every_stored_certificate_holds_in_ball_arithmetic_with_no_matrix_rounde
         key.startswith(("std.", "peak.", "scaled_")) for key in result.guarantee.figures()
     ):
         return  # these checks take factors from floating point on purpose, and bound their residuals or round them up
-    if result.details.get("method") == "kkl":  # it lifts guesses at left inverses of T, and bounds their residuals
+    # These lift guesses, at left inverses of T or at a residual's steady state, and bound what the guesses miss.
+    if result.details.get("method") == "kkl" or getattr(result.gains, "signatures", None):
         assert set(rounded) <= {"lift"}
         return
     # A decomposition picks its coordinates in floating point, and then takes them as exact.
