@@ -13,10 +13,11 @@ from support import FROZEN
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import obsdesign
+from obsdesign.kernel.arithmetic.precision import precision
+from obsdesign.kernel.arithmetic.turns import own_turn
 from obsdesign.numerics import solver
+from obsdesign.numerics.quiet import ignoring_warnings
 from obsdesign.numerics.search import Search
-from obsdesign.numerics.turns import ignoring_warnings, own_turn
-from obsdesign.proof.precision import precision
 
 
 def settings():

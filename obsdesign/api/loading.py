@@ -14,13 +14,14 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError
 from ..files.documents import GainFile, parse_spec, read
 from ..judge.judgement import Judgement
+from ..kernel.arithmetic.float_mode import default_float_mode
+from ..kernel.arithmetic.precision import DOUBLE, precision
+from ..kernel.arithmetic.turns import own_turn
 from ..kinds import kind_named
 from ..kinds.base import starter
 from ..model.section import Section
 from ..model.spec import Spec
-from ..numerics.float_mode import default_float_mode
-from ..numerics.turns import ignoring_warnings, own_turn
-from ..proof.precision import DOUBLE, precision
+from ..numerics.quiet import ignoring_warnings
 
 Source = Spec | GainFile | Judgement | Mapping[str, Any] | str | os.PathLike[str]
 

@@ -10,10 +10,10 @@ from typing import Any
 from .. import __version__
 from ..errors import InputError
 from ..files.documents import GainFile
+from ..kernel.time_bases import nearest_step
 from ..kinds import kind_named
 from ..kinds.base import Kind
 from ..model.rules import MOST_MOVED, latest_arrival
-from ..numerics.steps import nearest_step
 from ..simulation.fixed_gains import FixedGains
 from ..simulation.kalman import KalmanFilter
 from ..simulation.linear import LinearObserver

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernel.time_bases import nearest_step
 from ..numerics.linear import Matrix, Vector
-from ..numerics.steps import nearest_step
 from ..simulation.kalman import KalmanFilter
 from ..simulation.linear import LinearObserver
 from ..simulation.online import Observer

@@ -20,7 +20,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from ..numerics.turns import ignoring_warnings
+from ..numerics.quiet import ignoring_warnings
 from .matrix_csv import read_numbers
 from .text import read_bytes, read_text
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import functools
 from typing import Any
 
+from ..kernel.arithmetic.base import Arithmetic, Unproven
+from ..kernel.arithmetic.precision import decide
+from ..kernel.views import PLAIN, View
 from ..kinds.base import Kind
 from ..model.outcome import Guarantee, Verdict
 from ..model.spec import Spec
 from ..numerics.search import Search
-from ..proof.arithmetic import Arithmetic, Unproven
-from ..proof.precision import decide
-from ..proof.views import PLAIN, View
 
 AnyKind = Kind[Any, Any, Any]
 

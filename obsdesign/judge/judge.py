@@ -13,6 +13,8 @@ import numpy as np
 from .. import __version__
 from ..errors import InputError
 from ..files.documents import GainFile
+from ..kernel.arithmetic.base import Arithmetic, OutOfTime, Unproven
+from ..kernel.arithmetic.precision import NUMERICAL, decide
 from ..kinds import kind_named
 from ..kinds.base import Proposal, Refutation
 from ..model.outcome import Counterexample, Guarantee, Verdict
@@ -20,8 +22,6 @@ from ..model.section import FrozenDict, plainly
 from ..model.spec import Spec
 from ..numerics.linear import rounded
 from ..numerics.search import FASTEST, Aim, Expired, GiveUp, Search
-from ..proof.arithmetic import Arithmetic, OutOfTime, Unproven
-from ..proof.precision import NUMERICAL, decide
 from ..simulation.schedules import Trial
 from .checking import AnyKind, backed, checked
 from .judgement import Details, Judgement

@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..files.documents import fingerprint
+from ..kernel.time_bases import whole_steps
 from ..kinds import kind_named
 from ..kinds.base import Proposal, Refutation, proposers
 from ..model.outcome import BY_STATE, Limit, Verdict
@@ -17,8 +18,7 @@ from ..model.section import Section
 from ..model.spec import Spec
 from ..numerics.linear import rounded
 from ..numerics.search import Aim, Expired, Search
-from ..numerics.steps import whole_steps
-from ..proof.bracket import bracket
+from ..search.bracket import bracket
 from .judge import NUMERICAL, Judge, refutation, refuted, witness
 from .judgement import Judgement
 from .time_limits import after_search

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ..kernel.arithmetic.balls import Balls
+from ..kernel.arithmetic.base import Unproven
+from ..kernel.arithmetic.precision import NUMERICAL, decide, precision
+from ..kernel.views import PLAIN, View
 from ..kinds import kind_named
 from ..model.outcome import Counterexample, Guarantee
 from ..model.spec import Spec
 from ..numerics.search import Search
-from ..proof.arithmetic import Unproven
-from ..proof.balls import Balls
-from ..proof.precision import NUMERICAL, decide, precision
-from ..proof.views import PLAIN, View
 from .checking import AnyKind, least_overshoot, scaled_view
 from .judgement import Judgement
 

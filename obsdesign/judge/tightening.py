@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
+from ..kernel.arithmetic.base import Unproven
+from ..kernel.arithmetic.precision import NUMERICAL, decide
+from ..kernel.views import PLAIN, View
 from ..kinds.base import proposers
 from ..model.certificate import Proof
 from ..model.outcome import Guarantee
 from ..model.spec import Spec
 from ..numerics.linear import rounded
 from ..numerics.search import GiveUp, Search
-from ..proof.arithmetic import Unproven
-from ..proof.precision import NUMERICAL, decide
-from ..proof.views import PLAIN, View
 from .checking import AnyKind, checked, for_overshoot, scaled_view
 
 _ENOUGH, _TRIED = 0.81, 0.85  # shares of the best rate: the least to claim, and the one to try for

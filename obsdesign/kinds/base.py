@@ -12,20 +12,21 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, cast
 
 from ..errors import InputError
+from ..kernel.arithmetic.base import Arithmetic
+from ..kernel.arithmetic.scalars import times
+from ..kernel.gap_maps.graph import Graph
+from ..kernel.views import View
 from ..model.drawing import Drawing
 from ..model.outcome import Counterexample, Guarantee
 from ..model.section import Section
 from ..model.spec import Spec
+from ..numerics.floats import FLOAT
 from ..numerics.linear import Matrix, Vector
 from ..numerics.observability import HiddenMode
 from ..numerics.search import Aim, Search
 from ..packaged import text_of
-from ..proof.arithmetic import FLOAT, Arithmetic
-from ..proof.cycles import Cycle, breaking_cycle, slowest_cycle
-from ..proof.graph import Graph
-from ..proof.scalars import times
-from ..proof.transients import along_graph
-from ..proof.views import View
+from ..search.cycles import Cycle, breaking_cycle, slowest_cycle
+from ..search.transients import along_graph
 from ..simulation.arc import Arc
 from ..simulation.assumed import RowCheck
 from ..simulation.online import Observer

@@ -13,12 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernel.arithmetic.patterns import upstream
 from ..numerics.continuous import riccati_gain
-from ..numerics.graphs import balancing_weights, components, laplacian, upstream
+from ..numerics.graphs import balancing_weights, components, laplacian
 from ..numerics.linear import Matrix, spectral_radius
 from ..numerics.observability import complement, unobservable_subspace
 from ..numerics.search import Search
-from ..proof.cycles import climb
+from ..search.cycles import climb
 
 NAME = "central Riccati equation"
 _SHIFTS = (1.02, 3.0)  # of the rate, in the Riccati equation; the consensus costs some of it

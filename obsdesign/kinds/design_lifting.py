@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from ..kernel.gap_maps.graph import Graph
 from ..numerics.search import Aim, Search
-from ..proof.graph import Graph
 from ..synthesis.lifting import NAME, by_recent_gap
 from .base import C, G, Proposal
 

@@ -7,14 +7,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..kernel.arithmetic.base import Arithmetic
+from ..kernel.arithmetic.enclosed import Enclosed
+from ..kernel.arithmetic.patterns import upstream
 from ..model.drawing import Drawing
 from ..model.network import Network
-from ..numerics.graphs import upstream
-from ..numerics.linear import Vector
+from ..numerics.linear import Matrix, Vector
 from ..numerics.observability import HiddenMode, ModeTest, quoted, revealed_states, unobservable_subspace
 from ..numerics.scaling import state_scales
 from ..numerics.search import Search
-from ..proof.refutation import surely_slow_mode
+from ..search.refutation import surely_slow_mode
 from .base import C, Diagnosis, G, Kind, Refutation, hidden_witness, too_slow
 
 N = TypeVar("N", bound=Network)
@@ -22,6 +24,12 @@ N = TypeVar("N", bound=Network)
 
 def network_scales(spec: Network, time: float) -> Vector:
     return state_scales(spec.plant.A, np.vstack(spec.sensors), time)
+
+
+def enclosed_laplacian(adjacency: Matrix, arithmetic: Arithmetic) -> Enclosed:
+    """Its diagonal holds sums of weights, which floating point would round."""
+    weights = arithmetic.lift(adjacency)
+    return weights @ np.ones(adjacency.shape) * np.eye(len(adjacency)) - weights
 
 
 class NetworkKind(Kind[N, G, C]):

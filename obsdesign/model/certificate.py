@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import ClassVar, Self
 
+from ..kernel.arithmetic.base import Unproven
+from ..kernel.storages.quadratic import Quadratic, RecentGap
+from ..numerics.linear import Matrix
 from .section import Section
 from .values import NotNegative, Square, Times
 
@@ -15,6 +18,15 @@ class ByRecentGap(Section):
 
     cuts: Times
     P: tuple[Square, ...]
+
+
+def quadratic_storage(P: Matrix | None, recent: ByRecentGap | None) -> Quadratic | RecentGap:
+    """From the two keys of a certificate for one mode, of which exactly one must be given."""
+    if recent is None and P is not None:
+        return Quadratic({None: P})
+    if recent is not None and P is None:
+        return RecentGap(recent.cuts, recent.P)
+    raise Unproven("certificate.P is missing" if P is None else "P and by_recent_gap are both given", rounding=False)
 
 
 class Proof(Section):

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from .. import limits
-from ..numerics.turns import ignoring_warnings
+from ..numerics.quiet import ignoring_warnings
 
 Formula = Callable[[Sequence[float]], float]
 

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import collections
-import functools
 import itertools
-import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 from pydantic import model_validator
@@ -80,31 +78,3 @@ class Recent:
         self._count += burst + 1
         while len(self._lost) > self._losses.at_most:
             self._lost.popleft()
-
-
-class Move(NamedTuple):
-    source: int
-    lost: int
-    target: int
-
-
-@functools.lru_cache(256)
-def debts(m: int, k: int) -> Sequence[Move]:
-    """A graph whose paths from node 0 include every run with at most m losses in any k samples.
-
-    A node stands for a debt, and they are numbered upwards. A loss adds k − m to the debt, and a delivery takes m off,
-    down to 0. Over any consecutive samples of such a run that is at most m (k − m), and so is the debt.
-    """
-    moves, reached, queue = [], {0}, [0]
-    for debt in queue:
-        for lost in range(m - math.ceil(debt / (k - m)) + 1):
-            moves.append((debt, lost, after := max(debt + lost * (k - m) - m, 0)))
-            queue += [after] * (after not in reached)
-            reached.add(after)
-    numbers = {debt: number for number, debt in enumerate(sorted(reached))}
-    return [Move(numbers[before], lost, numbers[after]) for before, lost, after in sorted(moves)]
-
-
-def most_debts(m: int, k: int) -> int:
-    """A bound on the number of nodes of that graph."""
-    return m * (k - m - 1) // math.gcd(m, k) + 1

@@ -1,8 +1,6 @@
-"""The decisions that an observer takes on its data, each stated once with its margin.
+"""How a running observer turns time into steps and unwraps an angle. `run`, `online` and exported code all follow it.
 
-Rounding moves a gap a little, and that disturbs the estimate a little, as a small noise does. A decision is different:
-one rounding may select another gain. So the proofs, `run`, `online` and exported code all take their rules from here,
-and the proofs cover both outcomes wherever rounding could change one.
+The decisions that a proof must know of are in `kernel.rules`.
 """
 
 from __future__ import annotations
@@ -12,15 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernel.rules import GAP_MARGIN
+from ..kernel.time_bases import whole_steps
 from ..numerics.linear import Vector
-from ..numerics.steps import whole_steps
-
-# No measured gap or delay counts as covered if it misses what the spec allows by more than this share.
-# The proofs cover each gain that a gap within this share of an allowed one would select.
-GAP_MARGIN = 1e-3
-
-# A gap is a sum of steps, so one that equals a stated time may come out short of it by this share.
-SUM_ROUNDING = 1e-9
 
 # Exported code takes rows that differ only by rounding to be of one instant. It moves none by more than this share of
 # the shortest gap that could select a gain.
@@ -31,35 +23,6 @@ STEP_JITTER = 0.25
 
 # By this share the clock of the time stamps may run faster or slower than the steps of a discrete plant.
 STEP_DRIFT = 0.05
-
-
-def holds_off_allowed_gaps(holdoff: float, shortest_gap: float) -> bool:
-    """Whether a sample can be ignored on a timing that the spec allows."""
-    return holdoff > shortest_gap
-
-
-def holdoff_threshold(holdoff: float, shortest_gap: float, rounding: float = SUM_ROUNDING) -> float:
-    """A sample is ignored if the measured time since the last used one is below this.
-
-    Where no allowed gap is held off, the proofs count on every sample, so the threshold lies below every covered gap.
-    Otherwise they cover both outcomes at the holdoff itself, and the threshold only keeps rounding from choosing.
-    """
-    if holds_off_allowed_gaps(holdoff, shortest_gap):
-        return holdoff * (1 - rounding)
-    return holdoff * (1 - GAP_MARGIN)
-
-
-def can_overtake(delay: float, shortest_gap: float) -> bool:
-    """Whether a sample can be used for some time while an older one of its sensor is still on its way."""
-    return delay > shortest_gap
-
-
-def can_tie(delay: float, shortest_gap: float) -> bool:
-    """Whether two samples can arrive together, though neither can overtake the other.
-
-    Either may then be taken first. The margin is doubled, as the delay and the gap each have their own.
-    """
-    return delay > 0 and shortest_gap * (1 - 2 * GAP_MARGIN) <= delay <= shortest_gap
 
 
 def latest_arrival(max_delay: float, dt: float | None) -> float:

@@ -11,12 +11,11 @@ import numpy as np
 from pydantic import AfterValidator, PlainValidator, WithJsonSchema
 
 from ..errors import KeyPath
+from ..kernel.rules import Range
 from ..numerics.linear import Matrix
-from .rules import GAP_MARGIN
 from .section import Invalid, Section, expect_shape
 from .values import Columns, Count, PositiveTime, count
 
-Range = tuple[float, float]
 _EDGE = 1e-9
 
 
@@ -77,22 +76,6 @@ def ranges(steps: Sequence[GainStep]) -> list[tuple[Range, Matrix]]:
     """Each gain with the gaps (above, up to] at which it is used."""
     edges = [-math.inf, *(step.up_to for step in steps[:-1]), math.inf]
     return list(zip(itertools.pairwise(edges), (step.L for step in steps), strict=True))
-
-
-def overlaps(
-    gains: Sequence[tuple[Range, Matrix]], intervals: Sequence[Range], margin: float = GAP_MARGIN
-) -> list[tuple[float, float, Matrix]]:
-    """Closed intervals that cover `intervals`, each with a gain that may be used on it.
-
-    A measured gap may lie outside its interval by the share `margin`. A gain that it would select there counts at the
-    interval's end.
-    """
-    found = []
-    for low, high in intervals:
-        for (above, up_to), L in gains:
-            if above <= high * (1 + margin) and low * (1 - margin) <= up_to:
-                found.append((min(max(low, above), high), max(min(high, up_to), low), L))
-    return found
 
 
 def clear_of_edges(

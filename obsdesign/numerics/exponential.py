@@ -7,39 +7,17 @@ The judge runs the same squaring on enclosures.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgebal
 
+from ..kernel.arithmetic.squaring import Ladder, balancing, squared, van_loan
 from .linear import Matrix, Vector, symmetric
-
-Ladder = Callable[[int], Any]  # k → exp(M / 2ᵏ)
 
 _DEGREES = np.arange(19.0)  # for a norm up to 1, the next term is below 1e-17
 _FEW_SQUARINGS = 6  # plain squaring doubles the error each time, which up to here is harmless
 _DENSE = 48  # up to this size, forming the exponential is as quick as applying its series to a vector
-
-
-def balancing(A: Matrix) -> Matrix:
-    """Exponents k such that A · 2ᵏ is A in other units, with rows and columns of like size."""
-    usable = len(A) and np.isfinite(A).all()
-    scales = dgebal(np.abs(A) + np.eye(len(A)), scale=1, permute=0)[3] if usable else np.ones(len(A))
-    exponents = np.frexp(scales)[1]
-    return exponents[None, :] - exponents[:, None]
-
-
-def squared(ones: Vector, rest: Any, diagonal: Vector) -> tuple[Vector, Any]:
-    """The square of diag(ones) + rest, in the same form; `diagonal` is that of `rest`.
-
-    A slow mode is kept apart from its 1, against which it would be rounded away. An entry that has
-    fallen below 1/2 takes its 1 in, so that it can go on to decay without cancelling.
-    """
-    if (fallen := ones * (np.abs(1 + diagonal) < 0.5)).any():
-        ones, rest = ones - fallen, rest + fallen[..., None] * np.eye(ones.shape[-1])
-    return ones, rest * (ones[..., None] + ones[..., None, :]) + rest @ rest
 
 
 class Flow:
@@ -111,16 +89,6 @@ class Flow:
 def float_ladder(M: Matrix) -> Ladder:
     flow = Flow(M)
     return lambda level: flow(math.ldexp(1.0, -level))
-
-
-def van_loan(A: Any, W: Any, doublings: int, ladder: Callable[[Any], Ladder]) -> tuple[Any, Any]:
-    """exp(A) and ∫₀¹ exp(A s) W exp(Aᵀ s) ds: Van Loan's formula on a step of 2^−doublings, then doubling."""
-    n, both = len(A), ladder(np.block([[A, W], [np.zeros(A.shape), -A.T]]))(doublings)
-    flows = ladder(A) if doublings else lambda _: both[:n, :n]
-    whole, total = flows(0), both[:n, n:] @ both[:n, :n].T
-    for level in range(doublings, 0, -1):
-        total = total + (flow := flows(level)) @ total @ flow.T
-    return whole, total
 
 
 def accumulated_noise(A: Matrix, W: Matrix, duration: float) -> Matrix:

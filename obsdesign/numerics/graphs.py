@@ -4,24 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .enclosure import summed_product
+from ..kernel.arithmetic.patterns import upstream
 from .linear import Matrix, Vector
 
 
 def laplacian(adjacency: Matrix) -> Matrix:
     return np.diag(adjacency @ np.ones(len(adjacency))) - adjacency
-
-
-def upstream(adjacency: Matrix) -> Matrix:
-    """Entry (i, j) says whether a path, possibly empty, leads from j to i."""
-    reach = (adjacency != 0) | np.eye(len(adjacency), dtype=bool)
-    while not reach.all():
-        paths = reach.astype(np.float32)
-        further = summed_product(paths, paths) > 0
-        if (further == reach).all():
-            break
-        reach = further
-    return reach
 
 
 def components(adjacency: Matrix) -> list[Vector]:

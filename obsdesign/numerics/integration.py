@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from .linear import Vector
-from .turns import ignoring_warnings
+from .quiet import ignoring_warnings
 
 _MOST_STEPS = 100_000
 
@@ -20,7 +20,7 @@ class IntegrationFailed(ArithmeticError):
 
 
 @dataclass(frozen=True)
-class Stretch:
+class RiccatiMap:
     """The `end` state at `time`; the states at the ticks before it; the guard that ended it, if one did."""
 
     time: float
@@ -40,13 +40,13 @@ def integrate(
     longest_step: float = math.inf,
     *,
     relative: float = 1e-10,
-) -> Stretch:
+) -> RiccatiMap:
     """`tolerance` is the absolute one. Stops early at an overflow."""
     from scipy.integrate import LSODA
     from scipy.optimize import brentq
 
     if end - start <= 1e-14 * abs(end):
-        return Stretch(end, state, [])
+        return RiccatiMap(end, state, [])
     # Time counts from the start, so that short stretches keep their precision.
     solver = LSODA(
         lambda t, z: change(start + t, z), 0.0, state, end - start, rtol=relative, atol=tolerance, max_step=longest_step
@@ -75,9 +75,9 @@ def integrate(
         while dense and waiting and waiting[-1] < start + time:
             samples.append((waiting[-1], dense(waiting.pop() - start)))
         if dense and fired is not None:
-            return Stretch(start + time, dense(time), samples, fired)
+            return RiccatiMap(start + time, dense(time), samples, fired)
         if solver.status == "finished" or np.abs(solver.y).max() > 1e151:
-            return Stretch(end if solver.status == "finished" else start + time, solver.y, samples)
+            return RiccatiMap(end if solver.status == "finished" else start + time, solver.y, samples)
         before = after
     raise IntegrationFailed(f"the integrator failed near t = {start + solver.t:.6g}")
 

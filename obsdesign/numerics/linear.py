@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .enclosure import Enclosure
+from ..kernel.arithmetic import midrad
 
 Matrix = NDArray[Any]
 Vector = NDArray[Any]
@@ -62,15 +62,7 @@ def square_root(M: Matrix) -> Matrix:
 
 
 def block_diagonal(*blocks: Matrix) -> Matrix:
-    """Like SciPy's, but it keeps the entries' type, so that it also serves the judge's arithmetics."""
-    if any(isinstance(block, Enclosure) for block in blocks):
-        return cast(Matrix, Enclosure.arranged(block_diagonal, *blocks))
-    rows, columns = (sum(block.shape[axis] for block in blocks) for axis in (0, 1))
-    result = np.zeros((rows, columns), dtype=np.result_type(*{block.dtype for block in blocks}))
-    row = column = 0
-    for block in blocks:
-        result[row : row + block.shape[0], column : column + block.shape[1]] = block
-        row, column = row + block.shape[0], column + block.shape[1]
+    result: Matrix = midrad.block_diagonal(*blocks)
     return result
 
 

@@ -10,11 +10,11 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import null_space
 
+from ..kernel.time_bases import steps_within
 from .graphs import components
 from .linear import EPS, Matrix, Vector
 from .scaling import rescaled, state_scales, unit_rows
 from .search import Search
-from .steps import steps_within
 
 # A witness must be exact for a plant whose every entry is within this relative distance of the user's.
 _TOLERANCE = 1e-11

@@ -23,9 +23,10 @@ import cvxpy as cp
 import numpy as np
 
 from ..errors import InputError
+from ..kernel.arithmetic.turns import own_turn
 from .linear import Matrix
+from .quiet import ignoring_warnings
 from .search import Search
-from .turns import ignoring_warnings, own_turn
 
 DEFAULT_SOLVER = "CLARABEL"
 _LONGEST_SOLVE = 60.0

@@ -2,29 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..kernel.time_bases import nearest_step
 from .exponential import Flow
 from .linear import Matrix, Vector
-
-_WHOLE = 1e-6  # of a step: a time this close to a multiple is that multiple
-
-
-def steps_within(low: float, high: float, dt: float) -> range:
-    """The numbers of steps that last from `low` to `high`."""
-    return range(math.ceil(low / dt - _WHOLE), math.floor(high / dt + _WHOLE) + 1)
-
-
-def whole_steps(time: float, dt: float | None) -> float:
-    """The time, less any part of a step."""
-    return time if dt is None else (steps_within(0.0, time, dt).stop - 1) * dt
-
-
-def nearest_step(time: float, dt: float | None) -> float:
-    return time if dt is None else round(time / dt) * dt
 
 
 def joined_steps(ranges: Sequence[tuple[float, float]], dt: float) -> list[tuple[float, float]]:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..kernel.arithmetic.precision import NUMERICAL
+from ..kernel.gap_maps.steps import GapMap, Step
 from ..kinds.base import Kind
+from ..numerics.floats import FLOAT
 from ..numerics.linear import Matrix, Vector, norm, spectral_radius, square_root
 from ..numerics.search import Search
-from ..proof.arithmetic import FLOAT
-from ..proof.precision import NUMERICAL
-from ..proof.steps import GapMap, Step
 
 Interval = tuple[float, float]
 _BEYOND = 1.25  # how far past the longest gap the curves go

@@ -9,10 +9,10 @@ from typing import Any
 
 from ..errors import plural
 from ..judge.judgement import Judgement, jsonable
+from ..kernel.arithmetic.precision import NUMERICAL
 from ..kinds import kind_named
 from ..model.outcome import Counterexample, Guarantee, Verdict
 from ..packaged import text_of
-from ..proof.precision import NUMERICAL
 from .accuracy import accuracy_table, other_figures
 from .markup import Markup, bullets, facts, folded, joined, section, tag
 

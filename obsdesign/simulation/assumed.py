@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.rules import SUM_ROUNDING
+from ..kernel.rules import SUM_ROUNDING
 from ..numerics.linear import Matrix, Vector
 from .coverage import Tally
 

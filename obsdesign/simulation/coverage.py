@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernel.rules import GAP_MARGIN, SUM_ROUNDING
 from ..model.losses import Recent
-from ..model.rules import GAP_MARGIN, SUM_ROUNDING, StepClock
+from ..model.rules import StepClock
+from ..model.sampled import Sensor
 from ..numerics.linear import EPS, Vector
-from ..proof.sensing import Sensor
 
 LISTED = 20
 _Event = tuple[float, int]  # its time and its line

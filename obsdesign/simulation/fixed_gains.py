@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.rules import holdoff_threshold
+from ..kernel.rules import holdoff_threshold
 from ..numerics.linear import Matrix, Vector
 from ..numerics.recursions import joseph, lyapunov, transposed
 from .sensors import Rows, SensorObserver, State, Steps

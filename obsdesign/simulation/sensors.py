@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..model.rules import StepClock, whole_turns
+from ..model.sampled import SampledSystem
 from ..numerics.discretisation import discretised
 from ..numerics.exponential import Flow
 from ..numerics.linear import Matrix, Vector, block_diagonal, with_held_input
 from ..numerics.recursions import affine, joseph
 from ..numerics.steps import Powers, flow_of
-from ..proof.sensing import Sensed
 from .linear import least_squares_state, packed
 from .online import stepped
 from .track import States, Track
@@ -78,7 +78,7 @@ class SensorObserver(abc.ABC):
 
     def __init__(
         self,
-        plant: Sensed,
+        plant: SampledSystem,
         B: Matrix,
         D: Matrix,
         channels: tuple[str, ...],

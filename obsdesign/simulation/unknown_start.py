@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..numerics.linear import Matrix, Vector
-from ..proof.usual import invertible_noise, usual_covariance
+from ..search.usual import invertible_noise, usual_covariance
 from .fixed_gains import FixedGains
 from .kalman import UNKNOWN_START, KalmanFilter
 from .sensors import State

@@ -9,17 +9,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..kernel.arithmetic.base import Unproven
+from ..kernel.arithmetic.precision import decide
+from ..kernel.clocks import ANY_SIZE
+from ..kernel.views import View
+from ..model import accuracy
 from ..model.bounds import Bound
+from ..model.sampled import SampledSystem, Sensor
+from ..numerics.floats import FLOAT
 from ..numerics.linear import Matrix, Vector, rounded
 from ..numerics.scaling import row_sizes
 from ..numerics.search import Aim, GiveUp, Search
-from ..proof import accuracy
-from ..proof.arithmetic import FLOAT, Unproven
-from ..proof.attained import Attained, covariances_before_samples, slowest_schedule
-from ..proof.precision import decide
-from ..proof.sensing import ANY_SIZE, Sensed, Sensor
-from ..proof.usual import invertible_noise
-from ..proof.views import View
+from ..search.attained import Attained, covariances_before_samples, slowest_schedule
+from ..search.gap_maps import gap_map, gap_maps
+from ..search.usual import invertible_noise
 from . import one_sensor, timers
 from .one_sensor import PROGRAM_STATES, kalman_gain
 from .problem import FASTEST, Piece
@@ -42,7 +45,7 @@ _EXTRA_NOISE, _EXTRA_SHARE = 1e-7, 1e-3
 _EFFORT = 0.3
 
 
-def holdoff_share(parts: Sequence[Sensed]) -> float:
+def holdoff_share(parts: Sequence[SampledSystem]) -> float:
     """One for all parts, since a sample is used or ignored as a whole."""
     return _TIMER_HOLDOFF if any(len(part.sensors) > 1 for part in parts) else _HOLDOFF
 
@@ -52,21 +55,21 @@ def with_holdoff(sensor: Sensor, share: float = _HOLDOFF) -> Sensor:
     return replace(sensor, holdoff=rounded(share * sensor.gaps[0][1], 2, up=False)) if short else sensor
 
 
-def with_plain_noise(plant: Sensed, measurement: float = 0.1) -> Sensed:
+def with_plain_noise(plant: SampledSystem, measurement: float = 0.1) -> SampledSystem:
     """For a spec without noise: of one size on every balanced state."""
     scales = plant.scales
     sensors = [replace(sensor, R=measurement * np.diag(row_sizes(sensor.C * scales) ** 2)) for sensor in plant.sensors]
     return replace(plant, W=np.diag(scales**2) * plant.per_gap, sensors=sensors)
 
 
-def _regularised(plant: Sensed, search: Search) -> tuple[Sensed, Attained]:
+def _regularised(plant: SampledSystem, search: Search) -> tuple[SampledSystem, Attained]:
     """The plant with some noise on every state, and the variances that it attains."""
     found = Attained(plant, search, _EFFORT)
     regular = with_regularised_noise(plant, found.covariance, search)
     return regular, found if regular is plant else Attained(regular, search, _EFFORT)
 
 
-def _after_sample(plant: Sensed, found: Attained) -> Matrix:
+def _after_sample(plant: SampledSystem, found: Attained) -> Matrix:
     """A guess at the covariance after a sample of the only sensor."""
     (sensor,), X = plant.sensors, found.covariance
     L = kalman_gain(X, sensor.C, sensor.R) if sensor.gains is None else sensor.gains[-1][1]
@@ -82,7 +85,7 @@ def _weighed(goals: Vector, attained: Vector) -> tuple[Vector, Vector]:
 
 
 def kalman_candidates(
-    plant: Sensed, rate: float, search: Search, positions: Sequence[float] = (1.0, 0.75, 0.4)
+    plant: SampledSystem, rate: float, search: Search, positions: Sequence[float] = (1.0, 0.75, 0.4)
 ) -> list[Sequence[Sensor]]:
     """The Kalman filter's gains, averaged over timings this far along the intervals, and hastened for a rate."""
     plant = plant.with_sensors([replace(own, R=invertible_noise(plant, own), gains=None) for own in plant.sensors])
@@ -101,7 +104,9 @@ def kalman_candidates(
     return candidates
 
 
-def fixed_gains(plant: Sensed, goals: Vector, rate: float, holdoff: float, search: Search) -> Iterator[Sensed]:
+def fixed_gains(
+    plant: SampledSystem, goals: Vector, rate: float, holdoff: float, search: Search
+) -> Iterator[SampledSystem]:
     """The plant with gains, best first."""
     plant = plant.with_sensors([with_holdoff(sensor, holdoff) for sensor in plant.sensors])
     (regular, best), (first, *others) = _regularised(plant, search), plant.sensors
@@ -136,7 +141,9 @@ def fixed_gains(plant: Sensed, goals: Vector, rate: float, holdoff: float, searc
         plant.with_sensors(candidates[k]) for k in np.argsort(costs)[: 5 if first.lossy else 3] if costs[k] < 1e12
     )
     if not others and first.free is not None:
-        pieces = [Piece(accuracy.gap_map(plant, low, high, None, FLOAT), first.C) for low, high, _ in first.pieces]
+        pieces = [
+            Piece(gap_map(plant, low, high, None, FLOAT), first.C) for low, high, _ in first.pieces_of(first.used_gaps)
+        ]
         points = itertools.islice(find_gain(pieces, plant.scales, Aim(rate), search, free=first.free), 2)
         yield from (plant.with_sensors([first.with_gain(point.L)]) for point in points)
 
@@ -149,7 +156,7 @@ class Bounds:
 
     def __init__(
         self,
-        plant: Sensed,
+        plant: SampledSystem,
         goals: Vector,
         polish: bool,
         search: Search,
@@ -241,7 +248,7 @@ class Bounds:
             self.search.report(f"timer certificate with {size} unknowns")
             for targets, weights in self._aims(found.variances):
                 if solution := program.least_variances(layout, targets, weights):
-                    self._offer(accuracy.stored(self.plant, solution))
+                    self._offer(Bound.of_terms(self.plant.states, self.plant.sensors, solution, None))
             ratio = math.sqrt(
                 np.max(self.variances / (found.variances if self.met else _weighed(self.goals, self.variances)[0]))
             )
@@ -265,12 +272,12 @@ def _affordable(program: timers.Program) -> list[tuple[timers.Layout, int]]:
     return sized[1:] if len(sized) > 1 and sized[1][1] <= _CHEAP else sized
 
 
-def decay_bound(plant: Sensed, aim: Aim, search: Search) -> Bound | None:
+def decay_bound(plant: SampledSystem, aim: Aim, search: Search) -> Bound | None:
     """A certificate that fixed gains make the error decay: at a good rate, and at least at the aim's."""
     if len(plant.sensors) == 1 and (bound := _decay_under_losses(plant, aim, search)):
         return bound
     if len(plant.sensors) == 1:
-        maps, goal = accuracy.gap_maps(plant, plant.sensors[0].used_gaps, FLOAT), Aim(aim.rate, fastest=aim.polish)
+        maps, goal = gap_maps(plant, plant.sensors[0].used_gaps), Aim(aim.rate, fastest=aim.polish)
         for point in itertools.islice(find_certificate(maps, plant.scales, goal, search), 6):
             bound = Bound(
                 states=plant.states, P=point.P, decay_rate=max(rounded(0.97 * point.rate, 4, up=False), aim.rate, 0.0)
@@ -285,18 +292,18 @@ def decay_bound(plant: Sensed, aim: Aim, search: Search) -> Bound | None:
         for rate in search.in_time(dict.fromkeys(rates if aim.polish else rates[-1:])):
             search.report(f"timer certificate for a rate of {rate:.4g}")
             if (found := program.decaying(layout, rate)) and _proves_decay(
-                plant, bound := accuracy.stored(plant, found, rate), search
+                plant, bound := Bound.of_terms(plant.states, plant.sensors, found, rate), search
             ):
                 return bound
     return None
 
 
-def _decay_program(plant: Sensed, search: Search) -> timers.Program:
+def _decay_program(plant: SampledSystem, search: Search) -> timers.Program:
     frame = _regularised(plant if plant.W.any() else with_plain_noise(plant), search)[1].covariance
     return timers.Program(plant.noiseless(), frame, search)
 
 
-def least_timer_overshoot(plant: Sensed, rate: float, view: View, search: Search) -> Bound | None:
+def least_timer_overshoot(plant: SampledSystem, rate: float, view: View, search: Search) -> Bound | None:
     """For several sensors. Even the coarsest timers gain much, so those are tried unless their program is costly."""
     program = _decay_program(plant, search)
     coarsest, finer = itertools.islice(program.layouts(), 2)
@@ -304,11 +311,11 @@ def least_timer_overshoot(plant: Sensed, rate: float, view: View, search: Search
     layouts += [coarsest] if program.size(coarsest) <= _COSTLY else []
     for layout in layouts:
         if found := program.least_overshoot(layout, rate, *view.sides(len(plant.A))):
-            return accuracy.stored(plant, found, rate)
+            return Bound.of_terms(plant.states, plant.sensors, found, rate)
     return None
 
 
-def _decay_under_losses(plant: Sensed, aim: Aim, search: Search) -> Bound | None:
+def _decay_under_losses(plant: SampledSystem, aim: Aim, search: Search) -> Bound | None:
     """A bound on the covariance of the error times exp(rate · t), under any noise, proves that rate."""
     if not plant.sensors[0].window(ANY_SIZE) or not (slowest := slowest_schedule(plant, search, _EFFORT)[0]) > aim.rate:
         return None
@@ -326,7 +333,7 @@ def _decay_under_losses(plant: Sensed, aim: Aim, search: Search) -> Bound | None
     return None
 
 
-def _proves_decay(plant: Sensed, bound: Bound, search: Search) -> bool:
+def _proves_decay(plant: SampledSystem, bound: Bound, search: Search) -> bool:
     try:
         return decide(lambda arithmetic: accuracy.overshoot(plant, bound, arithmetic), search.proof_deadline)[0] < 1e100
     except Unproven:

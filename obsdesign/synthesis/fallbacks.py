@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 from ..errors import InputError
+from ..kernel.arithmetic.precision import NUMERICAL
 from ..numerics.search import Expired, GiveUp
-from ..proof.precision import NUMERICAL
 
 T = TypeVar("T")
 

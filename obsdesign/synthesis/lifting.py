@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..kernel.gap_maps.graph import Graph
+from ..kernel.gap_maps.timings import can_lift, lifted
+from ..kernel.views import PLAIN, View
 from ..model.certificate import ByRecentGap
 from ..numerics.linear import Matrix, rounded, spectral_radius
 from ..numerics.search import FASTEST, Aim, Search
-from ..proof.cycles import slowest_cycle
-from ..proof.graph import Graph
-from ..proof.lifting import can_lift, lifted
-from ..proof.transients import gaps_of
-from ..proof.views import PLAIN, View
+from ..search.cycles import slowest_cycle
+from ..search.transients import gaps_of
 from .rates import slowest_rate
 from .seeds import lyapunov_factor
 from .transient import least_overshoot

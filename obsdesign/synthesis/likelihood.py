@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.sampled import SampledSystem
 from ..numerics.discretisation import discretised
 from ..numerics.linear import Matrix, Vector, least_squares, with_held_input
 from ..numerics.observability import mode_test
 from ..numerics.recursions import affine, riccati, transposed
 from ..numerics.search import Search
-from ..proof.sensing import Sensed
-from ..proof.usual import usual_covariance
+from ..search.usual import usual_covariance
 from ..simulation.kalman import masked
 from ..simulation.sensors import held_inputs
 
@@ -66,7 +66,14 @@ class Likelihood:
     """`plant` and `R` hold the noise that is known. `rows` are in the order of time, with outputs and then inputs."""
 
     def __init__(
-        self, plant: Sensed, B: Matrix, D: Matrix, R: Matrix, unknowns: Sequence[Unknown], times: Vector, rows: Matrix
+        self,
+        plant: SampledSystem,
+        B: Matrix,
+        D: Matrix,
+        R: Matrix,
+        unknowns: Sequence[Unknown],
+        times: Vector,
+        rows: Matrix,
     ) -> None:
         self.plant, self.R, self.unknowns = plant, R, unknowns
         self.C, gaps = np.vstack([sensor.C for sensor in plant.sensors]), np.diff(times, prepend=times[0])
@@ -92,7 +99,7 @@ class Likelihood:
         pairs = zip(values, self.unknowns, strict=True)
         return self.plant.W + sum(value * own.shape for value, own in pairs if own.shape is not None)
 
-    def _noisy(self, values: Vector) -> Sensed:
+    def _noisy(self, values: Vector) -> SampledSystem:
         R, ends = self._measurement(values), np.cumsum([0, *(len(sensor.C) for sensor in self.plant.sensors)])
         sensors = [replace(own, R=R[a:b, a:b]) for own, a, b in zip(self.plant.sensors, ends, ends[1:], strict=False)]
         return replace(self.plant, W=self._process(values), sensors=sensors)

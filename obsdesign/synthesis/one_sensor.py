@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernel.time_bases import nearest_step
+from ..model.sampled import SampledSystem
 from ..numerics.discretisation import discretised
+from ..numerics.floats import FLOAT
 from ..numerics.interior import Affine, Unknowns, maximise
 from ..numerics.linear import Matrix, Vector, spectral_radius, square_root, symmetric
 from ..numerics.search import Search
-from ..numerics.steps import nearest_step
-from ..proof.one_sensor import oldest_ages
-from ..proof.sensing import Sensed
 from .seeds import lyapunov_factor
 
 PROGRAM_STATES = 24  # beyond these, Lyapunov equations take the place of the convex program
@@ -74,15 +74,15 @@ class Program:
     Under a rule for losses there is a Σ for each node of their graph, whose `window` is otherwise 0.
     """
 
-    def __init__(self, plant: Sensed, covariance: Matrix, search: Search, rate: float = 0.0) -> None:
+    def __init__(self, plant: SampledSystem, covariance: Matrix, search: Search, rate: float = 0.0) -> None:
         (self.sensor,), self.n, self.search, self.rate = plant.sensors, len(plant.A), search, rate
         self.back, self.dt = np.linalg.cholesky(covariance), plant.dt
         self.T = T = np.linalg.inv(self.back)
-        self.A, self.W, self.C = T @ plant.generator() @ self.back, T @ plant.W @ T.T, self.sensor.C @ self.back
+        self.A, self.W, self.C = T @ plant.generator(FLOAT) @ self.back, T @ plant.W @ T.T, self.sensor.C @ self.back
         self.window = self.sensor.window(min(_MOST_NODES, _MOST_UNKNOWNS // (self.n * (self.n + 1))))
-        self.links = self.sensor.links(self.window)
+        self.links = self.sensor.gain_links(self.window)
         self.ages, self.gains = (
-            oldest_ages(self.sensor, self.links),
+            self.sensor.oldest_ages(self.links),
             [L if L is None else T @ L for *_, L in self.links],
         )
         self.at, values = functools.cache(discretised(self.A, self.W, self.dt).at), plant.poles

@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
+from ..kernel.arithmetic.base import Unproven
+from ..kernel.arithmetic.precision import NUMERICAL, decide
+from ..kernel.system import PROCESS
+from ..model.accuracy import term_peaks
 from ..model.bounds import Bound, PeakBound, PeakTerm
+from ..model.sampled import Disturbed, SampledSystem, Sensor
 from ..numerics.linear import Matrix, Vector
 from ..numerics.search import GiveUp, Search
-from ..proof.arithmetic import Unproven
-from ..proof.peaks import PROCESS, Disturbed, term_peaks
-from ..proof.precision import NUMERICAL, decide
-from ..proof.responses import Responses
-from ..proof.sensing import Sensed, Sensor
+from ..search.responses import Responses
 from .accuracy import Bounds, kalman_candidates, with_holdoff
 
 _CLOSE = (1.35, 1.6, 1.8)  # proven over attained, up to which each of the three groupings is not tried
@@ -83,7 +84,7 @@ class PeakBounds:
         best = self._multipliers(state, group, by_time)
         for caution in self.search.in_time(_CAUTION):
             keys = self._keys(state, caution * best, group, by_time)
-            plant = self.part.as_noise(PeakTerm(**keys, bound=Bound(states=())))
+            plant = self.part.as_noise(PeakTerm(**keys, bound=Bound(states=())).weighting)
             try:
                 bounds = Bounds(plant, np.full(len(wanted), math.inf), False, self.search, self.P, wanted)
             except NUMERICAL:
@@ -147,7 +148,7 @@ class PeakBounds:
         return keys | {"share": None if by_time else {key: shares[key] for key in weights} or None}
 
 
-def _like_noise(part: Disturbed, lasting: float) -> Sensed:
+def _like_noise(part: Disturbed, lasting: float) -> SampledSystem:
     """White noise that does about as much as disturbances which keep their sign for this long."""
     plant, G = part.plant, part.G * part.sizes[PROCESS]
     sensors = [replace(sensor, R=np.diag(part.sizes[sensor.name] ** 2)) for sensor in plant.sensors]
@@ -162,7 +163,7 @@ class _GainSearch:
         self.rate = rate
         self.search = search
 
-    def with_gains(self, x: Vector) -> Sensed:
+    def with_gains(self, x: Vector) -> SampledSystem:
         sensors = self.part.plant.sensors
         pieces = np.split(x, np.cumsum([sensor.C.size for sensor in sensors])[:-1])
         return self.part.plant.with_sensors(
@@ -224,8 +225,8 @@ def _laid_out(sensors: Sequence[Sensor]) -> Vector:
 
 
 def peak_gains(
-    part: Disturbed, goals: Vector, rate: float, holdoff: float, search: Search, rivals: Iterable[Sensed] = ()
-) -> Iterator[Sensed]:
+    part: Disturbed, goals: Vector, rate: float, holdoff: float, search: Search, rivals: Iterable[SampledSystem] = ()
+) -> Iterator[SampledSystem]:
     """The plant with gains, best first: mostly Kalman gains for noise like the disturbances, the best improved.
 
     `rivals` hold the gains of other designs, which compete with these. For a goal that the first gains miss, there

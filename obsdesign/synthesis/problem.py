@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ..kernel.gap_maps.steps import GapMap, Power
 from ..numerics.discretisation import discretised
 from ..numerics.exponential import Flow, accumulated_noise
 from ..numerics.linear import EPS, Matrix, Vector, norms, symmetric
 from ..numerics.scaling import rescaled, row_sizes
 from ..numerics.search import FASTEST as FASTEST
 from ..numerics.steps import poles
-from ..proof.steps import GapMap, Power
 
 Move = tuple[int, float]  # which piece, and the gap
 SLOWEST = 1e-5  # over the longest gap, this rate stands for any decay at all, yet is clear of the prover's rounding

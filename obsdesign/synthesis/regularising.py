@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..model.sampled import SampledSystem
 from ..numerics.linear import Matrix
 from ..numerics.scaling import row_sizes
 from ..numerics.search import Search
-from ..proof.attained import Attained
-from ..proof.sensing import Sensed
+from ..search.attained import Attained
 
 _SINGULAR = 1e-9  # a correlation matrix with a smaller eigenvalue has a direction that no noise reaches
 _LOUDEST = 1e-6  # the noise added within a gap, over that of a sample; a constant is then averaged over 1,000 samples
@@ -23,7 +23,7 @@ _MOST_STEPS = 14
 _HARMLESS = 1.1  # noise may stay if the next step down would lower no variance by more than this factor
 
 
-def with_regularised_noise(plant: Sensed, covariance: Matrix, search: Search) -> Sensed:
+def with_regularised_noise(plant: SampledSystem, covariance: Matrix, search: Search) -> SampledSystem:
     """The plant itself if its error `covariance` is regular, and else one with faint noise on every state."""
     sizes = np.sqrt(covariance.diagonal())
     if sizes.all() and np.linalg.eigvalsh(covariance / np.outer(sizes, sizes))[0] > _SINGULAR:

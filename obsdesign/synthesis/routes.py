@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..kernel.arithmetic.base import Unproven
+from ..kernel.gap_maps.graph import Graph, Prover
+from ..kernel.gap_maps.steps import GapMap
+from ..numerics.floats import FLOAT
 from ..numerics.linear import Matrix, Vector
 from ..numerics.search import Aim, GiveUp, Search
-from ..proof.arithmetic import FLOAT, Unproven
-from ..proof.graph import Graph, Prover
-from ..proof.steps import GapMap
 from .descent import WORST_CONDITION, descend
 from .problem import Move, Noise, Piece, Point, Problem
 from .relaxations import MOST_VERTICES, RELAXATIONS, Polytopic

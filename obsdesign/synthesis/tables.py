@@ -12,13 +12,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.schedule import Range
+from ..kernel.rules import Range
+from ..kernel.time_bases import nearest_step, whole_steps
+from ..model.sampled import SampledSystem, Sensor
+from ..numerics.floats import FLOAT
 from ..numerics.linear import Matrix, Vector, rounded, spectral_radius, symmetric
 from ..numerics.search import Search
-from ..numerics.steps import flow_of, nearest_step, whole_steps
-from ..proof.arithmetic import FLOAT
-from ..proof.sensing import Sensed, Sensor
-from ..proof.usual import Listening, invertible_noise
+from ..numerics.steps import flow_of
+from ..search.usual import Listening, invertible_noise
 from .one_sensor import kalman_gain
 from .regularising import with_regularised_noise
 
@@ -39,7 +40,7 @@ def _after(X: Matrix, L: Matrix, sensor: Sensor) -> Matrix:
     return symmetric(kept @ X @ kept.T + L @ sensor.R @ L.T)
 
 
-def _riccati_limit(plant: Sensed) -> Matrix:
+def _riccati_limit(plant: SampledSystem) -> Matrix:
     """By the doubling algorithm, from no error. Where a variance has no limit, it is the last that can be computed."""
     total = Listening(plant, plant.sensors)(max(sensor.usual for sensor in plant.sensors))
     for _ in range(_DOUBLINGS):
@@ -53,7 +54,7 @@ def _riccati_limit(plant: Sensed) -> Matrix:
     return symmetric(total.H)
 
 
-def settled_covariance(plant: Sensed, search: Search) -> Matrix:
+def settled_covariance(plant: SampledSystem, search: Search) -> Matrix:
     """The steady-state Kalman filter's error covariance after a sample, when every gap is the usual one."""
     sensors = [replace(sensor, R=invertible_noise(plant, sensor), gains=None) for sensor in plant.sensors]
     covariance = np.zeros(plant.A.shape)
@@ -128,7 +129,7 @@ def _allowed_within(sensor: Sensor, step: Range) -> Range:
     return whole_steps(low, sensor.dt), whole_steps(high, sensor.dt)
 
 
-def tables(plant: Sensed, steps: Sequence[Range], rate: float, search: Search) -> Iterator[Sensed]:
+def tables(plant: SampledSystem, steps: Sequence[Range], rate: float, search: Search) -> Iterator[SampledSystem]:
     """The plant with a gain for each step: first the best table for the usual gap, then ever more cautious ones."""
     (sensor,), edges = plant.sensors, [-math.inf, *(high for _, high in steps[:-1]), math.inf]
     noisy = replace(sensor, R=invertible_noise(plant, sensor))
@@ -142,7 +143,7 @@ def tables(plant: Sensed, steps: Sequence[Range], rate: float, search: Search) -
             yield plant.with_sensors([replace(sensor, gains=list(zip(itertools.pairwise(edges), gains, strict=True)))])
 
 
-def cost_on_usual_gap(plant: Sensed, search: Search) -> Vector:
+def cost_on_usual_gap(plant: SampledSystem, search: Search) -> Vector:
     """Each standard deviation under one gain over the Kalman filter's, after a sample, if every gap is the usual one.
 
     The gain is the Kalman filter's on the longest gap, as a design for the worst timing has it.
@@ -159,7 +160,7 @@ def cost_on_usual_gap(plant: Sensed, search: Search) -> Vector:
     return np.where(best.diagonal() > 0, ratios, 1.0)
 
 
-def outage_gains(plant: Sensed, sensor: Sensor, usual: Matrix, search: Search) -> list[tuple[float, Matrix]]:
+def outage_gains(plant: SampledSystem, sensor: Sensor, usual: Matrix, search: Search) -> list[tuple[float, Matrix]]:
     """Each gain with the gap above which it is used, for a sensor that falls silent while the others go on.
 
     They are the Kalman filter's gains for one such outage, from the covariance `usual` that usual gaps leave.

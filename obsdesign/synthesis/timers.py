@@ -1,4 +1,4 @@
-"""Proposes timer certificates: the inequalities of `proof.timers` as one semidefinite program."""
+"""Proposes timer certificates: the kernel's conditions for a clock-dependent storage, as one semidefinite program."""
 
 from __future__ import annotations
 
@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from ..kernel.storages.clock_dependent import corners
+from ..kernel.storages.conditions import Decay, Dynamics, Information, Transition, Variance, split_by_own_slack
+from ..kernel.storages.forms import ClockDependent, ClockTerm
+from ..kernel.time_bases import nearest_step
+from ..model.sampled import SampledSystem, Sensor
+from ..numerics.floats import FLOAT
 from ..numerics.interior import Affine, Unknowns, maximise
 from ..numerics.linear import Matrix, Vector, block_diagonal, norm, symmetric
 from ..numerics.search import Search
-from ..numerics.steps import nearest_step
-from ..proof.arithmetic import FLOAT
-from ..proof.sensing import Sensed, Sensor
-from ..proof.timers import Matrices, Timer, corners, inequalities
 
 Layout = Sequence[tuple[int, int]]  # for each sensor, the number of pieces and their degree
 _TOLERANCE = 2e-3  # of the optimum; stopping short of it leaves the judge a margin
@@ -37,29 +39,40 @@ def _knots(sensor: Sensor, pieces: int, turning: float) -> list[float]:
     return sorted({nearest_step(knot, sensor.dt) for knot in knots})
 
 
+def _effect(jump: Any) -> Matrix:
+    """What a sample changes, in coordinates where the covariance is about the identity."""
+    return jump.added if isinstance(jump, Information) else jump.T - np.eye(*jump.T.shape)
+
+
 class Program:
     """Works in coordinates where `covariance` is the identity, and with the oldest age as the unit of time."""
 
-    def __init__(self, plant: Sensed, covariance: Matrix, search: Search) -> None:
+    def __init__(self, plant: SampledSystem, covariance: Matrix, search: Search) -> None:
         self.plant, self.search, self.n = plant, search, len(plant.A)
         self.back = np.linalg.cholesky(covariance)
         self.T = np.linalg.inv(self.back)
-        A, G, jumps, _ = self._matrices(0.0)
+        dynamics = self._dynamics(0.0)
         self.turning = float(np.abs(plant.poles.imag).max())
-        sizes = [norm(jump if plant.is_kalman else jump - np.eye(*jump.shape)) for jump in jumps]
-        speed = norm(A) + norm(G) ** 2
+        sizes = [norm(_effect(jump)) for jump in dynamics.jumps]
+        speed = norm(dynamics.A) + norm(dynamics.G) ** 2
         # How far each sensor's term must bend: the share of its samples, times the motion between two of them.
         self.bending = np.array(
             [min(x, 1) * (min(x, 3) + speed * s.oldest / plant.time) for x, s in zip(sizes, plant.sensors, strict=True)]
         )
 
-    def _matrices(self, rate: float) -> Matrices:
-        (A, G, jumps, h), T, back, time = Matrices.of(self.plant, rate, FLOAT), self.T, self.back, self.plant.time
-        if self.plant.is_kalman:
-            jumps = [back.T @ S @ back for S in jumps]
-        else:
-            jumps = [T @ jump @ block_diagonal(back, np.eye(jump.shape[1] - self.n)) for jump in jumps]
-        return Matrices(T @ A @ back * time, T @ G * math.sqrt(time), jumps, h and h / time)
+    def _dynamics(self, rate: float) -> Dynamics:
+        """For a bound on the variances, or for this rate if the plant has no noise."""
+        claim = Decay(rate) if rate else Variance()
+        dynamics = Dynamics.of(self.plant.error_system(FLOAT), claim)
+        T, back, time = self.T, self.back, self.plant.time
+
+        def moved(jump: Any) -> Information | Transition:
+            if isinstance(jump, Information):
+                return Information(back.T @ jump.added @ back)
+            return Transition(T @ jump.T @ block_diagonal(back, np.eye(jump.T.shape[1] - self.n)))
+
+        A, G = T @ dynamics.A @ back * time, T @ dynamics.G * math.sqrt(time)
+        return replace(dynamics, A=A, G=G, jumps=[*map(moved, dynamics.jumps)], time_unit=time)
 
     def layouts(self) -> Iterator[Layout]:
         """Ever finer, where it matters most."""
@@ -72,30 +85,30 @@ class Program:
     def size(self, layout: Layout) -> int:
         """The number of unknowns. They are only counted, as building one matrix of them takes memory like n⁴."""
         sizes: list[int] = []
-        self._timers(layout, self._matrices(0.0), sizes.append)
+        self._timers(layout, self._dynamics(0.0), sizes.append)
         return sum(size * (size + 1) // 2 for size in sizes)
 
     def has_few_corners(self, layout: Layout) -> bool:
         """Whether every sum of the timers' coefficients can be bounded by itself, which is tighter than floors are."""
-        timers = self._timers(layout, self._matrices(0.0), lambda _: None)
+        timers = self._timers(layout, self._dynamics(0.0), lambda _: None)
         return math.prod(len(timer.Y) for timer in timers) <= _CORNERS
 
-    def _unknowns(self, layout: Layout, matrices: Matrices, unknowns: Unknowns) -> list[Timer]:
-        return self._timers(layout, matrices, unknowns.symmetric)
+    def _unknowns(self, layout: Layout, dynamics: Dynamics, unknowns: Unknowns) -> list[ClockTerm[Any]]:
+        return self._timers(layout, dynamics, unknowns.symmetric)
 
-    def _timers(self, layout: Layout, matrices: Matrices, unknown: Callable[[int], Any]) -> list[Timer]:
+    def _timers(self, layout: Layout, dynamics: Dynamics, unknown: Callable[[int], Any]) -> list[ClockTerm[Any]]:
         """`unknown` is called for each symmetric matrix that is sought, with its size."""
-        sensors, timers = self.plant.sensors, list[Timer]()
+        sensors, timers = self.plant.sensors, list[ClockTerm[Any]]()
         for sensor, (pieces, degree) in zip(sensors, layout, strict=True):
             knots = _knots(sensor, pieces, self.turning)
             Y = [unknown(self.n) for _ in range(degree * (len(knots) - 1))]
             # A constant can move from one term to another, so all but the first end at 0.
             Y.append(np.zeros((self.n, self.n)) if timers else unknown(self.n))
-            others = () if self.plant.is_kalman else zip(sensors, matrices.jumps, strict=True)
-            jumps = {other.name: unknown(T.shape[1]) for other, T in others if other is not sensor}
+            others = (pair for pair in zip(sensors, dynamics.jumps, strict=True) if pair[0] is not sensor)
+            jumps = {other.name: unknown(jump.T.shape[1]) for other, jump in others if isinstance(jump, Transition)}
             # With many sensors the first gets a share too, which keeps all the others out of its inequalities.
             timers.append(
-                Timer(knots, Y, unknown(sum(matrices.G.shape)) if timers or len(sensors) > 3 else None, jumps)
+                ClockTerm(knots, Y, unknown(sum(dynamics.G.shape)) if timers or len(sensors) > 3 else None, jumps)
             )
         count = 1
         for k in np.argsort(-self.bending):
@@ -103,11 +116,11 @@ class Program:
                 timers[k] = replace(timers[k], floor=unknown(self.n))
         return timers
 
-    def _inequalities(self, timers: list[Timer], rate: float) -> list[Any]:
-        stated = inequalities(self.plant, self._matrices(rate), timers, lambda x: float(x) * self.plant.time)
+    def _inequalities(self, timers: list[ClockTerm[Any]], rate: float) -> list[Any]:
+        stated = split_by_own_slack(self._dynamics(rate), ClockDependent(timers), FLOAT)
         return [M for _, M in self.search.in_time(stated)]
 
-    def _in_user_units(self, timers: list[Timer]) -> list[Timer]:
+    def _in_user_units(self, timers: list[ClockTerm[Any]]) -> list[ClockTerm[Any]]:
         def moved(X: Matrix, flowing: bool) -> Matrix:
             root = math.sqrt(self.plant.time) if flowing else 1.0
             T = block_diagonal(self.T / root, np.eye(len(X) - self.n))
@@ -115,22 +128,22 @@ class Program:
 
         return [_mapped(timer, moved) for timer in [replace(timers[0], flow=None), *timers[1:]]]
 
-    def least_variances(self, layout: Layout, targets: Vector, weights: Vector) -> list[Timer] | None:
+    def least_variances(self, layout: Layout, targets: Vector, weights: Vector) -> list[ClockTerm[Any]] | None:
         """Minimises the largest variance over its target, among the states of some weight, and then the others.
 
         A state's variance is at most its target over t where Y ⪰ t g gᵀ; that is asked at the corners that need it.
         """
-        timers = self._unknowns(layout, self._matrices(0.0), unknowns := Unknowns())
+        timers = self._unknowns(layout, self._dynamics(0.0), unknowns := Unknowns())
         y = self._optimum(timers, self._inequalities(timers, 0.0), unknowns, targets, weights)
         if y is None:
             return None
         self._latest = layout, _values(timers, y), targets, weights
         return self._in_user_units(self._latest[1])
 
-    def better_gains(self, reach: float) -> Sensed | None:
+    def better_gains(self, reach: float) -> SampledSystem | None:
         """The gains that the latest program would prefer, to first order, within `reach` of each gain's own size."""
         (layout, latest, targets, weights), plant = self._latest, self.plant
-        timers = self._unknowns(layout, self._matrices(0.0), unknowns := Unknowns())
+        timers = self._unknowns(layout, self._dynamics(0.0), unknowns := Unknowns())
         stated, bounds, moves = self._inequalities(timers, 0.0), [], []
         for k, sensor in enumerate(plant.sensors):
             unit = np.linalg.inv(np.linalg.cholesky((C := sensor.C @ self.back) @ C.T + sensor.R))
@@ -163,7 +176,7 @@ class Program:
         return other
 
     def _optimum(
-        self, timers: list[Timer], fixed: list[Any], unknowns: Unknowns, targets: Vector, weights: Vector
+        self, timers: list[ClockTerm[Any]], fixed: list[Any], unknowns: Unknowns, targets: Vector, weights: Vector
     ) -> Vector | None:
         rows = self.back / np.sqrt(targets)[:, None]
         points = [timer.Y if timer.floor is None else [timer.floor] for timer in timers]
@@ -200,9 +213,9 @@ class Program:
                 watched |= {(int(j), tuple(map(int, np.unravel_index(k, shape)))) for k in top}
         return best
 
-    def decaying(self, layout: Layout, rate: float) -> list[Timer] | None:
+    def decaying(self, layout: Layout, rate: float) -> list[ClockTerm[Any]] | None:
         """For a plant without noise: timers that prove the rate, with the widest margin."""
-        timers, identity = self._unknowns(layout, self._matrices(rate), unknowns := Unknowns()), np.eye(self.n)
+        timers, identity = self._unknowns(layout, self._dynamics(rate), unknowns := Unknowns()), np.eye(self.n)
         timers, margin = [replace(timer, floor=unknowns.symmetric(self.n)) for timer in timers], unknowns.symmetric()
         stated: list[Any] = [*self._inequalities(timers, rate), sum(timer.floor for timer in timers) * 0.1]
         bounded = identity - sum(timer.Y[0] for timer in timers)
@@ -210,9 +223,11 @@ class Program:
         y = maximise(margin, constraints, unknowns, 0.5, self.search)
         return None if y is None or margin.value(y) <= 0 else self._in_user_units(_values(timers, y))
 
-    def least_overshoot(self, layout: Layout, rate: float, before: Matrix, after: Matrix) -> list[Timer] | None:
+    def least_overshoot(
+        self, layout: Layout, rate: float, before: Matrix, after: Matrix
+    ) -> list[ClockTerm[Any]] | None:
         """For a plant without noise: beforeᵀ before ⪯ Y and afterᵀ Y after ⪯ κ² I at every corner, with the least κ."""
-        timers = self._unknowns(layout, self._matrices(rate), unknowns := Unknowns())
+        timers = self._unknowns(layout, self._dynamics(rate), unknowns := Unknowns())
         out, into = (M / norm(M) for M in (before @ self.back, self.T @ after))
         identity = np.eye(self.n)
         limits: list[Any] = []
@@ -233,13 +248,13 @@ class Program:
         return None if y is None else self._in_user_units(_values(timers, y))
 
 
-def _values(timers: list[Timer], y: Vector) -> list[Timer]:
+def _values(timers: list[ClockTerm[Any]], y: Vector) -> list[ClockTerm[Any]]:
     return [_mapped(timer, lambda X, _: X.value(y) if isinstance(X, Affine) else X) for timer in timers]
 
 
-def _mapped(timer: Timer, change: Any) -> Timer:
+def _mapped(timer: ClockTerm[Any], change: Any) -> ClockTerm[Any]:
     """`change` is also told whether the matrix belongs to the flow inequality."""
-    return Timer(
+    return ClockTerm(
         timer.knots,
         [change(Y, False) for Y in timer.Y],
         None if timer.flow is None else change(timer.flow, True),

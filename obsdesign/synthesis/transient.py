@@ -14,14 +14,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernel.arithmetic.base import Arithmetic, Unproven
+from ..kernel.gap_maps.graph import Edge, Graph, Prover
+from ..kernel.gap_maps.steps import GapMap, Step
+from ..kernel.views import View
+from ..numerics.floats import FLOAT
 from ..numerics.interior import Unknowns, maximise
 from ..numerics.linear import Matrix, Vector, norm, norms, symmetric
 from ..numerics.search import Search
-from ..proof.arithmetic import FLOAT, Arithmetic, Unproven
-from ..proof.graph import Edge, Graph, Prover
-from ..proof.steps import GapMap, Step
-from ..proof.transients import gaps_of, weighted
-from ..proof.views import View
+from ..search.transients import gaps_of, weighted
 
 # The program costs about n⁶, and takes a quarter of a second at 15 states.
 MOST_STATES, _MOST_UNKNOWNS, _MOST_EDGES = 16, 400, 60

@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from ..model.sampled import SampledSystem, Sensor
+from ..numerics.floats import FLOAT
 from ..numerics.linear import Matrix, Vector, least_squares, spectral_radius
 from ..numerics.search import Search
-from ..proof.arithmetic import FLOAT
-from ..proof.attained import growth
-from ..proof.schedules import Schedule, schedules
-from ..proof.sensing import Sensed, Sensor
+from ..search.attained import growth
+from ..search.schedules import Schedule, schedules
 
 _SCHEDULES, _MOST_EVENTS, _MOST_ENTRIES = 6, 400, 1500
 _STEPS, _ROUNDS = 25, 30
@@ -34,7 +34,9 @@ def _summed(M: Matrix, N: Matrix) -> Matrix:
     return N
 
 
-def _followed(plant: Sensed, schedule: Schedule, weight: Matrix) -> tuple[float, list[tuple[int, Matrix, Matrix]]]:
+def _followed(
+    plant: SampledSystem, schedule: Schedule, weight: Matrix
+) -> tuple[float, list[tuple[int, Matrix, Matrix]]]:
     """The mean weighted variance before a sample; and for each its sensor, that covariance, and the price after."""
     events, flow, identity = schedule.events(), plant.discretised(), np.eye(len(plant.A))
     gaps = np.diff([time for time, _ in events], prepend=events[-1][0] - schedule.period)
@@ -79,8 +81,10 @@ def _preferred(sensor: Sensor, samples: Sequence[tuple[Matrix, Matrix]]) -> Matr
     return L
 
 
-def _descended(plant: Sensed, timings: Sequence[Schedule], weight: Matrix, steps: int, search: Search) -> Sensed:
-    def judged(trial: Sensed) -> tuple[float, list[tuple[int, Matrix, Matrix]]]:
+def _descended(
+    plant: SampledSystem, timings: Sequence[Schedule], weight: Matrix, steps: int, search: Search
+) -> SampledSystem:
+    def judged(trial: SampledSystem) -> tuple[float, list[tuple[int, Matrix, Matrix]]]:
         found = [_followed(trial, schedule, weight) for schedule in timings]
         return sum(cost for cost, _ in found), [sample for _, samples in found for sample in samples]
 
@@ -103,7 +107,7 @@ def _descended(plant: Sensed, timings: Sequence[Schedule], weight: Matrix, steps
     return plant
 
 
-def tuned(plant: Sensed, variances: Vector, search: Search) -> Sensed | None:
+def tuned(plant: SampledSystem, variances: Vector, search: Search) -> SampledSystem | None:
     """From the plant's own gains. If the error does not decay with those, the plant is first slowed until it does."""
     short = (own for own in schedules(plant.sensors) if own.repeats and sum(map(len, own.times)) <= _MOST_EVENTS)
     timings, weight, goal = list(itertools.islice(short, _SCHEDULES)), np.diag(1 / variances), plant.shift

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..kernel.arithmetic.precision import NUMERICAL
+from ..kernel.warm_up import allowed_variances
 from ..model.bounds import Bound
+from ..model.sampled import SampledSystem
 from ..numerics.linear import Vector, rounded
 from ..numerics.search import GiveUp, Search
-from ..proof.precision import NUMERICAL
-from ..proof.sensing import Sensed
-from ..proof.warm_up import allowed_variances
 from .accuracy import Bounds
 from .tables import settled_covariance
 
@@ -23,7 +23,7 @@ _SLOWEST, _FASTEST = 1e-12, 3.0  # rates, in units of one over the longest gap
 _BISECTIONS = 9  # enough to find a rate to within 6%
 
 
-def _rate_for(plant: Sensed, growth: float, search: Search) -> float:
+def _rate_for(plant: SampledSystem, growth: float, search: Search) -> float:
     """About the largest α at which the plant with A + αI has variances within this factor, on its usual gaps."""
     usual = settled_covariance(plant, search).diagonal()
     slow, fast = _SLOWEST / plant.time, _FASTEST / plant.time
@@ -38,7 +38,7 @@ def _rate_for(plant: Sensed, growth: float, search: Search) -> float:
     return rounded(slow, 3, up=False)
 
 
-def _rung(plant: Sensed, rate: float, goals: Vector, search: Search) -> list[Bound]:
+def _rung(plant: SampledSystem, rate: float, goals: Vector, search: Search) -> list[Bound]:
     """Empty if no bounds are found that meet the goals."""
     try:
         found = Bounds(replace(plant, shift=rate), goals, False, search)
@@ -47,7 +47,7 @@ def _rung(plant: Sensed, rate: float, goals: Vector, search: Search) -> list[Bou
     return [bound.model_copy(update={"decay_rate": rate}) for bound in found.found] if found.met else []
 
 
-def ladder(plant: Sensed, std: Vector, search: Search) -> list[Bound]:
+def ladder(plant: SampledSystem, std: Vector, search: Search) -> list[Bound]:
     """From the highest rung down, for one part whose standard deviations are proven to be within `std`."""
     rate = _rate_for(plant, _LOWEST_RUNG, search)
     goals = allowed_variances(std) * 0.995  # another machine's bounds may differ by the tolerance of their cells

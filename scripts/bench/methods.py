@@ -14,11 +14,11 @@ import scipy.linalg
 import obsdesign
 from obsdesign.api.loading import quiet_numerics
 from obsdesign.judge.judge import Judge, checked, witness
+from obsdesign.kernel.arithmetic.base import Unproven
 from obsdesign.kinds import kind_named
 from obsdesign.kinds.base import proposers
 from obsdesign.numerics.exponential import accumulated_noise
 from obsdesign.numerics.search import Aim, Search
-from obsdesign.proof.arithmetic import Unproven
 
 Row = dict[str, Any]
 

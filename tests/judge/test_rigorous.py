@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from support import CONFIGS, FROZEN
 
 import obsdesign
+from obsdesign.kernel.arithmetic.balls import Balls
+from obsdesign.kernel.arithmetic.base import Unproven
+from obsdesign.kernel.arithmetic.precision import decide
+from obsdesign.kernel.gap_maps.interval import peak
+from obsdesign.kernel.gap_maps.steps import GapMap
 from obsdesign.model.outcome import Guarantee
-from obsdesign.proof.arithmetic import Unproven
-from obsdesign.proof.balls import Balls
-from obsdesign.proof.interval import peak
-from obsdesign.proof.precision import decide
-from obsdesign.proof.steps import GapMap
 
 STORED = sorted([*FROZEN.glob("*.yaml"), *(CONFIGS / "gains").glob("*.yaml")])
 

@@ -16,12 +16,12 @@ from support import FROZEN, config, solved
 import obsdesign
 from obsdesign.judge.judge import Findings
 from obsdesign.judge.slack import overshoots_by_state
+from obsdesign.kernel.arithmetic.base import Unproven
+from obsdesign.kernel.arithmetic.precision import decide
+from obsdesign.kernel.views import PLAIN, View
 from obsdesign.kinds.sporadic import KIND
 from obsdesign.kinds.sporadic.design import tightened
 from obsdesign.numerics.search import Search
-from obsdesign.proof.arithmetic import Unproven
-from obsdesign.proof.precision import decide
-from obsdesign.proof.views import PLAIN, View
 
 TRACKER = {"kind": "sporadic", "plant": {"A": [[0, 1], [0, 0]], "C": [[1, 0]], "states": ["position", "speed"]}}
 SPECS = {

@@ -10,7 +10,7 @@ import pytest
 from support import CONFIGS
 
 import obsdesign
-from obsdesign.proof import precision
+from obsdesign.kernel.arithmetic import precision
 
 LAGGED_CHAIN = {"A": [[0, 1, 0], [0, 0, 1], [0, 0, -10]], "C": [[1, 0, 0]]}
 

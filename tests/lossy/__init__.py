@@ -8,14 +8,14 @@ import numpy as np
 from flint import arb
 from pydantic import model_validator
 
+from obsdesign.kernel.arithmetic.scalars import times, upper
+from obsdesign.kernel.gap_maps.graph import Graph, Prover
+from obsdesign.kernel.gap_maps.steps import flow_map
 from obsdesign.kinds.base import Diagnosis, Kind
 from obsdesign.model.outcome import Guarantee
 from obsdesign.model.section import Section, expect_shape
 from obsdesign.model.spec import Axis, Goal, Scenario, Spec, StatePlant
 from obsdesign.model.values import Columns, Count, PositiveTime, Rows, Square
-from obsdesign.proof.graph import Graph, Prover
-from obsdesign.proof.scalars import times, upper
-from obsdesign.proof.steps import flow_map
 from obsdesign.simulation.arc import Recorder
 from obsdesign.simulation.linear import LinearObserver, Trigger, correction
 

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 import obsdesign
 from obsdesign.errors import InputError
+from obsdesign.kernel.arithmetic.patterns import upstream
 from obsdesign.numerics.continuous import h_infinity, riccati_gain
-from obsdesign.numerics.graphs import balancing_weights, laplacian, upstream
+from obsdesign.numerics.graphs import balancing_weights, laplacian
 
 seeds = st.integers(0, 10_000)
 HEARS = np.array([[0, 0, 0], [2.0, 0, 0], [0, 1, 0]])

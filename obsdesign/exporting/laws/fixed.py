@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.rules import SUM_ROUNDING, holdoff_threshold
+from ...kernel.rules import SUM_ROUNDING, holdoff_threshold
 from ...simulation.fixed_gains import FixedGains
 from ...simulation.portable import Program
 from ..c_clocks import Clock

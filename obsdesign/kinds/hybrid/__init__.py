@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ...kernel.arithmetic.base import Arithmetic
+from ...kernel.gap_maps.graph import Graph
+from ...kernel.views import View
 from ...model.outcome import Guarantee
+from ...numerics.floats import FLOAT
 from ...numerics.observability import ModeTest, quoted, revealed_states
 from ...numerics.search import Search
-from ...proof.arithmetic import FLOAT, Arithmetic
-from ...proof.graph import Graph
-from ...proof.refutation import surely_slow_mode
-from ...proof.transients import along_graph
-from ...proof.views import View
+from ...search.refutation import surely_slow_mode
+from ...search.transients import along_graph
 from ...simulation.online import Observer
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
 from . import certificate, decomposition, flow_jump, gramian, simulate

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ...kernel.arithmetic.balls import Balls
+from ...kernel.arithmetic.precision import precision
 from ...numerics.exponential import Flow
 from ...numerics.linear import EPS, Matrix, Vector, norm
 from ...numerics.observability import MARGINAL, HiddenMode, aligned_basis, complement, unobservable_subspace
 from ...numerics.scaling import rescaled, unit_rows
 from ...numerics.search import Search
-from ...proof.balls import Balls
-from ...proof.precision import precision
-from ...proof.refutation import TIE, exact_eigenvalue
+from ...search.refutation import TIE, exact_eigenvalue
 from .gains import SplitGains
 from .spec import Hybrid
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from ...model.certificate import BESIDE
+from ...kernel.arithmetic.base import Arithmetic, Unproven
+from ...kernel.arithmetic.scalars import times
+from ...kernel.gap_maps.graph import Graph
+from ...kernel.views import PLAIN, View
+from ...model.certificate import BESIDE, quadratic_storage
 from ...model.outcome import Guarantee
-from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.graph import Graph
-from ...proof.lifting import proven_overshoot
-from ...proof.scalars import times
-from ...proof.views import PLAIN, View
 from . import decomposition, flow_jump, information, kkl, sampling
 from .gains import DecompositionGains, FlowJumpGains, Gains, KalmanGains, KKLGains
 from .spec import Certificate, Hybrid
@@ -31,8 +30,8 @@ def overshoot(
         return kkl.overshoot(spec, gains, certificate.filter_norm, rate, view, arithmetic)
     if not isinstance(gains, Mapped):
         return float(times(check(spec, gains, certificate, rate, arithmetic).overshoot, view.stretch))
-    P, recent = certificate.P, certificate.by_recent_gap
-    return proven_overshoot(timing(spec, gains, arithmetic), P, recent, len(spec.plant.F), rate, view, arithmetic)
+    storage = quadratic_storage(certificate.P, certificate.by_recent_gap)
+    return storage.on_graph(timing(spec, gains, arithmetic), len(spec.plant.F), rate, view, arithmetic)
 
 
 def _claims_proof(gains: Gains, certificate: Certificate | None) -> bool:

@@ -17,14 +17,16 @@ from functools import cached_property
 import numpy as np
 from flint import arb
 
-from ...model.schedule import clear_of_edges, overlaps
+from ...kernel.arithmetic.base import Arithmetic, Unproven
+from ...kernel.arithmetic.scalars import plus, times, upper
+from ...kernel.gap_maps.graph import Graph
+from ...kernel.gap_maps.interval import peak
+from ...kernel.gap_maps.steps import ClosedForm, GapMap, flow_map
+from ...kernel.rules import overlaps
+from ...model.schedule import clear_of_edges
 from ...model.spec import or_zeros
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, block_diagonal, norm, with_held_input
-from ...proof.arithmetic import FLOAT, Arithmetic, Unproven
-from ...proof.graph import Graph
-from ...proof.interval import peak
-from ...proof.scalars import plus, times, upper
-from ...proof.steps import ClosedForm, GapMap, flow_map
 from .gains import DecompositionGains, SplitGains
 from .spec import Hybrid
 

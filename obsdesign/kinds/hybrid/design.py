@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...kernel.views import View
+from ...numerics.floats import FLOAT
 from ...numerics.linear import rounded
 from ...numerics.scaling import row_sizes
 from ...numerics.search import Aim, GiveUp, Search
-from ...proof.arithmetic import FLOAT
-from ...proof.views import View
 from ...synthesis.lifting import tightened_norms
 from ...synthesis.routes import QUICK_STATES
 from ..base import Proposal

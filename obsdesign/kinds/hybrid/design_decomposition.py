@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from ...model.schedule import GainStep, even_steps, filled, overlaps, ranges
+from ...kernel.arithmetic.base import Unproven
+from ...kernel.gap_maps.interval import peak
+from ...kernel.gap_maps.steps import GapMap, flow_map
+from ...kernel.rules import overlaps
+from ...model.schedule import GainStep, even_steps, filled, ranges
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, abscissa, norm, symmetric
 from ...numerics.scaling import row_sizes
 from ...numerics.search import Aim, GiveUp, Search
-from ...proof.arithmetic import FLOAT, Unproven
-from ...proof.interval import peak
-from ...proof.steps import GapMap, flow_map
 from ...synthesis.problem import FASTEST, Piece, Point
 from ...synthesis.rates import RateSearch
 from ...synthesis.routes import find_certificate, find_gain

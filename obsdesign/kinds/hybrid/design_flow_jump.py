@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.linalg
 
+from ...kernel.gap_maps.steps import flow_map
 from ...model.schedule import even_steps
 from ...numerics.continuous import riccati_gain
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, abscissa, least_squares, norm, symmetric
 from ...numerics.scaling import rescaled
 from ...numerics.search import Aim, Search
-from ...proof.steps import flow_map
 from ...synthesis.problem import Piece
 from ...synthesis.rates import rising_rates
 from ...synthesis.routes import CONVEX_STATES, QUICK_STATES, find_certificate, find_gain

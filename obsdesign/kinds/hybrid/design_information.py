@@ -8,10 +8,11 @@ import math
 import cvxpy as cp
 import numpy as np
 
+from ...kernel.arithmetic.base import Unproven
+from ...numerics.floats import FLOAT
 from ...numerics.linear import spectral_radius, symmetric
 from ...numerics.search import Search
 from ...numerics.solver import at_least, solve
-from ...proof.arithmetic import FLOAT, Unproven
 from .gains import KalmanGains
 from .information import Terms, flow_inequalities, jumps
 from .spec import Hybrid, Information

@@ -10,12 +10,13 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import scipy.linalg
 
+from ...kernel.arithmetic.base import Unproven
+from ...kernel.arithmetic.precision import NUMERICAL
+from ...kernel.views import PLAIN
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, norm, rounded, spectral_radius, symmetric
 from ...numerics.scaling import row_sizes
 from ...numerics.search import GiveUp, Search
-from ...proof.arithmetic import FLOAT, Unproven
-from ...proof.precision import NUMERICAL
-from ...proof.views import PLAIN
 from ..base import Proposal
 from .analysis import Decomposition
 from .decomposition import Blocks

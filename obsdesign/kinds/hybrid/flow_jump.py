@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
+from ...kernel.arithmetic.base import Arithmetic
+from ...kernel.clocks import Clock
+from ...kernel.gap_maps.graph import Graph
+from ...kernel.gap_maps.steps import GapMap
+from ...kernel.gap_maps.timings import GapMaps, graph_of
+from ...kernel.system import ErrorSystem, Jump, Keep, Linear, Mode
 from ...model.spec import or_zeros
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix
-from ...proof.arithmetic import FLOAT, Arithmetic
-from ...proof.graph import Graph
-from ...proof.steps import GapMap, flow_map
 from ...simulation.linear import LinearObserver, Trigger, correction
 from .gains import FlowJumpGains
 from .spec import Hybrid
@@ -21,22 +23,24 @@ def constant_gains(spec: Hybrid, gains: FlowJumpGains) -> tuple[Matrix, Matrix]:
     return or_zeros(gains.Lc, *plant.flow_output.T.shape), or_zeros(gains.Ld, *plant.jump_output.T.shape)
 
 
-def gap_map(spec: Hybrid, gains: FlowJumpGains, arithmetic: Arithmetic = FLOAT) -> GapMap:
-    plant, (Lc, Ld), identity = spec.plant, constant_gains(spec, gains), np.eye(len(spec.plant.F))
-    return GapMap(
-        arithmetic.minus_product(plant.J, Ld, plant.jump_output),
-        arithmetic.minus_product(plant.F, Lc, plant.flow_output),
-        identity,
-        *spec.timing.interval,
-        from_identity=np.array_equal(plant.J, identity) and not Ld.any(),
-        copies=1,
-    )
+def error_system(spec: Hybrid, gains: FlowJumpGains, arithmetic: Arithmetic) -> ErrorSystem:
+    """e' = (F − Lc Hc) e in a flow, and e⁺ = (J − Ld Hd) e at a jump."""
+    plant = spec.plant
+    Lc, Ld = constant_gains(spec, gains)
+    flow = Mode(arithmetic.minus_product(plant.F, Lc, plant.flow_output))
+    changes_nothing = np.array_equal(plant.J, np.eye(len(plant.J))) and not Ld.any()
+    update = Keep() if changes_nothing else Linear(arithmetic.minus_product(plant.J, Ld, plant.jump_output), Ld)
+    clock = Clock(name="jump", gaps=[spec.timing.interval])
+    return ErrorSystem(arithmetic, {None: flow}, [clock], [Jump(clock.name, update)])
+
+
+def gap_map(spec: Hybrid, gains: FlowJumpGains) -> GapMap:
+    """In floating point."""
+    return GapMaps(error_system(spec, gains, FLOAT)).jumping([spec.timing.interval])[0]
 
 
 def graph(spec: Hybrid, gains: FlowJumpGains, arithmetic: Arithmetic) -> Graph:
-    M = gap_map(spec, gains, arithmetic)
-    flowing = flow_map(M.generator, 0.0, M.high)
-    return Graph.loops([M], [M.on(0.0, M.high)], [flowing], flowing if math.isfinite(M.high) else None)
+    return graph_of(error_system(spec, gains, arithmetic))
 
 
 def observer(spec: Hybrid, gains: FlowJumpGains) -> LinearObserver:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from ...kernel.rules import Range
 from ...model.fields import any_of
-from ...model.schedule import GainStep, Range, ranges
+from ...model.schedule import GainStep, ranges
 from ...model.section import Invalid, Section
 from ...model.values import Columns, Keyword, NotNegative, Positive, Rows, Square
 from ...numerics.linear import Matrix

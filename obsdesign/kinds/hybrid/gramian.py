@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ...numerics.floats import FLOAT
 from ...numerics.linear import EPS, Matrix, symmetric
 from ...numerics.scaling import rescaled
-from ...proof.arithmetic import FLOAT
 from .spec import SINGULAR, Hybrid
 
 _LENGTHS = 9

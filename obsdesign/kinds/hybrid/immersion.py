@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from ...model.schedule import Range
+from ...kernel.arithmetic.base import Unproven
+from ...kernel.arithmetic.scalars import upper
+from ...kernel.gap_maps.interval import peak
+from ...kernel.gap_maps.steps import flow_map
+from ...kernel.rules import Range
 from ...model.spec import or_zeros
 from ...numerics.linear import Matrix
-from ...proof.arithmetic import Unproven
-from ...proof.interval import peak
-from ...proof.scalars import upper
-from ...proof.steps import flow_map
 from .decomposition import Blocks
 from .gains import KKLGains
 from .laws import DROPPED_OF_J, DROPPED_OF_T

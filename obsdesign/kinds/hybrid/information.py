@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb
 
+from ...kernel.arithmetic.base import Arithmetic, Unproven
+from ...kernel.arithmetic.scalars import lower, times
+from ...kernel.views import View
 from ...numerics.linear import Matrix
-from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.scalars import lower, times
-from ...proof.views import View
 from .gains import KalmanGains
 from .kalman import FLOOR
 from .spec import Hybrid, Information

@@ -11,12 +11,12 @@ from __future__ import annotations
 
 from flint import arb, fmpq, fmpq_mat
 
+from ...kernel.arithmetic.base import Arithmetic, Unproven
+from ...kernel.arithmetic.scalars import upper
+from ...kernel.gap_maps.interval import peak
+from ...kernel.gap_maps.steps import flow_map
+from ...kernel.views import View
 from ...numerics.linear import Matrix
-from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.interval import peak
-from ...proof.scalars import upper
-from ...proof.steps import flow_map
-from ...proof.views import View
 from .decomposition import Blocks, FlowBounds, require_weights
 from .gains import KKLGains
 from .immersion import Immersion

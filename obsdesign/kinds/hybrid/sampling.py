@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
+from ...kernel.arithmetic.base import Unproven
 from ...model.assumptions import Assumption
 from ...model.outcome import Guarantee, Sampled
 from ...numerics.linear import Matrix, abscissa, spectral_radius
 from ...numerics.search import Search
-from ...proof.arithmetic import Unproven
 from ...simulation.arc import Stop
 from ...simulation.schedules import Trial
 from .analysis import Decomposition

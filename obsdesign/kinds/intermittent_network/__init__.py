@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ...kernel.arithmetic.base import Unproven
 from ...model.disturbances import largest_outputs, spread
 from ...model.outcome import Guarantee
 from ...numerics.search import Search
-from ...proof.arithmetic import Unproven
 from ...simulation.assumed import RowCheck, limits_by_channel
 from ..base import Refutation, broken_by
 from ..network import NetworkKind

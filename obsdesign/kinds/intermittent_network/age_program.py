@@ -9,17 +9,21 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
+from ...kernel.storages.clock_dependent import MOST_CORNERS
+from ...kernel.storages.conditions import Condition, Decay, Dynamics, conditions, split
+from ...kernel.storages.forms import ClockDependent, ClockTerm
+from ...numerics.floats import FLOAT
 from ...numerics.interior import Affine, Unknowns, maximise
 from ...numerics.linear import Matrix, Vector, symmetric
 from ...numerics.search import Search
-from ...proof.timers import MOST_CORNERS, Timer
-from .ages import conditions, staleness
 from .balanced import Balanced, Setting
+from .dynamics import staleness, system_of
 from .spec import AgeTerm, Certificate, Gaps
 
 _SIGN_KNOWN = 0.9  # the margin is sought only to within this share of itself: its sign is all that matters
@@ -63,12 +67,9 @@ def _knots(gaps: Gaps, pieces: int) -> list[float]:
     return np.unique([*np.linspace(0, low, early + 1), *np.linspace(low, high, pieces - early + 1)]).tolist()
 
 
-def _split(constant: Any, groups: Sequence[Sequence[Any]], slack: Callable[[], Affine]) -> Iterator[Affine]:
-    """Matrices that, if positive definite, make `constant` plus any one of each group so."""
-    shares = [slack() for _ in groups[1:]]
-    rest = sum(shares, constant)
-    yield from (rest + M for M in groups[0])
-    yield from (-share + M for share, group in zip(shares, groups[1:], strict=True) for M in group)
+def _split(condition: Condition, slack: Callable[[], Affine]) -> Iterator[Affine]:
+    """With new unknowns for the slack. The certificate does not keep them, as the check goes through every sum."""
+    return split(condition, [None, *(slack() for _ in condition.groups[1:])])
 
 
 class AgeProgram:
@@ -77,18 +78,14 @@ class AgeProgram:
     def __init__(self, network: Balanced, setting: Setting, rate: float, layout: Layout, search: Search) -> None:
         self.network, self.search, self.unknowns = network, search, Unknowns()
         self.system, self.layout, size = network.loop(setting), layout, 2 * len(network.A)
-        self.identity, self.P, self.timers = np.eye(size), self.unknowns.symmetric(size), list[Timer]()
+        self.identity, self.P, self.timers = np.eye(size), self.unknowns.symmetric(size), list[ClockTerm[Any]]()
         for i, gaps in enumerate(network.spec.gaps):
             knots = _knots(gaps, layout.pieces)
             Y = [self._term(i) for _ in range(layout.degree * (len(knots) - 1))]
-            self.timers.append(Timer(knots, [*Y, 0 * self.identity]))  # a constant belongs to P
-        F = self.system.generator(rate * np.eye(size // 2))
-        stated = conditions(F, self.P, self.timers, network.spec.gaps, lambda x: float(x) * network.time)
-        self.falling = [
-            M
-            for agent, constant, groups in stated
-            for M in _split(constant, groups, self._whole if agent is None else self._diagonal)
-        ]
+            self.timers.append(ClockTerm(knots, [*Y, 0 * self.identity]))  # a constant belongs to P
+        dynamics = Dynamics.of(system_of(network.spec, self.system, FLOAT), Decay(rate))
+        stated = conditions(replace(dynamics, time_unit=network.time), ClockDependent(self.timers, self.P), FLOAT)
+        self.falling = [M for own in stated for M in _split(own, self._whole if own.clock is None else self._diagonal)]
 
     def _whole(self) -> Affine:
         return self.unknowns.symmetric(len(self.identity))
@@ -126,7 +123,7 @@ class AgeProgram:
         below.append(sum(floors, self.P) - seen.T @ seen - _ROUNDER * self.identity)
         groups = [[-start.T @ Y @ start for Y in timer.Y] for timer in self.timers]
         room = level * np.eye(start.shape[1]) - start.T @ self.P @ start
-        above = _split(room, groups, functools.partial(self.unknowns.symmetric, start.shape[1]))
+        above = _split(Condition(None, room, groups), functools.partial(self.unknowns.symmetric, start.shape[1]))
         y = self._solved(-level, [*self.falling, *below, *above], _TOLERANCE)
         return None if y is None else self._certificate(y)
 

@@ -12,10 +12,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...kernel.arithmetic.base import Unproven
+from ...kernel.views import View
+from ...numerics.floats import FLOAT
 from ...numerics.linear import abscissa, norm
 from ...numerics.search import Aim, GiveUp, Search
-from ...proof.arithmetic import FLOAT, Unproven
-from ...proof.views import View
 from ...synthesis.problem import FASTEST, SLOWEST
 from ...synthesis.rates import RateSearch, rising_rates, slowest_rate
 from ..base import Proposal

@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
+from ...kernel.arithmetic.base import Unproven
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, abscissa
 from ...numerics.search import Search
-from ...proof.arithmetic import FLOAT, Unproven
 from .balanced import Balanced
 from .certificate import weighted_peaks
 from .dynamics import loop

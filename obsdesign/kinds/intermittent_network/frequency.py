@@ -16,7 +16,7 @@ from ...numerics.linear import Matrix, Vector, abscissa, block_diagonal
 from ...numerics.minimise import minimise, soft_maximum
 from ...numerics.observability import complement, unobservable_subspace
 from ...numerics.search import Search
-from ...proof.cycles import climb
+from ...search.cycles import climb
 from ..central import Central, SharedGain
 from .balanced import Balanced, Setting, Steps
 

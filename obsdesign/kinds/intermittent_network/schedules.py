@@ -10,17 +10,18 @@ import operator
 import numpy as np
 from flint import arb
 
+from ...kernel.arithmetic.base import Arithmetic
+from ...kernel.gap_maps.graph import Graph
+from ...kernel.gap_maps.steps import GapMap
+from ...kernel.views import View
 from ...model.outcome import Counterexample
 from ...numerics.exponential import Flow
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix
 from ...numerics.search import Search
-from ...proof.arithmetic import FLOAT, Arithmetic
-from ...proof.cycles import breaking_cycle, product, slowest_cycle
-from ...proof.graph import Graph
-from ...proof.refutation import surely_grows
-from ...proof.steps import GapMap
-from ...proof.transients import Timer, under_timers
-from ...proof.views import View
+from ...search.cycles import breaking_cycle, product, slowest_cycle
+from ...search.refutation import surely_grows
+from ...search.transients import Timer, under_timers
 from ..network import network_scales
 from .adversary import resonant_timetables
 from .dynamics import Loop, common_gaps, loop

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
+from ...kernel.arithmetic.base import Arithmetic
+from ...kernel.arithmetic.scalars import upper
 from ...model.disturbances import Tolerance, spread
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, Vector
-from ...proof.arithmetic import FLOAT, Arithmetic
-from ...proof.scalars import upper
 from .dynamics import output_gains
 from .spec import Gains, IntermittentNetwork, NetworkBounds
 

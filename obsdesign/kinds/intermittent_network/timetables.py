@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 
+from ...kernel.arithmetic.precision import NUMERICAL
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, Vector
-from ...proof.cycles import cycle_rate, product
-from ...proof.precision import NUMERICAL
+from ...search.cycles import cycle_rate, product
 from .spec import Gaps
 
 Events = list[list[float]]  # each agent's event times in (0, period]

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 from flint import arb
 
-from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.lifting import proven_overshoot
-from ...proof.scalars import upper
-from ...proof.views import PLAIN, View
-from .dynamics import graph
+from ...kernel import claims
+from ...kernel.arithmetic.base import Arithmetic, Unproven
+from ...kernel.arithmetic.scalars import upper
+from ...kernel.views import PLAIN, View
+from ...model.certificate import quadratic_storage
+from .dynamics import error_system
 from .spec import Certificate, Gains, SampledNetwork, TrackingGuarantee
 
 LARGEST_RESIDUAL = 1e-6
@@ -18,8 +19,8 @@ LARGEST_RESIDUAL = 1e-6
 def overshoot(
     spec: SampledNetwork, gains: Gains, certificate: Certificate, rate: float, view: View, arithmetic: Arithmetic
 ) -> float:
-    P, recent, size = certificate.P, certificate.by_recent_gap, len(spec.estimate_names)
-    return proven_overshoot(graph(spec, gains, arithmetic), P, recent, size, rate, view, arithmetic)
+    storage = quadratic_storage(certificate.P, certificate.by_recent_gap)
+    return claims.overshoot(error_system(spec, gains, arithmetic), storage, rate, view)
 
 
 def check(

@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...kernel.arithmetic.precision import NUMERICAL
 from ...numerics.continuous import riccati_gain
 from ...numerics.exponential import Flow
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, Vector, abscissa, block_diagonal, spectral_radius, with_held_input
 from ...numerics.search import Aim, Search
-from ...proof.arithmetic import FLOAT
-from ...proof.precision import NUMERICAL
 from ...synthesis.problem import FASTEST, Point, Problem
 from ...synthesis.routes import find_certificate, improve_gain
 from ...synthesis.seeds import lyapunov_matrix

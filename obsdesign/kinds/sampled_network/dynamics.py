@@ -6,13 +6,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...kernel.arithmetic.base import Arithmetic
+from ...kernel.arithmetic.enclosed import Enclosed, arranged
+from ...kernel.clocks import Clock
+from ...kernel.gap_maps.graph import Graph
+from ...kernel.gap_maps.steps import GapMap
+from ...kernel.gap_maps.timings import GapMaps, graph_of
+from ...kernel.rules import Range
+from ...kernel.system import AtRest, ErrorSystem, Jump, Keep, Mode
+from ...numerics.floats import FLOAT
 from ...numerics.graphs import laplacian
-from ...numerics.linear import Matrix, block_diagonal, with_held_input
+from ...numerics.linear import Matrix
 from ...numerics.observability import unobservable_subspace
-from ...proof.arithmetic import FLOAT, Arithmetic
-from ...proof.graph import Graph
-from ...proof.steps import GapMap, flow_map
-from ..network import network_scales
+from ..network import enclosed_laplacian, network_scales
 from .spec import Gains, SampledNetwork
 
 
@@ -42,30 +48,43 @@ def consensus(adjacency: Matrix, M: Sequence[Matrix]) -> Matrix:
     return np.vstack([np.kron(weights[i : i + 1], projection) for i, projection in enumerate(M)])
 
 
-def feedback_matrix(spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic = FLOAT) -> Matrix:
-    lift, zero = arithmetic.lift, np.zeros(spec.plant.A.shape)
-    pairs = zip(local_gains(spec, gains), spec.sensors, strict=True)
-    own = block_diagonal(*(arithmetic.minus_product(zero, L, C) for L, C in pairs))
-    return own - consensus(lift(spec.adjacency), list(map(lift, projections(spec, gains)))) * lift(gains.gamma)
-
-
-def held_maps(A: Matrix, K: Matrix, gaps: Sequence[tuple[float, float]]) -> list[GapMap]:
-    """exp(A v) + ∫₀ᵛ exp(A s) ds · K."""
-    identity = np.eye(len(A))
-    left, right = np.hstack([identity, 0 * identity]), np.vstack([identity, identity])
-    generator = with_held_input(A, K)
-    return [GapMap(left, generator, right, low, high, from_identity=True, copies=2) for low, high in gaps]
-
-
 def stacked_plant(spec: SampledNetwork) -> Matrix:
     return np.kron(np.eye(len(spec.agents)), spec.plant.A)
 
 
-def gap_maps(spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic = FLOAT) -> list[GapMap]:
-    return held_maps(arithmetic.lift(stacked_plant(spec)), feedback_matrix(spec, gains, arithmetic), spec.timing.gaps)
+def feedback_matrix(spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic) -> Enclosed:
+    """𝒦."""
+    zero = np.zeros(spec.plant.A.shape)
+    pairs = zip(local_gains(spec, gains), spec.sensors, strict=True)
+    own = arithmetic.block_diagonal(*(arithmetic.minus_product(zero, L, C) for L, C in pairs))
+    weights = enclosed_laplacian(spec.adjacency, arithmetic)
+    rows = [arranged.kron(weights[i : i + 1], arithmetic.lift(M)) for i, M in enumerate(projections(spec, gains))]
+    return own - arranged.vstack(rows) * arithmetic.lift(gains.gamma)
+
+
+def sample_and_hold(A: Enclosed, K: Enclosed, gaps: Sequence[Range], arithmetic: Arithmetic) -> ErrorSystem:
+    """z = (e, e at the last sample), with e' = A e + K e(t_k). Until the first sample no correction is held."""
+    identity, zero = np.eye(len(A)), np.zeros(A.shape)
+    generator = arranged.block([[A, K], [zero, zero]])
+    held = Mode(generator, output=np.hstack([identity, zero]), entry=np.vstack([identity, identity]))
+    clock = Clock(name="sample", gaps=gaps)
+    return ErrorSystem(arithmetic, {None: held}, [clock], [Jump(clock.name, Keep())], AtRest(waiting=Mode(A)))
+
+
+def error_system(spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic) -> ErrorSystem:
+    A = arithmetic.lift(stacked_plant(spec))  # its entries are copied, not computed
+    return sample_and_hold(A, feedback_matrix(spec, gains, arithmetic), spec.timing.gaps, arithmetic)
 
 
 def graph(spec: SampledNetwork, gains: Gains, arithmetic: Arithmetic) -> Graph:
-    maps, longest = gap_maps(spec, gains, arithmetic), spec.timing.longest
-    before_first_sample = flow_map(arithmetic.lift(stacked_plant(spec)), 0.0, longest)
-    return Graph.loops(maps, [before_first_sample], [maps[0].on(0.0, longest)], before_first_sample)
+    return graph_of(error_system(spec, gains, arithmetic))
+
+
+def held_maps(A: Matrix, K: Matrix, gaps: Sequence[Range]) -> list[GapMap]:
+    """exp(A v) + ∫₀ᵛ exp(A s) ds · K, in floating point."""
+    return GapMaps(sample_and_hold(FLOAT.lift(A), FLOAT.lift(K), gaps, FLOAT)).jumping(gaps)
+
+
+def gap_maps(spec: SampledNetwork, gains: Gains) -> list[GapMap]:
+    """In floating point."""
+    return GapMaps(error_system(spec, gains, FLOAT)).jumping(spec.timing.gaps)

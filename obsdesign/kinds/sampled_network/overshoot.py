@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...kernel.gap_maps.steps import GapMap
+from ...kernel.views import View
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, Vector, norm
 from ...numerics.search import Aim, Search
-from ...proof.arithmetic import FLOAT
-from ...proof.steps import GapMap
-from ...proof.views import View
 from ...synthesis.descent import descend
 from ...synthesis.lifting import tightened_norms
 from ...synthesis.problem import Point, Problem

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ...kernel.arithmetic.patterns import upstream
 from ...numerics.continuous import h_infinity, riccati_gain
-from ...numerics.graphs import balancing_weights, laplacian, upstream
+from ...numerics.graphs import balancing_weights, laplacian
 from ...numerics.linear import Matrix, Vector, block_diagonal, norm
 from ...numerics.search import GiveUp
 from .decomposition import Split, splits

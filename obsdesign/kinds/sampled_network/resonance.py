@@ -7,7 +7,7 @@ import math
 from ...model.outcome import Counterexample
 from ...numerics.observability import eigenvalue_clusters
 from ...numerics.scaling import rescaled
-from ...proof.refutation import exact_eigenvalue, is_marginal
+from ...search.refutation import exact_eigenvalue, is_marginal
 from ..base import Refutation
 from ..network import network_scales
 from .spec import SampledNetwork

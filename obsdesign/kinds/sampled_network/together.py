@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...kernel.gap_maps.steps import GapMap
 from ...numerics.exponential import Flow
 from ...numerics.graphs import laplacian
 from ...numerics.linear import Matrix, block_diagonal, spectral_radius, with_held_input
 from ...numerics.scaling import rescaled
 from ...numerics.search import Aim, Search
-from ...proof.steps import GapMap
 from ...synthesis.descent import WORST_CONDITION, descend
 from ...synthesis.problem import Piece, Point, Problem
 from ...synthesis.seeds import lyapunov_seeds

@@ -10,7 +10,7 @@ from ...model.outcome import Counterexample, Guarantee
 from ...model.spec import shared_gaps
 from ...numerics.observability import mode_test
 from ...numerics.search import Search
-from ...proof.refutation import surely_slow_mode
+from ...search.refutation import surely_slow_mode
 from ..base import Kind, Refutation, hidden_witness, too_slow
 from . import (
     certificate,

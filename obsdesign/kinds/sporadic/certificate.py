@@ -8,22 +8,27 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from flint import arb
 
+from ...kernel import claims, warm_up
+from ...kernel.arithmetic.base import Arithmetic, Unproven
+from ...kernel.arithmetic.scalars import roots
+from ...kernel.gap_maps.graph import Edge, Graph
+from ...kernel.gap_maps.steps import GapMap
+from ...kernel.rules import Range
+from ...kernel.storages.mean_square import mean_square_error
+from ...kernel.storages.quadratic import InTrueOrder
+from ...kernel.system import ErrorSystem
+from ...kernel.views import PLAIN, View
+from ...model import accuracy
+from ...model.accuracy import all_peaks
+from ...model.certificate import quadratic_storage
 from ...model.disturbances import bounds_assumed
-from ...model.schedule import Range, clear_of_edges
+from ...model.schedule import clear_of_edges
 from ...model.section import FrozenDict
 from ...numerics.linear import Vector
-from ...proof import accuracy, warm_up
-from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.covariance import covariance_factor
-from ...proof.graph import Edge, Graph
-from ...proof.peaks import all_peaks
-from ...proof.scalars import times, upper
-from ...proof.steps import GapMap
-from ...proof.views import PLAIN, View
-from . import clocks, envelope
-from .gains import ONLY_SENSOR, Certificate, Gains, SporadicGuarantee
+from ...search.gap_maps import gap_map
+from . import clocks
+from .gains import Certificate, Gains, SporadicGuarantee
 from .sections import sized
 from .spec import Sporadic
 
@@ -44,7 +49,7 @@ def witness_graph(spec: Sporadic, gains: Gains, arithmetic: Arithmetic) -> Graph
 
     @functools.cache
     def steps(gaps: Range) -> list[GapMap]:
-        maps = (accuracy.gap_map(plant, *piece, arithmetic) for piece in clear_of_edges(used, [gaps]))
+        maps = (gap_map(plant, *piece, arithmetic) for piece in clear_of_edges(used, [gaps]))
         return [step for step in maps if step.low <= step.high]
 
     for number, bursts in enumerate(sensor.lossy.losses.patterns() if sensor.lossy else ()):
@@ -72,7 +77,7 @@ def check(
         )
     if spec.noise is not None and (certificate.std or spec.is_kalman or spec.goal.std):
         variances = accuracy.all_variances(plant, certificate.std or (), arithmetic)
-        more["std"] = _within(spec, [upper(arb(x).sqrt()) for x in variances], spec.goal.std, "standard deviation")
+        more["std"] = _within(spec, roots(variances).tolist(), spec.goal.std, "standard deviation")
         std = np.array(list(more["std"].values()))
         more["warm_up"] = _warm_up(spec, gains, certificate, rate, std, arithmetic)
     if spec.is_bounded and (certificate.peak is not None or spec.goal.peak):
@@ -91,7 +96,7 @@ def _warm_up(
         if not certificate.warm_up:
             return None
         P0 = sized(gains.P0, len(initial))
-        return warm_up.of_kalman_filter(spec.sensed(gains), certificate.warm_up, P0, initial, std, arithmetic)
+        return accuracy.kalman_warm_up(spec.sensed(gains), certificate.warm_up, P0, initial, std, arithmetic)
     if not (rate > 0 and std.min() > _LEAST_STD):
         return None
     view = warm_up.start_over_bounds(initial, std)
@@ -121,13 +126,24 @@ def _has_one_gap_map(spec: Sporadic, gains: Gains, certificate: Certificate) -> 
     return spec.has_plain_form(gains) and certificate.decay is None
 
 
+def _storage(system: ErrorSystem, certificate: Certificate) -> claims.DecayStorage:
+    """For the form with plant.C, whose certificate holds the norm of the whole error."""
+    if not system.clock.can_overtake:
+        return quadratic_storage(certificate.P, certificate.by_recent_gap)
+    if certificate.P is None:
+        raise Unproven("certificate.P is missing", rounding=False)
+    late = certificate.late
+    return InTrueOrder(certificate.P) if late is None else InTrueOrder(certificate.P, late.P, late.growth)
+
+
 def overshoot(
     spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, view: View, arithmetic: Arithmetic
 ) -> float:
     spec = clocks.as_dated(spec)
-    if _has_one_gap_map(spec, gains, certificate):
-        return envelope.overshoot(spec, gains, certificate, rate, view, arithmetic)
-    return accuracy.whole_overshoot(spec.sensed(gains), certificate.decay or (), rate, view, arithmetic)
+    if not _has_one_gap_map(spec, gains, certificate):
+        return accuracy.whole_overshoot(spec.sensed(gains), certificate.decay or (), rate, view, arithmetic)
+    system = spec.sensed(gains).error_system(arithmetic)
+    return claims.overshoot(system, _storage(system, certificate), rate, view)
 
 
 def _error_variance(
@@ -137,13 +153,4 @@ def _error_variance(
     wanted = certificate.bounds_covariance and _has_one_gap_map(spec, gains, certificate)
     if not wanted or certificate.P is None or spec.noise is None or spec.plant.dt:
         return None
-    metric = arithmetic.metric(certificate.P, "certificate.P")
-    W, R = map(arithmetic.lift, (spec.process_noise, spec.sensed().sensors[0].R))
-    maps, pieces = (
-        envelope.gap_maps(spec, gains, spec.all_sensors[ONLY_SENSOR].gaps, arithmetic),
-        spec.sensed(gains).sensors[0].pieces_of(spec.all_sensors[ONLY_SENSOR].gaps),
-    )
-    added = [L @ R @ L.T for _, _, L in pieces if L is not None]
-    factor = max(covariance_factor(m, W, N, metric, rate, arithmetic) for m, N in zip(maps, added, strict=True))
-    size = arithmetic.norm(metric.inverse.reshape(-1, 1))
-    return times(factor, size, size) if math.isfinite(factor) else None
+    return mean_square_error(spec.sensed(gains).error_system(arithmetic), certificate.P, rate)

@@ -11,8 +11,8 @@ from typing import TypeVar
 import numpy as np
 from flint import arb
 
+from ...kernel.arithmetic.scalars import lower, times, upper
 from ...model.section import Invalid
-from ...proof.scalars import lower, times, upper
 from ...simulation.clocks import ClockModel
 from .problem import Problem, at_most
 from .sections import SignalBounds, spread

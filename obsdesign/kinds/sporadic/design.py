@@ -8,14 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...kernel.arithmetic.precision import NUMERICAL
+from ...kernel.clocks import ANY_SIZE
+from ...kernel.gap_maps.steps import flow_map
+from ...kernel.gap_maps.timings import graph_of
 from ...model.schedule import GainStep, filled, ranges
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Vector
 from ...numerics.search import Aim, GiveUp, Search
-from ...proof.arithmetic import FLOAT
-from ...proof.attained import Attained
-from ...proof.precision import NUMERICAL
-from ...proof.sensing import ANY_SIZE
-from ...proof.steps import flow_map
+from ...search.attained import Attained
+from ...search.gap_maps import gap_maps
 from ...synthesis.fallbacks import in_turn
 from ...synthesis.problem import Noise, Piece
 from ...synthesis.routes import find_certificate, find_gain
@@ -26,7 +28,6 @@ from . import design_accuracy
 from .clocks import as_dated, clock_of
 from .design_envelope import tightened as tightened
 from .design_one_norm import with_one_norm
-from .envelope import can_overtake, gap_maps, timing_graph
 from .gains import Certificate, Gains
 from .spec import Sporadic
 
@@ -147,7 +148,9 @@ def _by_gap_map(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[G
     # Each step's L picks that step's block out of one wide gain.
     steps = [GainStep(up_to=high, L=np.eye(len(spans))[:, [k]]) for k, (_, high) in enumerate(spans)]
     picks = replace(sensor, gains=ranges(steps)).pieces_of(sensor.gaps)
-    pieces = [Piece(flow_map(plant.A, a, b, dt=plant.dt), np.kron(np.asarray(pick), sensor.C)) for a, b, pick in picks]
+    pieces = [
+        Piece(flow_map(plant.A, a, b, FLOAT, dt=plant.dt), np.kron(np.asarray(pick), sensor.C)) for a, b, pick in picks
+    ]
     noise = None if spec.noise is None else Noise(plant.W, np.kron(np.eye(len(steps)), sensor.R))
     free = None if sensor.free is None else np.tile(sensor.free, len(steps))
     for point in find_gain(pieces, plant.scales, aim, search, spec.relaxation, noise, free=free, gentle=aim.gentle):
@@ -164,8 +167,9 @@ def certify(spec: Sporadic, gains: Gains, aim: Aim, search: Search) -> Iterator[
     elif not spec.has_plain_form(gains) or plant.sensors[0].window(ANY_SIZE):
         yield design_accuracy.certify(spec, gains, aim, search)
     else:
-        points = find_certificate(gap_maps(spec, gains, plant.sensors[0].gaps), plant.scales, aim, search)
+        points = find_certificate(gap_maps(spec.sensed(gains), plant.sensors[0].gaps), plant.scales, aim, search)
         routes: list[Proposals] = [(Proposal(gains, Certificate(P=x.P), x.rate, x.proposed_by) for x in points)]
-        if not can_overtake(spec):
-            routes.append(lifted(Certificate, gains, timing_graph(spec, gains, FLOAT), aim, spec.time_scale, search))
+        if not plant.sensors[0].can_overtake:
+            graph = graph_of(spec.sensed(gains).error_system(FLOAT))
+            routes.append(lifted(Certificate, gains, graph, aim, spec.time_scale, search))
         yield from in_turn(_with_bounds(spec, route, aim, search) for route in routes)

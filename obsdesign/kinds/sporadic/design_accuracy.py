@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...kernel.arithmetic.precision import NUMERICAL
+from ...kernel.rules import Range
 from ...model.bounds import Bound, PeakBound
-from ...model.schedule import GainStep, OutageStep, Range
+from ...model.sampled import Disturbed, SampledSystem, Sensor
+from ...model.schedule import GainStep, OutageStep
 from ...numerics.linear import Matrix, Vector, rounded
 from ...numerics.observability import quoted
 from ...numerics.search import Aim, GiveUp, Search
-from ...proof.peaks import Disturbed
-from ...proof.precision import NUMERICAL
-from ...proof.sensing import Sensed, Sensor
 from ...synthesis.accuracy import Bounds, decay_bound, fixed_gains, holdoff_share, with_plain_noise
 from ...synthesis.fallbacks import in_turn
 from ...synthesis.peaks import PeakBounds, peak_gains
@@ -43,18 +43,18 @@ _USUAL_DECAY = 0.1  # within the longest gap: what a design aims at if the spec 
 _Route = Callable[[Sporadic, Aim, Search], Proposal[Gains, Certificate]]
 
 
-def _goals(spec: Sporadic, part: Sensed) -> Vector:
+def _goals(spec: Sporadic, part: SampledSystem) -> Vector:
     """As variances, with room for the rounding of a published figure."""
     goals = spec.goal.std or {}
     return (np.array([goals.get(spec.state_names[k], math.inf) for k in part.states]) / (STD_HEADROOM * 1.001)) ** 2
 
 
-def _names(spec: Sporadic, part: Sensed) -> str:
+def _names(spec: Sporadic, part: SampledSystem) -> str:
     return quoted([spec.state_names[k] for k in part.states])
 
 
 def _bounds(
-    spec: Sporadic, part: Sensed, aim: Aim, search: Search, P: Matrix | None = None, *, tune: bool = False
+    spec: Sporadic, part: SampledSystem, aim: Aim, search: Search, P: Matrix | None = None, *, tune: bool = False
 ) -> Bounds:
     """Raises `GiveUp` unless they meet the goals. With `tune`, they may be for other gains."""
     found = Bounds(part, goals := _goals(spec, part), aim.polish, search, P)
@@ -69,7 +69,7 @@ def _bounds(
     return found
 
 
-def _peak_goals(spec: Sporadic, part: Sensed) -> Vector:
+def _peak_goals(spec: Sporadic, part: SampledSystem) -> Vector:
     goals = spec.goal.peak or {}
     return np.array([goals.get(spec.state_names[k], math.inf) for k in part.states]) / (STD_HEADROOM * 1.001)
 
@@ -91,7 +91,7 @@ def further_bounds(
 ) -> dict[str, Any]:
     """Keys of the certificate, for gains whose rate P may prove. With no goal, `std` is left out if need be."""
 
-    def own(part: Sensed) -> Matrix | None:
+    def own(part: SampledSystem) -> Matrix | None:
         return None if P is None else P[np.ix_(part.states, part.states)]
 
     finders: dict[str, Callable[[], Iterator[Sequence[Any]]]] = {}
@@ -125,13 +125,13 @@ def kalman(spec: Sporadic, given: Gains | None, aim: Aim, search: Search) -> Pro
 
 
 class _Certified(NamedTuple):
-    part: Sensed
+    part: SampledSystem
     decay: Bound
     std: list[Bound]
     peak: list[PeakBound] | None = None  # None where they are yet to be sought
 
 
-def _certified(spec: Sporadic, part: Sensed, aim: Aim, search: Search, *, tune: bool = False) -> _Certified:
+def _certified(spec: Sporadic, part: SampledSystem, aim: Aim, search: Search, *, tune: bool = False) -> _Certified:
     wanted, found = spec.noise is not None and (aim.polish or spec.goal.std), None
     if wanted and tune and len(part.sensors) > 1 and not aim.rate:
         part = (found := _bounds(spec, part, aim, search, tune=True)).plant
@@ -160,11 +160,13 @@ def certify(spec: Sporadic, gains: Gains, aim: Aim, search: Search) -> Proposal[
     return _proposal(spec, gains, found, "the user", aim, search)
 
 
-def _first_certified(spec: Sporadic, part: Sensed, designs: Iterator[Sensed], aim: Aim, search: Search) -> _Certified:
+def _first_certified(
+    spec: Sporadic, part: SampledSystem, designs: Iterator[SampledSystem], aim: Aim, search: Search
+) -> _Certified:
     """The first design of this part for which every bound is found, and meets its goal."""
     disturbed = _disturbed(spec, part) if aim.polish or spec.goal.peak else None
 
-    def attempt(design: Sensed) -> Iterator[_Certified]:
+    def attempt(design: SampledSystem) -> Iterator[_Certified]:
         found = _certified(spec, design, aim, search, tune=True)
         if disturbed is not None:
             found = found._replace(peak=_peaks(spec, replace(disturbed, plant=found.part.noiseless()), aim, search))
@@ -175,16 +177,20 @@ def _first_certified(spec: Sporadic, part: Sensed, designs: Iterator[Sensed], ai
     return first
 
 
-def _disturbed(spec: Sporadic, part: Sensed) -> Disturbed | None:
+def _disturbed(spec: Sporadic, part: SampledSystem) -> Disturbed | None:
     """The part under the spec's bounds. None if it has none, or if only noise ties the part's states together."""
     parts = spec.disturbed(None).parts() if spec.is_bounded else []
     return next((own for own in parts if own.plant.states == part.states), None)
 
 
 def _by_parts(
-    spec: Sporadic, whole: Sensed, designs: Callable[[Sensed], Iterator[Sensed]], aim: Aim, search: Search
+    spec: Sporadic,
+    whole: SampledSystem,
+    designs: Callable[[SampledSystem], Iterator[SampledSystem]],
+    aim: Aim,
+    search: Search,
 ) -> list[_Certified]:
-    def of(part: Sensed) -> Iterator[Sensed]:
+    def of(part: SampledSystem) -> Iterator[SampledSystem]:
         if not part.sensors[0].name:  # nothing measures it
             return iter([part.with_sensors([part.sensors[0].with_gain(0 * part.sensors[0].C.T)])])
         if spec.noise:
@@ -212,14 +218,14 @@ def one_gain_each(spec: Sporadic, aim: Aim, search: Search, *, for_peaks: bool =
     whole = spec.sensed()
     holdoff = holdoff_share(whole.parts())
 
-    def rivals(part: Sensed) -> Iterator[Sensed]:
+    def rivals(part: SampledSystem) -> Iterator[SampledSystem]:
         """The gains of a design without `bounds`. Unless it is for noise, that aims at a rate of its own."""
         rates = [aim.rate] if spec.noise or aim.rate else [0.0, _USUAL_DECAY / spec.time_scale]
         for rate in rates:
             with contextlib.suppress(GiveUp, *NUMERICAL):
                 yield from itertools.islice(fixed_gains(part, _goals(spec, part), rate, holdoff, search), 1)
 
-    def designs(part: Sensed) -> Iterator[Sensed]:
+    def designs(part: SampledSystem) -> Iterator[SampledSystem]:
         own = _disturbed(spec, part) if for_peaks else None
         routes = [fixed_gains(part, _goals(spec, part), aim.rate, holdoff, search)]
         if own is not None and any(sizes.any() for sizes in own.sizes.values()):

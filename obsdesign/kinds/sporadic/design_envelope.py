@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from typing import Any
 
+from ...kernel.gap_maps.graph import Graph
+from ...kernel.gap_maps.timings import LATE, GapMaps, blind_time, graph_of, in_true_order
+from ...kernel.system import ErrorSystem
+from ...kernel.views import View
 from ...model.bounds import Bound
+from ...model.sampled import SampledSystem
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, rounded
 from ...numerics.search import Search
-from ...proof import accuracy
-from ...proof.arithmetic import FLOAT
-from ...proof.cycles import slowest_cycle
-from ...proof.graph import Graph
-from ...proof.sensing import Sensed
-from ...proof.views import View
+from ...search.cycles import slowest_cycle
 from ...synthesis.accuracy import least_timer_overshoot
 from ...synthesis.lifting import tightened_norms
 from ...synthesis.transient import least_overshoot
 from .clocks import as_dated
-from .envelope import LATE, blind_time, can_overtake, gap_maps, timing_graph
 from .gains import Certificate, Gains, Late
 from .spec import Sporadic
 
@@ -33,33 +34,35 @@ def tightened(
         bounds = tuple(_of_part(part, bound, rate, view.of(part.states), search) for part, bound in pairs)
         changed = any(new is not old for new, old in zip(bounds, certificate.decay, strict=True))
         return Certificate(decay=bounds) if changed and all((b.decay_rate or 0.0) >= rate for b in bounds) else None
-    if certificate.P is not None and can_overtake(spec):
-        return next(_with_late_node(spec, gains, certificate.P, rate, view, search), None)
-    keys = tightened_norms(timing_graph(spec, gains, FLOAT), certificate, rate, view, spec.time_scale, search)
+    system = spec.sensed(gains).error_system(FLOAT)
+    if certificate.P is not None and system.clock.can_overtake:
+        return next(_with_late_node(system, certificate.P, rate, view, spec.time_scale, search), None)
+    keys = tightened_norms(graph_of(system), certificate, rate, view, spec.time_scale, search)
     return Certificate(**keys) if keys else None
 
 
-def _of_part(part: Sensed, bound: Bound, rate: float, view: View, search: Search) -> Bound:
+def _of_part(part: SampledSystem, bound: Bound, rate: float, view: View, search: Search) -> Bound:
     if len(part.sensors) > 1:  # each higher rate would take seconds to try
         return (rate <= (bound.decay_rate or 0.0) and least_timer_overshoot(part, rate, view, search)) or bound
-    graph, start = accuracy.timing_graph(part, bound.window or 0, FLOAT), bound.by_debt or (bound.P,)
-    if not (found := least_overshoot(graph, dict(enumerate(start)), rate, view, part.time, search)):
+    graph = graph_of(part.error_system(FLOAT), bound.window or 0)
+    start: dict[Hashable, Any] = dict(enumerate(bound.by_debt or ())) if bound.window else {None: bound.P}
+    if not (found := least_overshoot(graph, start, rate, view, part.time, search)):
         return bound
-    norms = {"by_debt": tuple(found.P.values())} if bound.window else {"P": found.P[0]}
+    norms = {"by_debt": tuple(found.P.values())} if bound.window else {"P": found.P[None]}
     return bound.model_copy(update={"decay_rate": rate, **norms})
 
 
 def _with_late_node(
-    spec: Sporadic, gains: Gains, P: Matrix, rate: float, view: View, search: Search
+    system: ErrorSystem, P: Matrix, rate: float, view: View, time: float, search: Search
 ) -> Iterator[Certificate]:
-    blind, time = blind_time(spec), spec.time_scale
-    if not (plain := least_overshoot(timing_graph(spec, gains, FLOAT), {None: P}, rate, view, time, search)):
+    blind = blind_time(system)
+    if not (plain := least_overshoot(in_true_order(system), {None: P}, rate, view, time, search)):
         return
-    overtaking = Graph.loops(gap_maps(spec, gains, [(spec.sensed().sensors[0].shortest, blind)]))
+    overtaking = Graph.loops(GapMaps(system).jumping([(system.clock.shortest, blind)]))
     worst = slowest_cycle(overtaking, blind, search)
     for spare in _SPARE_GROWTH:
         growth = rounded(max(0.0, rate * 1.02 - (worst.decay_rate if worst else 0.0) + spare / blind), 4, up=True)
         start = {None: plain.P[None], LATE: plain.P[None]}
-        if found := least_overshoot(timing_graph(spec, gains, FLOAT, growth), start, rate, view, time, search):
+        if found := least_overshoot(in_true_order(system, growth), start, rate, view, time, search):
             yield Certificate(P=found.P[None], late=Late(P=found.P[LATE], growth=growth))
     yield Certificate(P=plain.P[None])

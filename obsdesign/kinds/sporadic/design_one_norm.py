@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...kernel.arithmetic.precision import NUMERICAL
+from ...model.sampled import SampledSystem
 from ...numerics.linear import Matrix, rounded
 from ...numerics.search import Aim, GiveUp, Search
-from ...proof.precision import NUMERICAL
-from ...proof.sensing import Sensed
 from ...synthesis.accuracy import Bounds, decay_bound
 from ...synthesis.one_sensor import PROGRAM_STATES
 from ...synthesis.problem import Point, Problem
@@ -39,7 +39,7 @@ def with_one_norm(
 
 
 def _restated(
-    spec: Sporadic, plant: Sensed, found: Proposal[Gains, Certificate], aim: Aim, search: Search
+    spec: Sporadic, plant: SampledSystem, found: Proposal[Gains, Certificate], aim: Aim, search: Search
 ) -> Iterator[Proposal[Gains, Certificate]]:
     """First with one P, and then with `error_variance` too. Bounds for parts of the plant are sought anew for all."""
     first, *others = plant.parts()

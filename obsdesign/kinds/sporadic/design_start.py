@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...kernel.arithmetic.precision import NUMERICAL
+from ...kernel.warm_up import covers
 from ...model.bounds import Bound
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, Vector, rounded
 from ...numerics.search import GiveUp, Search
-from ...proof.arithmetic import FLOAT
-from ...proof.precision import NUMERICAL
-from ...proof.warm_up import covers
 from ...simulation.kalman import UNKNOWN_START
 from ...synthesis.warm_up import ladder
 from .gains import Gains

@@ -14,7 +14,7 @@ from ...numerics.linear import Matrix, Vector
 from ...numerics.observability import HiddenMode, mode_test, quoted, revealed_states, unobservable_subspace
 from ...numerics.search import Search
 from ...numerics.steps import drift
-from ...proof.attained import Attained
+from ...search.attained import Attained
 from ..base import Diagnosis
 from .spec import Sporadic
 

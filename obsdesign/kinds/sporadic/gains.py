@@ -11,11 +11,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
+from ...kernel.rules import Range
 from ...model.bounds import Bound, PeakBound
 from ...model.certificate import ByRecentGap, Proof
 from ...model.outcome import STD_HEADROOM as STD_HEADROOM
 from ...model.outcome import GuaranteeByState
-from ...model.schedule import GainStep, OutageStep, Range, ranges, with_outages
+from ...model.schedule import GainStep, OutageStep, ranges, with_outages
 from ...model.section import (
     FrozenDict,
     Invalid,

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from ...kernel.arithmetic.base import Unproven
 from ...numerics.search import Search
-from ...proof.arithmetic import Unproven
-from ...proof.responses import Responses
+from ...search.responses import Responses
 from ..base import Refutation
 from .clocks import as_dated
 from .gains import Gains, SporadicGuarantee

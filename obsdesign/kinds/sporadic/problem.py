@@ -11,7 +11,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 
 from ...errors import InputError
-from ...model.rules import GAP_MARGIN
+from ...kernel.arithmetic.factors import covering, rounding_slack
+from ...kernel.arithmetic.midrad import rounded_up
+from ...kernel.arithmetic.scalars import times
+from ...kernel.rules import GAP_MARGIN
+from ...kernel.system import PROCESS
+from ...kernel.time_bases import nearest_step, steps_within, whole_steps
+from ...model import sampled
+from ...model.sampled import Disturbed
 from ...model.schedule import StepsOrAuto
 from ...model.section import Named, numbered, suggestion
 from ...model.spec import (
@@ -24,12 +31,8 @@ from ...model.spec import (
 from ...model.values import (
     Keyword,
 )
-from ...numerics.enclosure import rounded_up
 from ...numerics.linear import Matrix, Vector
-from ...numerics.steps import joined_steps, nearest_step, steps_within, whole_steps
-from ...proof import sensing
-from ...proof.peaks import PROCESS, Disturbed
-from ...proof.scalars import times
+from ...numerics.steps import joined_steps
 from .gains import ONLY_SENSOR, Gain, Gains
 from .sections import (
     SENSOR_KEYS,
@@ -140,7 +143,7 @@ class Problem(Spec):
     @property
     def process_noise(self) -> Matrix:
         """As it acts on the state."""
-        return self._stated_noise if self.plant.G is None else sensing.covering(self.plant.G, self._stated_noise)
+        return self._stated_noise if self.plant.G is None else covering(self.plant.G, self._stated_noise)
 
     @property
     def initial_covariance(self) -> Matrix | None:
@@ -152,7 +155,7 @@ class Problem(Spec):
     def _stated_noise(self) -> Matrix:
         return sized(self.noise.process if self.noise else None, len(self.noise_names))
 
-    def sensed(self, gains: Gains | None = None, *, outages: bool = False) -> sensing.Sensed:
+    def sensed(self, gains: Gains | None = None, *, outages: bool = False) -> sampled.SampledSystem:
         """The plant as the proofs see it: with these fixed gains, or else under the Kalman filter.
 
         Gains for gaps that no allowed timing reaches are left out, unless `outages` asks for them.
@@ -166,17 +169,19 @@ class Problem(Spec):
                 table = [(pair, L) for pair, (_, L) in zip(itertools.pairwise(edges), table, strict=True)]
             sensors.append(replace(sensor, gains=table or None))
         G, states = self.plant.G, tuple(range(len(self.plant.A)))
-        slack = None if G is None else sensing.rounding_slack(G, self._stated_noise)
-        return sensing.Sensed(self.plant.A, self.process_noise, sensors, states, self.plant.dt, slack=slack)
+        slack = None if G is None else rounding_slack(G, self._stated_noise)
+        return sampled.SampledSystem(self.plant.A, self.process_noise, sensors, states, self.plant.dt, slack=slack)
 
-    def _sensor(self, key: str, own: Sensor, holdoff: float) -> sensing.Sensor:
+    def _sensor(self, key: str, own: Sensor, holdoff: float) -> sampled.Sensor:
         dt, pattern, gaps, lossy = self.plant.dt, self.gain_pattern, own.gaps, None
         if dt is not None:
             holdoff = holdoff and (steps_within(holdoff, holdoff, dt).start - 0.5) * dt
             gaps = joined_steps(gaps, dt)
         if own.losses and own.losses.at_most:
             each = [scaled_interval(own.interval, j + 1, j + 1) for j in range(own.losses.at_most + 1)]
-            lossy = sensing.Lossy(own.losses, [(nearest_step(a, dt), nearest_step(b, dt)) for a, b in each])
+            lossy = sampled.Lossy(
+                own.losses.at_most, own.losses.in_any, [(nearest_step(a, dt), nearest_step(b, dt)) for a, b in each]
+            )
         pattern = pattern.get(key) if isinstance(pattern, Mapping) else pattern
         keys: dict[str, Any] = {
             "usual_gap": own.usual_gap,
@@ -184,7 +189,9 @@ class Problem(Spec):
             "lossy": lossy,
             "free": None if pattern is None else pattern != 0,
         }
-        return sensing.Sensor(key, own.C, sized(own.noise, len(own.C)), gaps, own.max_delay, holdoff=holdoff, **keys)
+        return sampled.Sensor(
+            name=key, C=own.C, R=sized(own.noise, len(own.C)), gaps=gaps, delay=own.max_delay, holdoff=holdoff, **keys
+        )
 
     def disturbed(self, gains: Gains | None, *, surely: bool = False) -> Disturbed:
         """The model's error acts as one more disturbance on each state and output that it reaches.

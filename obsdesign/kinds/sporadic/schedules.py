@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...numerics.steps import nearest_step, whole_steps
-from ...proof.sensing import Sensor
+from ...kernel.time_bases import nearest_step, whole_steps
+from ...model.sampled import Sensor
 from ...simulation.schedules import Trial
 
 _NOMINAL_EVENTS = 200  # of the fastest sensor, so that a check's run also meets the slow ones

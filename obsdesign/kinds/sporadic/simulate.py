@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ...kernel.time_bases import nearest_step, whole_steps
 from ...model.spec import signal
 from ...numerics.exponential import Flow, accumulated_noise
 from ...numerics.linear import EPS, Matrix, Vector, square_root, with_held_input
-from ...numerics.steps import flow_of, nearest_step, whole_steps
+from ...numerics.steps import flow_of
 from ...simulation.arc import Arc, Recorder, Stop
 from ...simulation.clocks import Clock, ClockModel
 from ...simulation.online import Replay

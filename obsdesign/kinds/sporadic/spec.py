@@ -11,13 +11,13 @@ from pydantic import model_validator
 
 from ... import limits
 from ...errors import KeyPath
+from ...kernel.time_bases import steps_within
 from ...model.disturbances import expect_bounds
 from ...model.schedule import check_steps
 from ...model.section import Invalid, expect_known, expect_length, expect_shape
 from ...model.spec import (
     signal,
 )
-from ...numerics.steps import steps_within
 from .clocks import check_clock, clock_of
 from .gains import MISSING, Gains
 from .problem import Problem

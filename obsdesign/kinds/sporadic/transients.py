@@ -6,15 +6,17 @@ import itertools
 
 import numpy as np
 
+from ...kernel.arithmetic.base import Arithmetic
+from ...kernel.gap_maps.graph import Edge, Graph
+from ...kernel.time_bases import whole_steps
+from ...kernel.views import View
+from ...model.sampled import SampledSystem
 from ...model.schedule import clear_of_edges
+from ...numerics.floats import FLOAT
 from ...numerics.search import Search
-from ...numerics.steps import flow_of, whole_steps
-from ...proof.accuracy import gap_map
-from ...proof.arithmetic import FLOAT, Arithmetic
-from ...proof.graph import Edge, Graph
-from ...proof.sensing import Sensed
-from ...proof.transients import Timer, along_graph, under_timers
-from ...proof.views import View
+from ...numerics.steps import flow_of
+from ...search.gap_maps import gap_map
+from ...search.transients import Timer, along_graph, under_timers
 from .gains import Gains
 from .spec import Sporadic
 
@@ -34,14 +36,14 @@ def worst_transient(
     return max(filter(None, found), default=None)
 
 
-def _timers(plant: Sensed) -> list[Timer] | None:
+def _timers(plant: SampledSystem) -> list[Timer] | None:
     """With gaps beyond each holdoff, so that every sample is used."""
     gaps = [np.array([x for pair in s.sure_gaps for x in pair if x > s.holdoff]) for s in plant.sensors]
     timers = [Timer(sensor.kept(sensor.L, FLOAT), own) for sensor, own in zip(plant.sensors, gaps, strict=True)]
     return timers if all(map(len, gaps)) else None
 
 
-def _graph(plant: Sensed, arithmetic: Arithmetic) -> Graph:
+def _graph(plant: SampledSystem, arithmetic: Arithmetic) -> Graph:
     """The node k > 0 is reached when k samples, evenly spaced, have overtaken one that is as late as can be."""
     (sensor,) = plant.sensors
     assert sensor.gains is not None

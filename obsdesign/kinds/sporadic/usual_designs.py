@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...model.sampled import SampledSystem
 from ...numerics.linear import Matrix, least_squares
+from ...numerics.quiet import ignoring_warnings
 from ...numerics.scaling import rescaled, row_sizes
-from ...numerics.turns import ignoring_warnings
-from ...proof.attained import covariances_before_samples
-from ...proof.sensing import Sensed
-from ...proof.usual import invertible_noise
+from ...search.attained import covariances_before_samples
+from ...search.usual import invertible_noise
 
 _DIGITS = 9  # so that another machine finds the same numbers
 _APART = 1e-3  # repeated poles are moved by this share, where several outputs need them distinct
@@ -24,7 +24,7 @@ def _plain(L: Matrix) -> Matrix:
     return np.vectorize(lambda x: float(f"{x:.{_DIGITS}g}"))(L) + 0.0
 
 
-def steady_kalman(plant: Sensed, gap: float) -> Matrix:
+def steady_kalman(plant: SampledSystem, gap: float) -> Matrix:
     """Raises `ValueError` if there is none."""
     (sensor,) = plant.sensors
     periodic = replace(sensor, gaps=[(gap, gap)], R=invertible_noise(plant, sensor), lossy=None)
@@ -32,7 +32,7 @@ def steady_kalman(plant: Sensed, gap: float) -> Matrix:
     return _plain(np.linalg.solve(sensor.C @ X @ sensor.C.T + periodic.R, sensor.C @ X).T)
 
 
-def placed(plant: Sensed, gap: float, poles: Sequence[complex]) -> Matrix:
+def placed(plant: SampledSystem, gap: float, poles: Sequence[complex]) -> Matrix:
     """L such that (I − L C) E has the eigenvalues exp(pole · gap). Raises `ValueError` if there is none.
 
     They are placed for (E − I), whose eigenvalues do not crowd at 1 when the gap is short.

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from flint import arb
 
+from ...kernel.arithmetic.base import Unproven
 from ...model.outcome import Counterexample
+from ...model.sampled import SampledSystem
 from ...numerics.linear import Vector
 from ...numerics.search import Search
-from ...proof.arithmetic import Unproven
-from ...proof.attained import Attained, growth, slowest_schedule
-from ...proof.refutation import surely_grows
-from ...proof.schedules import Schedule, is_literal
-from ...proof.sensing import Sensed
+from ...search.attained import Attained, growth, slowest_schedule
+from ...search.refutation import surely_grows
+from ...search.schedules import Schedule, is_literal
 from ..base import Refutation, broken_by
 from .gains import Gains, SporadicGuarantee
 from .spec import Sporadic
@@ -25,12 +25,12 @@ _EFFORT = 0.3  # of a full search, for the figures that stand beside a proof
 _SHOWN = 4
 
 
-def _seen_parts(plant: Sensed) -> list[Sensed]:
+def _seen_parts(plant: SampledSystem) -> list[SampledSystem]:
     return [part for part in plant.parts() if part.sensors[0].name]
 
 
 def as_counterexample(
-    spec: Sporadic, part: Sensed, schedule: Schedule, rate: float = 0.0, **keys: Any
+    spec: Sporadic, part: SampledSystem, schedule: Schedule, rate: float = 0.0, **keys: Any
 ) -> Counterexample:
     """The sensors that it does not name have no bearing on these states."""
     events = {sensor.name: own for sensor, own in zip(part.sensors, schedule.times, strict=True) if sensor.name}
@@ -76,7 +76,7 @@ def missed_goal(spec: Sporadic, gains: Gains | None, search: Search) -> Refutati
     return None
 
 
-def _which_instant(part: Sensed, attained: Attained, state: int) -> str:
+def _which_instant(part: SampledSystem, attained: Attained, state: int) -> str:
     """Textbooks quote the error just after a sample. The figure here is for the sensor that leaves the least."""
     after = attained.after_samples[:, state]
     seen = [k for k, sensor in enumerate(part.sensors) if sensor.name and after[k] > 0]
@@ -93,7 +93,7 @@ def _which_instant(part: Sensed, attained: Attained, state: int) -> str:
     )
 
 
-def _slowest(spec: Sporadic, gains: Gains, search: Search) -> Iterator[tuple[Sensed, float, Schedule]]:
+def _slowest(spec: Sporadic, gains: Gains, search: Search) -> Iterator[tuple[SampledSystem, float, Schedule]]:
     for part in spec.sensed(gains).parts():
         rate, schedule = slowest_schedule(part, search)
         yield from [(part, rate, schedule)] if schedule else ()
@@ -102,7 +102,7 @@ def _slowest(spec: Sporadic, gains: Gains, search: Search) -> Iterator[tuple[Sen
 def missed_rate(spec: Sporadic, gains: Gains, rate: float, search: Search) -> Refutation | None:
     for part, found, schedule in _slowest(spec, gains, search):
 
-        def once_round(arithmetic: Any, part: Sensed = part, schedule: Schedule = schedule) -> Any:
+        def once_round(arithmetic: Any, part: SampledSystem = part, schedule: Schedule = schedule) -> Any:
             return growth(part, schedule, arithmetic) * arithmetic.lift((arb(rate) * schedule.period).exp())
 
         if found < rate and is_literal(part) and surely_grows(once_round, search.proof_deadline):
@@ -126,7 +126,7 @@ def worst_timing(spec: Sporadic, gains: Gains, search: Search) -> Counterexample
     return next((as_counterexample(spec, part, peak.schedule) for part, peak in peaks), None)
 
 
-def _attained_std(plant: Sensed, search: Search) -> Vector:
+def _attained_std(plant: SampledSystem, search: Search) -> Vector:
     found = np.zeros(len(plant.A))
     for part in plant.parts():
         found[list(part.states)] = np.sqrt(Attained(part, search, _EFFORT).variances)

@@ -7,15 +7,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...errors import plural
+from ...kernel.arithmetic.base import Arithmetic
+from ...kernel.gap_maps.graph import Graph
+from ...kernel.views import View
 from ...model.drawing import Drawing
 from ...model.outcome import Counterexample, Guarantee
+from ...numerics.floats import FLOAT
 from ...numerics.observability import HiddenMode, ModeTest, quoted
 from ...numerics.search import Search
-from ...proof.arithmetic import FLOAT, Arithmetic
-from ...proof.graph import Graph
-from ...proof.refutation import surely_slow_mode
-from ...proof.transients import along_graph
-from ...proof.views import View
+from ...search.refutation import surely_slow_mode
+from ...search.transients import along_graph
 from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
 from . import certificate, coverage, observer, paper, simulate, stays
 from .hidden import hidden_cycle

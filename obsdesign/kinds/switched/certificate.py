@@ -13,13 +13,13 @@ from collections.abc import Iterator
 from flint import arb
 
 from ...errors import plural
+from ...kernel.arithmetic.base import Arithmetic, Unproven
+from ...kernel.arithmetic.scalars import lower, settled_share, times, upper
+from ...kernel.gap_maps.graph import Prover
+from ...kernel.views import PLAIN, View
 from ...model.assumptions import Assumption
 from ...numerics.linear import rounded
 from ...numerics.observability import quoted
-from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.graph import Prover
-from ...proof.scalars import lower, settled_share, times, upper
-from ...proof.views import PLAIN, View
 from .contrast import notice, require_contrast, rivals
 from .coverage import possibly_covered
 from .location import Machine, dead_ends

@@ -14,12 +14,12 @@ from collections.abc import Collection, Iterator
 import numpy as np
 from flint import arb
 
+from ...kernel.arithmetic.base import Arithmetic, Unproven
+from ...kernel.arithmetic.scalars import lower, upper
+from ...kernel.gap_maps.interval import peak
+from ...kernel.gap_maps.steps import flow_map
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, Vector, norm
-from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.interval import peak
-from ...proof.scalars import lower, upper
-from ...proof.steps import flow_map
 from .location import Machine, event
 from .modes import twins
 from .observer import DECIDE

@@ -8,10 +8,10 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from ...kernel.arithmetic.base import Arithmetic, Unproven
 from ...numerics.linear import rounded
 from ...numerics.observability import quoted
 from ...numerics.search import Aim, GiveUp, Search
-from ...proof.arithmetic import Arithmetic, Unproven
 from ...synthesis.rates import RateSearch, rising_rates, slowest_rate
 from ...synthesis.routes import CONVEX_STATES
 from ..base import Proposal

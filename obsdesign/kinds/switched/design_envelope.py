@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import contextlib
 
+from ...kernel.arithmetic.base import Unproven
+from ...kernel.views import View
+from ...numerics.floats import FLOAT
 from ...numerics.search import Search
-from ...proof.arithmetic import FLOAT, Unproven
-from ...proof.views import View
 from ...synthesis.transient import least_overshoot
 from .certificate import Norms, detection_delay
 from .spec import Certificate, Gains, Switched

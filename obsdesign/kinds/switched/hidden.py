@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 from flint import fmpq_mat
 
+from ...kernel.arithmetic.base import Arithmetic
+from ...kernel.gap_maps.graph import Graph
+from ...kernel.gap_maps.timings import graph_of
+from ...kernel.system import Keep
 from ...model.outcome import Counterexample
+from ...numerics.floats import FLOAT
 from ...numerics.linear import EPS
 from ...numerics.observability import quoted
 from ...numerics.search import Search
-from ...proof.arithmetic import FLOAT, Arithmetic
-from ...proof.cycles import breaking_cycle, slowest_cycle
-from ...proof.graph import Graph
+from ...search.cycles import breaking_cycle, slowest_cycle
 from ..base import Refutation
 from .modes import rational
 from .spec import Exit, Switched
-from .stays import stay_graph
+from .stays import stay_system
 
 _MOST_STATES, _MOST_CYCLES = 20, 40  # beyond these, rational arithmetic takes seconds
 
@@ -60,7 +63,8 @@ def _unseen(spec: Switched, exits: Sequence[Exit]) -> tuple[list[int], dict[str,
 def _graph(spec: Switched, exits: Sequence[Exit], exact: Mapping[str, Any], arithmetic: Arithmetic) -> Graph:
     near = {q: np.array([[int(x.p) / int(x.q) for x in row] for row in M.tolist()]) for q, M in exact.items()}
     F = {q: arithmetic.widened(arithmetic.lift(M), 2 * EPS * np.abs(M) + np.finfo(float).tiny) for q, M in near.items()}
-    return stay_graph(spec, F, ((way, None) for way in exits), spec.timing.min_dwell, spec.longest_dwell)
+    stays = spec.timing.min_dwell, spec.longest_dwell
+    return graph_of(stay_system(spec, F, ((way, Keep()) for way in exits), stays, arithmetic))
 
 
 def hidden_cycle(spec: Switched, rate: float, search: Search) -> Refutation | None:

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, abscissa
-from ...proof.arithmetic import FLOAT
 from .spec import Gains, Switched
 from .stays import closed_loop
 

@@ -17,9 +17,9 @@ import numpy as np
 import scipy.linalg
 from flint import arb
 
+from ...kernel.arithmetic.base import Arithmetic, Unproven
+from ...kernel.arithmetic.scalars import upper
 from ...numerics.linear import Matrix, with_held_input
-from ...proof.arithmetic import Arithmetic, Unproven
-from ...proof.scalars import upper
 from .modes import copies
 from .spec import Settling, Switched
 from .stays import closed_loop

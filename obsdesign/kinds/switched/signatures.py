@@ -9,11 +9,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ...kernel.arithmetic.base import Unproven
 from ...numerics.continuous import riccati_gain
+from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, abscissa, rounded
 from ...numerics.scaling import rescaled, state_scales
 from ...numerics.search import GiveUp
-from ...proof.arithmetic import FLOAT, Unproven
 from ...synthesis.seeds import lyapunov_matrix
 from .modes import twins_in_another_basis
 from .paper import meets_15

@@ -11,6 +11,7 @@ from flint import arb
 from pydantic import Field, PrivateAttr, model_validator
 
 from ... import limits
+from ...kernel.arithmetic.scalars import upper
 from ...model.assumptions import Assumption
 from ...model.certificate import Proof
 from ...model.outcome import Guarantee
@@ -32,7 +33,6 @@ from ...model.values import (
 )
 from ...numerics.linear import Matrix, Vector, rounded, spectral_radius
 from ...numerics.scaling import state_scales
-from ...proof.scalars import upper
 from .affine import affine_terms
 
 

@@ -10,9 +10,10 @@ from support import CONFIGS, FROZEN, config, solved
 
 import obsdesign
 from obsdesign import Hybrid, InputError
+from obsdesign.kernel.arithmetic.base import Unproven
 from obsdesign.kinds.hybrid import KIND
+from obsdesign.numerics.floats import FLOAT
 from obsdesign.numerics.search import Search
-from obsdesign.proof.arithmetic import FLOAT, Unproven
 
 OSCILLATOR = [[0, 1], [-1, 0]]
 STIFF_AND_HIDDEN = {

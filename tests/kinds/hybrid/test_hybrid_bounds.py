@@ -8,11 +8,11 @@ import scipy.linalg
 from scipy.integrate import solve_ivp
 
 from obsdesign import Hybrid
+from obsdesign.kernel.arithmetic.base import Unproven
+from obsdesign.kernel.arithmetic.precision import decide
+from obsdesign.kernel.gap_maps.graph import Prover
 from obsdesign.kinds.hybrid import KIND, decomposition
 from obsdesign.kinds.hybrid.spec import Certificate
-from obsdesign.proof.arithmetic import Unproven
-from obsdesign.proof.graph import Prover
-from obsdesign.proof.precision import decide
 
 LOW, HIGH, RATE = 0.5, 1.0, 0.2
 TIMES = np.linspace(0, HIGH, 201)

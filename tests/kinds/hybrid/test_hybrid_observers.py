@@ -18,8 +18,8 @@ from obsdesign import Hybrid, InputError, KalmanLike
 from obsdesign.kinds.hybrid import KIND
 from obsdesign.kinds.hybrid.decomposition import Blocks, FlowBounds
 from obsdesign.model.outcome import Counterexample
+from obsdesign.numerics.floats import FLOAT
 from obsdesign.numerics.integration import integrate
-from obsdesign.proof.arithmetic import FLOAT
 from obsdesign.simulation.arc import Stop
 from obsdesign.simulation.schedules import Trial
 

@@ -13,15 +13,16 @@ from support import CONFIGS, config
 import obsdesign
 from obsdesign import Hybrid, InputError, KalmanLike
 from obsdesign.judge.checking import checked
+from obsdesign.kernel.arithmetic.base import Unproven
+from obsdesign.kernel.arithmetic.doubles import Enclosures
 from obsdesign.kinds.hybrid import KIND, design_reduced
 from obsdesign.kinds.hybrid.decomposition import Blocks, FlowBounds
 from obsdesign.kinds.hybrid.immersion import Immersion
 from obsdesign.kinds.hybrid.laws import KKL
 from obsdesign.kinds.hybrid.spec import Certificate
 from obsdesign.model.outcome import Counterexample
+from obsdesign.numerics.floats import FLOAT
 from obsdesign.numerics.search import Search
-from obsdesign.proof.arithmetic import FLOAT, Unproven
-from obsdesign.proof.enclosures import Enclosures
 from obsdesign.simulation.schedules import Trial
 
 

@@ -17,6 +17,9 @@ from support import CONFIGS, FROZEN, config, solved
 import obsdesign
 from obsdesign import InputError, IntermittentNetwork
 from obsdesign.judge.checking import checked
+from obsdesign.kernel.arithmetic.base import Unproven
+from obsdesign.kernel.arithmetic.precision import decide
+from obsdesign.kernel.views import View
 from obsdesign.kinds.base import proposers
 from obsdesign.kinds.intermittent_network import KIND, age_program, programs
 from obsdesign.kinds.intermittent_network.balanced import Balanced
@@ -24,10 +27,8 @@ from obsdesign.kinds.intermittent_network.dynamics import loop
 from obsdesign.kinds.intermittent_network.frequency import Load, seed
 from obsdesign.kinds.intermittent_network.schedules import Schedules
 from obsdesign.kinds.intermittent_network.timetables import Rates, Timetable
+from obsdesign.numerics.floats import FLOAT
 from obsdesign.numerics.search import Aim, Search
-from obsdesign.proof.arithmetic import FLOAT, Unproven
-from obsdesign.proof.precision import decide
-from obsdesign.proof.views import View
 from obsdesign.simulation.schedules import Trial
 
 A3, EYE = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]]), np.eye(3)

@@ -15,11 +15,12 @@ from support import CONFIGS, FROZEN, config, solved
 
 import obsdesign
 from obsdesign import SampledNetwork
+from obsdesign.kernel.arithmetic.base import Unproven
+from obsdesign.kernel.arithmetic.precision import decide
 from obsdesign.kinds.sampled_network import KIND
 from obsdesign.kinds.sampled_network.paper import tau_1
 from obsdesign.kinds.sampled_network.spec import Certificate
-from obsdesign.proof.arithmetic import FLOAT, Unproven
-from obsdesign.proof.precision import decide
+from obsdesign.numerics.floats import FLOAT
 from obsdesign.simulation.schedules import Trial
 
 seeds = st.integers(0, 10_000)

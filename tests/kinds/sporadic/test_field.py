@@ -15,7 +15,7 @@ import obsdesign
 from obsdesign import InputError
 from obsdesign.kinds.sporadic.spec import Sporadic
 from obsdesign.numerics.search import Search
-from obsdesign.proof.responses import Responses
+from obsdesign.search.responses import Responses
 from obsdesign.synthesis.peaks import peak_gains
 
 

@@ -7,7 +7,7 @@ import obsdesign
 from obsdesign.kinds.sporadic.schedules import sample_times
 from obsdesign.kinds.sporadic.simulate import simulate
 from obsdesign.model.outcome import Counterexample
-from obsdesign.proof.sensing import Sensor
+from obsdesign.model.sampled import Sensor
 from obsdesign.simulation.arc import Stop
 from obsdesign.simulation.rounding import rounding_notes
 from obsdesign.simulation.schedules import Trial

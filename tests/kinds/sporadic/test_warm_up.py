@@ -10,7 +10,7 @@ import scipy.linalg
 from soundness.files import judged
 
 import obsdesign
-from obsdesign.proof.warm_up import diagonal_cover
+from obsdesign.kernel.warm_up import diagonal_cover
 
 CART = {"A": [[0, 1], [0, -0.2]]}
 CORRELATED = [[400, -30], [-30, 9]]

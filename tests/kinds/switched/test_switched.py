@@ -13,12 +13,13 @@ from support import FROZEN, config, solved
 from threadpoolctl import threadpool_limits
 
 import obsdesign
+from obsdesign.kernel.arithmetic.base import Unproven
 from obsdesign.kinds.switched import KIND, certificate, paper
 from obsdesign.kinds.switched.location import Machine
 from obsdesign.kinds.switched.programs import Programs
 from obsdesign.kinds.switched.spec import Certificate, Gains
+from obsdesign.numerics.floats import FLOAT
 from obsdesign.numerics.search import Search
-from obsdesign.proof.arithmetic import FLOAT, Unproven
 
 OWN = {"L": {"forward": [[4], [8]], "reverse": [[4], [-8]]}}
 BOTH_WAYS = [{"from": "a", "to": "b", "output": "b"}, {"from": "b", "to": "a", "output": "a"}]

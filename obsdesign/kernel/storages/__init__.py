@@ -1,0 +1,1 @@
+"""Storage functions, as dissipativity theory calls them: the Lyapunov functions that certificates hold."""
