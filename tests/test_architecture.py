@@ -15,9 +15,10 @@ from obsdesign.kinds import KINDS
 # A part may import its own layer and those before it.
 LAYERS = [
     {"errors", "limits", "packaged"},
+    {"kernel"},
     {"numerics"},
     {"model"},
-    {"proof", "simulation"},
+    {"search", "simulation"},
     {"synthesis"},
     {"kinds"},
     {"files"},

@@ -1,4 +1,4 @@
-"""When events come. A sensor's samples, an agent's updates, a hybrid plant's jumps and a mode's switches each have a clock.
+"""When events come. A sensor's samples, an agent's updates, a plant's jumps and its switches each have a clock.
 
 A clock's age is the time since its last event that was used. Delays and holdoffs change nothing in the dynamics of the
 error. They only change which gaps can lie between two such events, and how old the newest one can be.

@@ -8,13 +8,27 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb
 
-from .arithmetic.base import Unproven
+from .arithmetic.base import Arithmetic, Unproven
 from .arithmetic.enclosed import Enclosed, Exact, Sizes
 from .arithmetic.scalars import lower, roots, settled_share, times, upper
 from .storages.clock_dependent import Lyapunov, proven
 from .storages.conditions import Reach
 from .storages.forms import Varying
 from .system import ErrorSystem
+
+
+def with_model_error(own: Sizes, tolerance: Sizes | None, state: Sizes) -> Sizes:
+    """Bounds on an input, once it also stands for the error of a matrix: own + tolerance · state, rounded up."""
+    if tolerance is None:
+        return own
+    rows = np.broadcast_to(tolerance, (len(own), len(state))).tolist()
+    sums = (sum((arb(a) * x for a, x in zip(row, state.tolist(), strict=True)), arb(0)) for row in rows)
+    return np.array([upper(total + size) for total, size in zip(sums, own.tolist(), strict=True)])
+
+
+def grown_until_reset(columns: Enclosed, growth: float, longest: float, arithmetic: Arithmetic) -> Enclosed:
+    """The most that an input can be which is set at an event, and then grows at this rate until the next."""
+    return columns * arithmetic.lift((arb(max(growth, 0.0)) * longest).exp())
 
 
 def summed_peaks(V: Lyapunov, G: Enclosed, rate: float) -> Sizes:

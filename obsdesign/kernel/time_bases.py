@@ -58,7 +58,7 @@ class Continuous:
 
 @dataclass(frozen=True)
 class Discrete:
-    """z⁺ = A z + noise of the covariance W, every `dt`. Whole steps select their gain exactly, so gaps need no margin."""
+    """z⁺ = A z + noise of the covariance W, every `dt`. Whole steps select their gain exactly, and need no margin."""
 
     dt: float
     gap_margin = 0.0

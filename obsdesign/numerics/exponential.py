@@ -44,7 +44,8 @@ class Flow:
             for _ in range(squarings):
                 result = result.dot(result)
             return result
-        ones, rest = np.ones(self._n), (fraction ** _DEGREES[1:]).dot(self._terms[1:]).reshape(self._n, self._n)
+        ones: Vector = np.ones(self._n)
+        rest = (fraction ** _DEGREES[1:]).dot(self._terms[1:]).reshape(self._n, self._n)
         for _ in range(squarings):
             ones, rest = squared(ones, rest, rest.diagonal())
         return rest + np.diag(ones)

@@ -15,7 +15,7 @@ from ..kernel.arithmetic import midrad
 from ..kernel.arithmetic.base import Arithmetic, Metric
 from ..kernel.arithmetic.enclosed import Enclosed
 from ..kernel.arithmetic.squaring import Ladder
-from ..kernel.gap_maps.steps import GapMap, Power, Step
+from ..kernel.gap_maps.steps import GapMap, Power, Step, flow_map
 from . import linear
 from .exponential import Flow, float_ladder
 from .linear import Matrix, Vector
@@ -76,6 +76,11 @@ _flows: weakref.WeakKeyDictionary[GapMap, Flow | Powers] = weakref.WeakKeyDictio
 def plain(M: Enclosed) -> Any:
     """A matrix that was made with `FLOAT`, as the array that it is."""
     return M
+
+
+def float_map(A: Matrix, low: float, high: float, left: Matrix | None = None, dt: float | None = None) -> GapMap:
+    """left · exp(A v), or with `dt` left · Aᵏ, in floating point."""
+    return flow_map(A, low, high, FLOAT, None if left is None else FLOAT.lift(left), dt)
 
 
 def flow_within(step: GapMap) -> Flow | Powers:

@@ -12,7 +12,7 @@ import numpy as np
 from ..kernel.arithmetic.precision import NUMERICAL
 from ..kernel.gap_maps.steps import GapMap, Step
 from ..kinds.base import Kind
-from ..numerics.floats import FLOAT
+from ..numerics.floats import FLOAT, evaluated
 from ..numerics.linear import Matrix, Vector, norm, spectral_radius, square_root
 from ..numerics.search import Search
 
@@ -63,7 +63,7 @@ def _finite(step: Step, time: float) -> Step:
 
 
 def _factors(maps: list[Step], P: Matrix | None, allowed: list[Interval], rate: float) -> Factors:
-    last, size = max(maps, key=lambda piece: piece.high), len(maps[0](maps[0].high))
+    last, size = max(maps, key=lambda piece: piece.high), len(evaluated(maps[0], maps[0].high))
     count = max(3, (300 if size <= 30 else 60 if size <= 120 else 12) // len(maps))
     pieces = [(piece, np.unique(np.linspace(piece.low, piece.high, count))) for piece in maps]
     pieces.append((last, np.linspace(last.high, _BEYOND * last.high, max(3, count * len(maps) // 4))))
@@ -71,7 +71,7 @@ def _factors(maps: list[Step], P: Matrix | None, allowed: list[Interval], rate: 
     inverse, rows = None if R is None else np.linalg.inv(R), []
     for piece, gaps in pieces:
         for gap in gaps:
-            M = piece(gap) * np.exp(rate * gap)
+            M = evaluated(piece, gap) * np.exp(rate * gap)
             rows.append((gap, spectral_radius(M), math.nan if R is None else norm(R @ M @ inverse)))
         rows.append((math.nan,) * 3)
     gaps, repeated, certified = np.array(rows).T

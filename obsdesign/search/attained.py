@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -28,9 +28,9 @@ _WORK = 12_000  # events that the search may follow, for a small plant
 class RiccatiMap(NamedTuple):
     """What some time, with its samples, does to the covariance: X ↦ H + A X (I + G X)⁻¹ Aᵀ."""
 
-    A: Matrix
-    G: Matrix | None
-    H: Matrix
+    A: Any  # plain arrays in a search, and enclosures in its confirmation
+    G: Any
+    H: Any
 
     def then(self, later: RiccatiMap, arithmetic: Arithmetic) -> RiccatiMap:
         if later.G is None:
@@ -176,7 +176,7 @@ class Attained:
         return True
 
 
-def growth(plant: SampledSystem, schedule: Schedule, arithmetic: Arithmetic) -> Matrix:
+def growth(plant: SampledSystem, schedule: Schedule, arithmetic: Arithmetic) -> Any:
     """What one period does to the error under fixed gains."""
     recursion = _Recursion(plant.noiseless(), arithmetic)
     return recursion.joined(recursion.stretches(schedule, schedule.events(), schedule.period)).A

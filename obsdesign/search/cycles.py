@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from flint import arb
@@ -18,7 +18,7 @@ from ..kernel.arithmetic.base import Arithmetic
 from ..kernel.arithmetic.precision import precision
 from ..kernel.gap_maps.graph import Edge, Graph
 from ..kernel.gap_maps.steps import GapMap, Power
-from ..numerics.floats import FLOAT
+from ..numerics.floats import FLOAT, allowed_gap, evaluated, plain
 from ..numerics.linear import Matrix
 from ..numerics.observability import MARGINAL
 from ..numerics.search import Search
@@ -49,7 +49,7 @@ class Cycle:
         return tuple(gap for _, gap in self.moves)
 
 
-def product(factors: Sequence[Matrix]) -> Matrix:
+def product(factors: Sequence[Any]) -> Any:
     """The factors applied first to last. Multiplying in pairs keeps an enclosure's chain of products short."""
     half = len(factors) // 2
     return product(factors[half:]) @ product(factors[:half]) if half else factors[0]
@@ -109,10 +109,14 @@ class _Search:
 
     def __init__(self, graph: Graph, time: float, search: Search, share: float) -> None:
         self.edges, self.time, self.search, self.share = graph.edges, time, search, share
-        self.size = len(self.edges[0].step(self.bounds(0)[0]))
-        self.factor = functools.lru_cache(16 + 100_000 // self.size**2)(lambda i, gap: self.edges[i].step(gap))
+        self.size = len(evaluated(self.edges[0].step, self.bounds(0)[0]))
+        self.factor = functools.lru_cache(16 + 100_000 // self.size**2)(
+            lambda i, gap: evaluated(self.edges[i].step, gap)
+        )
         endless = {edge.step: i for i, edge in reversed(list(enumerate(self.edges))) if _is_endless(edge)}
-        self.spectra = {i: np.linalg.eigvals(step.generator) for step, i in endless.items() if isinstance(step, GapMap)}
+        self.spectra = {
+            i: np.linalg.eigvals(plain(step.generator)) for step, i in endless.items() if isinstance(step, GapMap)
+        }
 
     def bounds(self, index: int) -> tuple[float, float]:
         step = self.edges[index].step
@@ -122,7 +126,7 @@ class _Search:
     def moves(self, edges: Sequence[int], gaps: Iterable[float]) -> tuple[Move, ...]:
         """With each gap moved to the nearest one that its step allows."""
         steps = (self.edges[i].step for i in edges)
-        allowed = (s.allowed(gap) if isinstance(s, GapMap) else gap for s, gap in zip(steps, gaps, strict=True))
+        allowed = (allowed_gap(step, gap) for step, gap in zip(steps, gaps, strict=True))
         return tuple(map(Move, edges, map(float, allowed)))
 
     def rate(self, moves: Sequence[Move]) -> float:
@@ -194,8 +198,8 @@ class _Search:
             if self.search.expired:
                 break
         ranked = sorted(candidates)
-        plain = [candidate for candidate in ranked if candidate[3]][:3]
-        found = [self.refined(c[1], c[2], 12) for c in plain + [other for other in ranked[:3] if other not in plain]]
+        unrepeated = [candidate for candidate in ranked if candidate[3]][:3]
+        found = [self.refined(c[1], c[2], 12) for c in unrepeated + [c for c in ranked[:3] if c not in unrepeated]]
         return sorted(found, key=lambda cycle: (len(cycle.moves), cycle.decay_rate))
 
     def candidates(self) -> Iterator[Cycle]:
@@ -266,12 +270,12 @@ def _is_confirmed(cycle: Cycle, build: Callable[[Arithmetic], Graph], rate: floa
     if cycle.eigenvalue is not None:
         with precision(EXACT_BITS):
             step = build(Balls(search.proof_deadline)).edges[cycle.moves[0].edge].step
-        return isinstance(step, GapMap) and surely_slow_mode(step.generator, cycle.eigenvalue, rate, time)
+        return isinstance(step, GapMap) and surely_slow_mode(plain(step.generator), cycle.eigenvalue, rate, time)
 
-    def once_round(arithmetic: Arithmetic) -> Matrix:
+    def once_round(arithmetic: Arithmetic) -> Any:
         edges = build(arithmetic).edges
         factors = {
-            (i, gap): edges[i].step(gap, arithmetic) * arithmetic.lift((arb(rate) * gap).exp())
+            (i, gap): evaluated(edges[i].step, gap, arithmetic) * arithmetic.lift((arb(rate) * gap).exp())
             for i, gap in set(cycle.moves)
         }
         return product([factors[move] for move in cycle.moves])

@@ -12,6 +12,7 @@ import scipy.linalg
 from flint import acb, arb, fmpq, fmpq_mat
 
 from ..kernel.arithmetic.base import Arithmetic, Unproven
+from ..kernel.arithmetic.enclosed import Enclosed
 from ..kernel.arithmetic.precision import decide, precision
 from ..kernel.arithmetic.squaring import balancing
 from ..numerics.graphs import components
@@ -24,7 +25,7 @@ _MOST_WORK = 150**2 * 100  # states² times bits: beyond it an exact characteris
 TIE = 1e-9  # a cycle or a mode that misses by less than this share is no witness
 
 
-def surely_grows(cycle: Callable[[Arithmetic], Matrix], deadline: float = math.inf) -> bool:
+def surely_grows(cycle: Callable[[Arithmetic], Enclosed], deadline: float = math.inf) -> bool:
     """Whether the matrix that `cycle` builds has a spectral radius above 1, by more than a tie."""
 
     def check(arithmetic: Arithmetic) -> None:
@@ -39,10 +40,10 @@ def surely_grows(cycle: Callable[[Arithmetic], Matrix], deadline: float = math.i
     return True
 
 
-def _by_traces(M: Matrix, arithmetic: Arithmetic) -> bool:
+def _by_traces(M: Enclosed, arithmetic: Arithmetic) -> bool:
     """|trace Mᵏ| ≤ n ρᵏ."""
     for _ in range(_SQUARINGS):
-        trace = np.diagonal(M)[None] @ np.ones((len(M), 1))
+        trace = np.ones((1, len(M))) @ (M * np.eye(len(M))) @ np.ones((len(M), 1))
         if arithmetic.positive(trace - len(M)) or arithmetic.positive(-trace - len(M)):
             return True
         if not arithmetic.width(M) < np.abs(arithmetic.middle(M)).max():
@@ -51,7 +52,7 @@ def _by_traces(M: Matrix, arithmetic: Arithmetic) -> bool:
     return False
 
 
-def _by_inertia(M: Matrix, arithmetic: Arithmetic) -> bool:
+def _by_inertia(M: Enclosed, arithmetic: Arithmetic) -> bool:
     """If Mᵀ H M − H ≻ 0 and xᵀ H x > 0, then xᵀ H x grows geometrically along the motion from x."""
     if not np.isfinite(middle := arithmetic.middle(M)).all():
         return False

@@ -84,6 +84,7 @@ class _Responder:
 
     def _slice(self, duration: Any) -> Pulses:
         n, lift = len(self.plant.A), self.arithmetic.lift
+        both: Any
         if self.arithmetic is FLOAT:
             both = self._flow(duration)
         else:

@@ -15,7 +15,7 @@ from ..kernel.gap_maps.graph import Edge, Graph
 from ..kernel.gap_maps.steps import GapMap, Step
 from ..kernel.views import View
 from ..numerics.exponential import Flow
-from ..numerics.floats import FLOAT
+from ..numerics.floats import FLOAT, allowed_gap, evaluated, flow_within, plain
 from ..numerics.linear import Matrix, Vector, norms
 from ..numerics.search import Search
 from ..numerics.steps import Powers
@@ -31,15 +31,15 @@ def gaps_of(step: Step, count: int, span: float) -> list[float]:
     width = min(step.high, step.low + span) - step.low if math.isinf(step.high) else step.high - step.low
     shares = [*np.linspace(0, 1, count), *np.geomspace(1e-4, 0.5 / count, count // 3 * (step.low == 0))]
     gaps = (min(step.low + share * width, step.high) for share in shares)
-    return sorted({float(step.allowed(gap) if isinstance(step, GapMap) else gap) for gap in gaps})
+    return sorted({float(allowed_gap(step, gap)) for gap in gaps})
 
 
 def weighted(step: Step, gaps: Sequence[float], rate: float, arithmetic: Arithmetic = FLOAT) -> Matrix:
     """exp(rate·v) M(v) for each gap."""
     if arithmetic is FLOAT and isinstance(step, GapMap):
-        maps = step.left @ step.flow.stack(np.array(gaps)) @ step.right
+        maps = plain(step.left) @ flow_within(step).stack(np.array(gaps)) @ plain(step.right)
     else:
-        maps = np.array([arithmetic.middle(step(gap, arithmetic)) for gap in gaps])
+        maps = np.array([arithmetic.middle(step.at(gap, arithmetic)) for gap in gaps])
     return maps * np.exp(np.minimum(rate * np.array(gaps), 700.0))[:, None, None]
 
 
@@ -66,7 +66,7 @@ def along_graph(
     """A beam search over the edges and a grid of their gaps; long runs of one gap are moves of their own."""
     if not graph.between:
         return None
-    size = len(graph.between[0].step(graph.between[0].step.low, arithmetic))
+    size = len(evaluated(graph.between[0].step, graph.between[0].step.low, arithmetic))
     count, width, depth = (9, 10, 30) if size <= 16 else (4, 2, 8) if size <= 60 else (2, 1, 3)
     (before, after), span = view.sides(size), 3 * max(time, min(1 / (rate or math.inf), 10 * time))
     onward, between = defaultdict[Hashable, list[Edge]](list), defaultdict[Hashable, list[Edge]](list)

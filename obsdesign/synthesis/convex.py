@@ -10,6 +10,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from ..numerics.floats import evaluated
 from ..numerics.linear import Matrix, square_root, symmetric
 from ..numerics.search import Aim, Search
 from ..numerics.solver import Solution, at_least, proposer, solve
@@ -178,7 +179,7 @@ class Convex:
         process = square_root(piece.noise(noise.process, step[1]))
         used = np.abs(piece.out).sum(axis=1, keepdims=True) > 0
         measured = np.hstack([piece.out @ process, used * square_root(noise.measurement)]) * math.sqrt(_NOISE_MARGIN)
-        kept = np.hstack([piece.open_loop.left @ process, np.zeros(point.L.shape)]) * math.sqrt(_NOISE_MARGIN)
+        kept = np.hstack([piece.left @ process, np.zeros(point.L.shape)]) * math.sqrt(_NOISE_MARGIN)
         return point.R @ (kept - point.L @ measured), measured
 
     def _at_noise_level(self, point: Point, noise: Noise) -> Point:
@@ -189,7 +190,7 @@ class Convex:
     def _noisiest(self, point: Point, noise: Noise) -> list[tuple[int, float]]:
         inverse, sizes = np.linalg.inv(point.R), {}
         for step in self.problem.grid(24):
-            M = point.R @ self.problem.pieces[step[0]].closed(point.L)(step[1]) @ inverse
+            M = point.R @ evaluated(self.problem.pieces[step[0]].closed(point.L), step[1]) @ inverse
             sizes[step] = np.linalg.norm(np.hstack([M, self._noise_columns(point, step, noise)[0]]), 2)
         worst = max(sizes, key=lambda step: sizes[step])
         return [worst] if sizes[worst] > 1.001 else []

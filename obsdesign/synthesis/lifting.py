@@ -11,6 +11,7 @@ from ..kernel.gap_maps.graph import Graph
 from ..kernel.gap_maps.timings import can_lift, lifted
 from ..kernel.views import PLAIN, View
 from ..model.certificate import ByRecentGap
+from ..numerics.floats import evaluated
 from ..numerics.linear import Matrix, rounded, spectral_radius
 from ..numerics.search import FASTEST, Aim, Search
 from ..search.cycles import slowest_cycle
@@ -49,7 +50,7 @@ def _lifted_norms(
 
 def by_recent_gap(graph: Graph, aim: Aim, time: float, search: Search) -> Iterator[tuple[dict[str, Any], float]]:
     """For gains that one P does not prove: keys of a certificate, and its rate."""
-    if not can_lift(graph) or len(M := graph.edges[-1].step(graph.edges[-1].step.high)) > _MOST_STATES:
+    if not can_lift(graph) or len(M := evaluated(graph.edges[-1].step, graph.edges[-1].step.high)) > _MOST_STATES:
         return
     least = aim.rate or slowest_rate(time)
     if (cycle := slowest_cycle(graph, time, search)) is None or not cycle.decay_rate > least:

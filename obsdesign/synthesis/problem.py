@@ -13,10 +13,11 @@ import numpy as np
 from ..kernel.gap_maps.steps import GapMap, Power
 from ..numerics.discretisation import discretised
 from ..numerics.exponential import Flow, accumulated_noise
+from ..numerics.floats import FLOAT, allowed_gap, flow_within, plain
 from ..numerics.linear import EPS, Matrix, Vector, norms, symmetric
 from ..numerics.scaling import rescaled, row_sizes
 from ..numerics.search import FASTEST as FASTEST
-from ..numerics.steps import poles
+from ..numerics.steps import Powers, poles
 
 Move = tuple[int, float]  # which piece, and the gap
 SLOWEST = 1e-5  # over the longest gap, this rate stands for any decay at all, yet is clear of the prover's rounding
@@ -34,18 +35,30 @@ class Piece:
     into: Matrix | None = None
 
     @property
-    def flow(self) -> Flow:
-        return self.open_loop.flow
+    def flow(self) -> Flow | Powers:
+        return flow_within(self.open_loop)
+
+    @property
+    def left(self) -> Matrix:
+        return np.asarray(plain(self.open_loop.left))
+
+    @property
+    def generator(self) -> Matrix:
+        return np.asarray(plain(self.open_loop.generator))
+
+    @property
+    def right(self) -> Matrix:
+        return np.asarray(plain(self.open_loop.right))
 
     def noise(self, W: Matrix, gap: float) -> Matrix:
         """What process noise adds within a gap."""
         if isinstance(own := self.open_loop, Power):
-            return discretised(own.generator, W, own.period).at(max(gap, own.period))[1]
-        return accumulated_noise(own.generator, W, gap)
+            return discretised(self.generator, W, own.period).at(max(gap, own.period))[1]
+        return accumulated_noise(self.generator, W, gap)
 
     def terms(self, E: Matrix) -> tuple[Matrix, Matrix | None, Matrix]:
         """X, U, V with M = X − U L V; U is None for the identity."""
-        left, right = self.open_loop.left, self.open_loop.right
+        left, right = self.left, self.right
         if self.into is None:
             moved = E @ right
             return left @ moved, None, self.out @ moved
@@ -113,8 +126,8 @@ class Problem:
         gap_map, inward = piece.open_loop, np.outer(1 / self.inner, self.scales)
         gap_map = replace(
             gap_map,
-            left=gap_map.left / inward.T,
-            generator=rescaled(gap_map.generator, self.inner),
+            left=FLOAT.lift(piece.left / inward.T),
+            generator=FLOAT.lift(rescaled(piece.generator, self.inner)),
             right=gap_map.right * inward,
         )
         out = piece.out * columns / self.output_sizes[:, None]
@@ -146,7 +159,7 @@ class Problem:
         return steps
 
     def move(self, index: int, gap: float) -> Move:
-        return index, float(self.pieces[index].open_loop.allowed(gap))
+        return index, float(allowed_gap(self.pieces[index].open_loop, gap))
 
     def terms(self, step: Move) -> tuple[Matrix, Matrix | None, Matrix]:
         piece = self.pieces[step[0]]
@@ -155,7 +168,7 @@ class Problem:
     @cached_property
     def _scan_steps(self) -> list[Move]:
         """Enough gaps to follow the oscillations that are still alive at the shortest gap."""
-        values = poles(self.pieces[0].open_loop.generator, self.dt)
+        values = poles(self.pieces[0].generator, self.dt)
         low = min(piece.open_loop.low for piece in self.pieces)
         frequency = np.abs(values.imag[values.real * low > -8]).max(initial=0.0)
         least, most = (33, 400) if self.n <= 12 else (13, 200) if self.n <= 60 else (7, 40)

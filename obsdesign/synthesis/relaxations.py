@@ -71,7 +71,7 @@ class Polytopic(Adaptive):
     def samples(self, rate: float) -> list[Sample]:
         samples = []
         for index, piece in enumerate(self.problem.pieces):
-            G = piece.open_loop.generator + rate * np.eye(len(piece.open_loop.generator))
+            G = piece.generator + rate * np.eye(len(piece.generator))
             for low, high in itertools.pairwise(np.linspace(*self.problem.bounds(index), self.boxes + 1)):
                 samples += [Sample((index, float(high)), vertex) for vertex in vertices(G, low, high)]
         return samples

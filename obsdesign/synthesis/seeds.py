@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
+from ..numerics.floats import evaluated
 from ..numerics.linear import Matrix, spectral_radius, square_root, symmetric
 from .problem import Noise, Point, Problem
 
@@ -24,7 +25,7 @@ def _kalman(problem: Problem, noise: Noise, rate: float, position: float) -> Poi
         piece, shift = problem.pieces[index], math.exp(rate * gap)
         X, _, V = problem.terms((index, gap))
         Q = piece.noise(noise.process, max(gap, 0.05 * problem.longest))
-        left, out = piece.open_loop.left, piece.out
+        left, out = piece.left, piece.out
         parts.append((shift * X, shift * V, left @ Q @ left.T, left @ Q @ out.T, out @ Q @ out.T + noise.measurement))
     X, V, Q, cross, R = parts[count // 2]
     try:
@@ -74,7 +75,7 @@ def _inverse_factor(covariance: Matrix) -> Matrix:
 
 def plain_noise(problem: Problem, *, user_units: bool, measurement: float = 0.1) -> Noise:
     """Noise of one size on every state, in the user's units or in balanced ones."""
-    right = problem.pieces[0].open_loop.right
+    right = problem.pieces[0].right
     spread = right / problem.scales * np.exp(np.log(problem.scales).mean()) if user_units else right
     process = spread @ spread.T
     seen = sum(np.einsum("ij,jk,ik->i", piece.out, process, piece.out) for piece in problem.pieces)
@@ -110,7 +111,7 @@ def lyapunov_seeds(problem: Problem, L: Matrix, rate: float) -> Iterator[Point]:
         index = min(int(position * len(problem.pieces)), len(problem.pieces) - 1)
         low, high = problem.bounds(index)
         gap = low + position * (high - low)
-        M = problem.pieces[index].closed(L)(gap)
+        M = evaluated(problem.pieces[index].closed(L), gap)
         if math.isfinite(radius := spectral_radius(M)):
             ceiling = max(min(math.exp(-rate * gap), radius**0.5 if radius else 1e-3), radius * 1.001, 1e-3)
             factor = lyapunov_factor(M / ceiling)

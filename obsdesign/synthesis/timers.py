@@ -217,7 +217,7 @@ class Program:
         """For a plant without noise: timers that prove the rate, with the widest margin."""
         timers, identity = self._unknowns(layout, self._dynamics(rate), unknowns := Unknowns()), np.eye(self.n)
         timers, margin = [replace(timer, floor=unknowns.symmetric(self.n)) for timer in timers], unknowns.symmetric()
-        stated: list[Any] = [*self._inequalities(timers, rate), sum(timer.floor for timer in timers) * 0.1]
+        stated: list[Any] = [*self._inequalities(timers, rate), _sum_of_floors(timers) * 0.1]
         bounded = identity - sum(timer.Y[0] for timer in timers)
         constraints: list[Any] = [bounded, *(M - margin * np.eye(M.shape[0]) for M in stated)]
         y = maximise(margin, constraints, unknowns, 0.5, self.search)
@@ -239,13 +239,18 @@ class Program:
             timers = [replace(timer, floor=timer.floor or unknowns.symmetric(self.n)) for timer in timers]
             norms = [unknowns.symmetric() for _ in timers]
             bound = sum(norms)
-            limits.append(sum(timer.floor for timer in timers) - out.T @ out)
+            limits.append(_sum_of_floors(timers) - out.T @ out)
             for timer, size in zip(timers, norms, strict=True):
                 limits += [size * identity + into.T @ Y @ into * sign for Y in timer.Y for sign in (1, -1)]
         stated = [M - _STRICT * np.eye(M.shape[0]) for M in self._inequalities(timers, rate)]
         stated += [*limits, _WIDEST * identity - sum(timer.Y[0] for timer in timers)]
         y = maximise(-bound, stated, unknowns, 0.05, self.search)
         return None if y is None else self._in_user_units(_values(timers, y))
+
+
+def _sum_of_floors(timers: list[ClockTerm[Any]]) -> Any:
+    floors: list[Any] = [timer.floor for timer in timers]
+    return sum(floors)
 
 
 def _values(timers: list[ClockTerm[Any]], y: Vector) -> list[ClockTerm[Any]]:

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernel.arithmetic.base import Arithmetic, Unproven
+from ..kernel.arithmetic.base import Unproven
 from ..kernel.gap_maps.graph import Edge, Graph, Prover
 from ..kernel.gap_maps.steps import GapMap, Step
 from ..kernel.views import View
-from ..numerics.floats import FLOAT
+from ..numerics.floats import FLOAT, Floats, plain
 from ..numerics.interior import Unknowns, maximise
 from ..numerics.linear import Matrix, Vector, norm, norms, symmetric
 from ..numerics.search import Search
@@ -87,7 +87,10 @@ class _Program:
         for edge in graph.edges:
             step, source, target = edge.step, group[edge.source], group[edge.target]
             if isinstance(step, GapMap) and math.isinf(step.high):
-                self.flows[id(step.generator), source] = step.generator + self.rate * np.eye(len(step.left)), source
+                self.flows[id(step.generator), source] = (
+                    plain(step.generator) + self.rate * np.eye(len(step.left)),
+                    source,
+                )
                 if step.from_identity and source == target:
                     continue
             self.edges.append(self.family(edge, *self.scanned(step)))
@@ -150,7 +153,7 @@ class _Program:
 
     def flaw(self, R: list[Matrix], search: Search) -> tuple[Edge, Unproven] | None:
         """What the prover finds between the gaps that were scanned."""
-        arithmetic = Arithmetic(search.proof_deadline)
+        arithmetic = Floats(search.proof_deadline)
         metrics = [arithmetic.metric(symmetric(own.T @ own), "P") for own in R]
         prover = Prover({node: metrics[k] for node, k in self.group.items()}, self.rate, arithmetic)
         return next(prover.failures(self.graph), None)
@@ -194,7 +197,7 @@ def least_overshoot(
     ):
         return None
     program.state()
-    R, best = [FLOAT.metric(P, "P").R for P in program.start], None
+    R, best = [plain(FLOAT.metric(P, "P").R) for P in program.start], None
     margin = _MARGIN * max(rate, 0.1 / time)
     margin = min(margin, room / 2) if (room := program.room(R)) > 0 else min(margin, 5 * _MARGIN * abs(rate))
     for _ in range(_ROUNDS):

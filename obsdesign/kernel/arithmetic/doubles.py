@@ -85,7 +85,8 @@ class _Ladder:
 
     def _climb(self, bottom: int, top: int) -> None:
         """With E = Ẽ + Δ, the square is Ẽ² + Ẽ Δ + Δ E. Entry by entry, that overstates Δ where E rotates."""
-        ones, rest, error = np.ones(len(self.M)), self._series(bottom), math.inf
+        ones: Exact = np.ones(len(self.M))
+        rest, error = self._series(bottom), math.inf
         self.rungs[bottom] = rest + np.diag(ones)
         for level in range(bottom - 1, top - 1, -1):
             self.arithmetic.keep_time()

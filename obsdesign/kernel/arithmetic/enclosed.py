@@ -17,8 +17,8 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-Exact: TypeAlias = NDArray[np.float64]
-Sizes: TypeAlias = NDArray[np.float64]  # upper bounds on numbers that are not negative; they are only ever rounded up
+Exact: TypeAlias = NDArray[np.floating[Any]]
+Sizes: TypeAlias = Exact  # upper bounds on numbers that are not negative; they are only ever rounded up
 
 
 class Enclosed:

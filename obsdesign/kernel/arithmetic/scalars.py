@@ -9,9 +9,9 @@ import math
 from typing import Any
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq, fmpq_mat
 
-from .enclosed import Sizes
+from .enclosed import Exact, Sizes
 from .float_mode import SMALLEST_NORMAL, is_subnormal
 
 
@@ -63,3 +63,13 @@ def settled_share(rate: float, duration: float) -> arb:
 def roots(values: Sizes) -> Sizes:
     """The square roots of magnitudes, rounded up."""
     return np.array([upper(arb(value).sqrt()) for value in values.tolist()])
+
+
+def length(vector: Exact) -> arb:
+    """The Euclidean norm."""
+    return sum((arb(x) * x for x in vector.tolist() if x), arb(0)).sqrt()
+
+
+def rational(M: Exact) -> fmpq_mat:
+    """The stored numbers, exactly."""
+    return fmpq_mat(M.shape[0], M.shape[1], [fmpq(*float(x).as_integer_ratio()) for x in M.flat])

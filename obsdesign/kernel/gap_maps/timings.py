@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from flint import arb
@@ -37,8 +37,8 @@ class GapMaps:
         assert isinstance(update, Keep | Linear), "only a linear jump has a gap map"
         step = flow_map(mode.A, low, high, arithmetic, dt=self.system.time_base.dt)
         if mode.output is not None and mode.entry is not None:
-            sides = {"left": arithmetic.lift(mode.output), "right": arithmetic.lift(mode.entry)}
-            step = replace(step, **sides, copies=len(mode.A) // mode.error_size)  # type: ignore[arg-type]
+            left, right = arithmetic.lift(mode.output), arithmetic.lift(mode.entry)
+            step = replace(step, left=left, right=right, copies=len(mode.A) // mode.error_size)
         if isinstance(update, Keep):
             return replace(step, from_identity=True)
         return replace(step, left=update.J if mode.output is None else update.J @ mode.output)
@@ -69,11 +69,11 @@ def graph_of(system: ErrorSystem, window: int = 0) -> Graph:
 
     links = clock.links(table, window)
     edges = [*map(edge, links)]
-    ages: dict[Hashable, float] = {**clock.oldest_ages(links)} if window else dict.fromkeys(system.modes, clock.oldest)
-    between = [
-        Edge(maps.waiting(system.modes[None if window else node], age), node, node) for node, age in ages.items()
-    ]
-    edges = [*(stay for stay in between if not window and system.modes[stay.source].can_last), *edges]
+    if window:
+        between = [Edge(maps.waiting(system.mode, age), node, node) for node, age in clock.oldest_ages(links).items()]
+    else:
+        between = [Edge(maps.waiting(mode, clock.oldest), name, name) for name, mode in system.modes.items()]
+        edges = [*(stay for stay in between if system.modes[stay.source].can_last), *edges]
     for node, longest in clock.longest_gaps(links).items() if clock.can_tie else ():
         name = node if window else None
         between += [Edge(step, name, name) for step in maps.jumping([clock.tied_gaps(longest)])]

@@ -66,7 +66,7 @@ class Lyapunov:
         return upper(self.largest(first).sqrt() * float(arithmetic.norms(shown).max()))
 
     def squared_reaches(self) -> Sizes:
-        """For each entry of e, its largest square while V ≤ 1. That is the diagonal of Y⁻¹, and so a variance's bound."""
+        """For each entry of e, its largest square while V ≤ 1. That is the diagonal of Y⁻¹, which bounds a variance."""
         count, rows, columns = self.reach.shape
         squares = (self.reach * self.reach).reshape(-1, columns) @ np.ones((columns, 1))
         return self.system.arithmetic.magnitudes(squares).reshape(count, rows).max(axis=0)
@@ -79,7 +79,10 @@ def proven(system: ErrorSystem, storage: Varying[Exact], claim: Claim) -> Lyapun
         return _clock_dependent(system, dynamics, storage)
     arithmetic = system.arithmetic
     metric = arithmetic.metric(storage.P, "certificate.P", unreset_size(dynamics))
-    weights = (_wirtinger if isinstance(storage, Wirtinger) else _exponential)(dynamics, storage, arithmetic)  # type: ignore[operator]
+    if isinstance(storage, Wirtinger):
+        weights = _wirtinger(dynamics, storage, arithmetic)
+    else:
+        weights = _exponential(dynamics, storage, arithmetic)
     above = arithmetic.block_diagonal(arithmetic.lift(storage.P), *weights)
     return Lyapunov(system, metric.inverse[None], [above[None]], [W[None] for W in weights], separate=True)
 
@@ -111,9 +114,9 @@ def require_knots(term: ClockTerm[Any], clock: Clock) -> None:
         raise Unproven(f"{what} needs knots that rise from 0 to {clock.oldest:g}", rounding=False)
     if len(term.Y) < len(knots) or (len(term.Y) - 1) % (len(knots) - 1):
         raise Unproven(f"{what} needs as many coefficients for each piece", rounding=False)
-    if isinstance(time := clock.time_base, Discrete):
-        if len(term.Y) > len(knots) or any(knot != nearest_step(knot, time.dt) for knot in knots):
-            raise Unproven(f"{what} needs knots at whole steps, and one coefficient for each", rounding=False)
+    is_on_steps = len(term.Y) == len(knots) and all(knot == nearest_step(knot, clock.dt) for knot in knots)
+    if isinstance(clock.time_base, Discrete) and not is_on_steps:
+        raise Unproven(f"{what} needs knots at whole steps, and one coefficient for each", rounding=False)
 
 
 def enclosed(storage: ClockDependent[Exact], dynamics: Dynamics, arithmetic: Arithmetic) -> ClockDependent[Enclosed]:

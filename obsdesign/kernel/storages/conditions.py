@@ -150,7 +150,7 @@ def conditions(dynamics: Dynamics, storage: Varying[Any], algebra: Algebra) -> I
 def split(condition: Condition, shares: Sequence[Any]) -> Iterator[Any]:
     """LMIs that imply the condition, whatever the slack matrices `shares`, of which each group has one.
 
-    If each matrix of a group outweighs minus its share, and the constant outweighs the sum of the shares, then every sum
+    If each matrix of a group outweighs minus its share, and the constant outweighs the sum of the shares, every sum
     is positive definite. The first share may be None: that group then takes what the others leave of the constant.
     """
     first, *others = shares or [None]
@@ -303,7 +303,7 @@ def largest_weights(dynamics: Dynamics, storage: Exponential[Any], algebra: Alge
 
 
 def _corner_conditions(dynamics: Dynamics, storage: Exponential[Any], algebra: Algebra) -> Iterator[Condition]:
-    """He(Y A) − δ diag(0, exp(δ sᵢ) Qᵢ) ≺ 0. It is affine in each exp(δ sᵢ), so the 2ᴺ corners of their box decide it."""
+    """He(Y A) − δ diag(0, exp(δ sᵢ) Qᵢ) ≺ 0. It is affine in each exp(δ sᵢ), so the corners of their box decide it."""
     size, n = unreset_size(dynamics), len(dynamics.A)
     assert not dynamics.G.shape[1], "this storage proves a decay only"
     on_resets = np.diag(np.repeat([0.0, 1.0], [size, n - size]))

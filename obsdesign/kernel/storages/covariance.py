@@ -1,6 +1,6 @@
 """Bounds on the variances under one clock, from a P whose inverse bounds the error covariance just after every event.
 
-A time v after an event the covariance is below X(v) = E P⁻¹ Eᵀ + Q(v), where E is the flow and Q the noise that it adds.
+A time v after an event the covariance is below X(v) = E P⁻¹ Eᵀ + Q(v), for the flow E and the noise Q that it adds.
 The check proves that each jump takes X(v) back below P⁻¹, and bounds the diagonal of X up to the oldest age.
 
 In continuous time there are infinitely many v, so their range is cut into cells. E carries X'' along with X. So if
@@ -182,7 +182,7 @@ class _Walk:
         """
         middle = self.arithmetic.middle
         X, seen = middle(cells.first + cells.last) / 2, middle(C)
-        K_T: Exact = np.linalg.solve(seen @ X @ seen.T + middle(self.R), seen @ X)
+        K_T = np.linalg.solve(seen @ X @ seen.T + middle(self.R), seen @ X)
         K, identity = K_T.swapaxes(1, 2), np.eye(len(self.A))
         return identity - K @ C, identity - C.T @ K_T, K @ self.R @ K_T
 

@@ -74,7 +74,7 @@ class ClockTerm(Generic[M]):
 class ClockDependent(Generic[M]):
     """Y = P + Σ Yᵢ(τᵢ), with a term for each clock in the system's order: a clock-dependent Lyapunov function (Briat).
 
-    A condition must hold for every choice of one coefficient for each clock. With `has_slack`, the terms' slack matrices
+    A condition must hold for every choice of one coefficient for each clock. With `has_slack`, slack matrices
     split it by clock, so that the number of LMIs is the sum of the coefficients. Without, it is their product.
     """
 
@@ -87,8 +87,9 @@ class ClockDependent(Generic[M]):
 class Wirtinger(Generic[M]):
     """For z = (e, θ), where each clock resets its own θᵢ to 0: V = eᵀ P e + Σ θᵢᵀ (Sᵢ + ω cot(ω (τᵢ + εTᵢ)) Rᵢ) θᵢ.
 
-    Tᵢ is the longest gap, ε the `slack`, and ω = π / (2 Tᵢ (1 + ε)). This is the proof of Wirtinger's inequality, written
-    as a storage; Liu and Fridman brought that inequality to sampled-data systems. It needs one LMI for any number of clocks.
+    Tᵢ is the longest gap, ε the `slack`, and ω = π / (2 Tᵢ (1 + ε)). This is the proof of Wirtinger's inequality,
+    written as a storage. Liu and Fridman brought that inequality to sampled-data systems.
+    It needs one LMI for any number of clocks.
     """
 
     P: M
@@ -99,7 +100,7 @@ class Wirtinger(Generic[M]):
 
 @dataclass(frozen=True, eq=False)
 class Exponential(Generic[M]):
-    """For z = (e, θ) likewise: V = eᵀ P e + Σ exp(δ sᵢ) θᵢᵀ Qᵢ θᵢ, where sᵢ is the time left until clock i's next event.
+    """For z = (e, θ) likewise: V = eᵀ P e + Σ exp(δ sᵢ) θᵢᵀ Qᵢ θᵢ, where sᵢ is the time until clock i's next event.
 
     This is Theorem 3.6 of Li, Phillips and Sanfelice.
     """

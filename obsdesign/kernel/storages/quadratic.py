@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from flint import arb
 
@@ -27,7 +28,7 @@ _LARGEST_EXPONENT = 300  # of an overshoot that a float can still hold with room
 class Quadratic:
     """A P for each mode. With a `window`, a P for each node of that loss automaton."""
 
-    P: Mapping[Hashable, Exact]
+    P: Mapping[Any, Exact]
     window: int = 0
 
     def metrics(self, size: int, arithmetic: Arithmetic) -> dict[Hashable, Metric]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 from ...kernel.arithmetic.base import Arithmetic, Unproven
 from ...kernel.arithmetic.scalars import times
 from ...kernel.gap_maps.graph import Graph
+from ...kernel.lemmas import information, kkl
 from ...kernel.views import PLAIN, View
 from ...model.certificate import BESIDE, quadratic_storage
 from ...model.outcome import Guarantee
-from . import decomposition, flow_jump, information, kkl, sampling
+from . import decomposition, flow_jump, sampling
+from .decomposition import filter_of, forgetting_of, plant_of, split_of
 from .gains import DecompositionGains, FlowJumpGains, Gains, KalmanGains, KKLGains
 from .spec import Certificate, Hybrid
 
@@ -24,10 +26,12 @@ def timing(spec: Hybrid, gains: Mapped, arithmetic: Arithmetic) -> Graph:
 def overshoot(
     spec: Hybrid, gains: Gains, certificate: Certificate, rate: float, view: View, arithmetic: Arithmetic
 ) -> float:
-    if isinstance(gains, KalmanGains) and certificate.information:
-        return information.overshoot(spec, gains, certificate.information, rate, view, arithmetic)
+    if isinstance(gains, KalmanGains) and (stored := certificate.information):
+        bound = information.InformationBound(stored.ages, stored.after, stored.Z)
+        return information.overshoot(plant_of(spec), forgetting_of(gains), bound, rate, view, arithmetic)
     if isinstance(gains, KKLGains) and certificate.filter_norm is not None:
-        return kkl.overshoot(spec, gains, certificate.filter_norm, rate, view, arithmetic)
+        observer = split_of(spec, gains), filter_of(spec, gains)
+        return kkl.overshoot(plant_of(spec), *observer, certificate.filter_norm, rate, view, arithmetic)
     if not isinstance(gains, Mapped):
         return float(times(check(spec, gains, certificate, rate, arithmetic).overshoot, view.stretch))
     storage = quadratic_storage(certificate.P, certificate.by_recent_gap)

@@ -13,10 +13,11 @@ import scipy.linalg
 
 from ...kernel.arithmetic.base import Unproven
 from ...kernel.gap_maps.interval import peak
-from ...kernel.gap_maps.steps import GapMap, flow_map
+from ...kernel.gap_maps.steps import GapMap
+from ...kernel.lemmas.decomposition import FlowBounds
 from ...kernel.rules import overlaps
 from ...model.schedule import GainStep, even_steps, filled, ranges
-from ...numerics.floats import FLOAT
+from ...numerics.floats import FLOAT, float_map
 from ...numerics.linear import Matrix, abscissa, norm, symmetric
 from ...numerics.scaling import row_sizes
 from ...numerics.search import Aim, GiveUp, Search
@@ -25,7 +26,7 @@ from ...synthesis.rates import RateSearch
 from ...synthesis.routes import find_certificate, find_gain
 from ..base import Proposal
 from .analysis import Decomposition
-from .decomposition import Blocks, FlowBounds
+from .decomposition import float_blocks
 from .gains import DecompositionGains, Gains
 from .spec import SINGULAR, Certificate, Hybrid
 
@@ -88,7 +89,7 @@ def solutions(
         return
     H_no, J_ono = np.vsplit(np.where(parts.shows[:, None], np.vstack([H_no, J_ono]), 0.0), [len(H_no)])
     pieces = [
-        Piece(flow_map(parts.F_n, a, b, J_no), np.vstack([np.kron(pick, H_no), J_ono]))
+        Piece(float_map(parts.F_n, a, b, J_no), np.vstack([np.kron(pick, H_no), J_ono]))
         for a, b, pick in overlaps(ranges(steps), [(low, high)])
     ]
 
@@ -115,11 +116,11 @@ def solutions(
 
 def _whole_norm(spec: Hybrid, gains: DecompositionGains, point: Point, rate: float) -> Matrix | None:
     """P = Nᵀ Q N + ε² V_oᵀ V_o, with the largest ε at which the remainder fits."""
-    blocks, R = Blocks(spec, gains), point.R
+    blocks, R = float_blocks(spec, gains), point.R
     if not blocks.seen:
         return symmetric(blocks.N.T @ point.P @ blocks.N)
     try:
-        flows = FlowBounds(spec, blocks, max(rate, 0.0))
+        flows = FlowBounds(blocks, max(rate, 0.0))
     except (Unproven, OverflowError, np.linalg.LinAlgError):
         return None
     if not np.isfinite(flows.coupling).all():
@@ -132,7 +133,7 @@ def _whole_norm(spec: Hybrid, gains: DecompositionGains, point: Point, rate: flo
         inverse, worst = np.linalg.inv(whole), 0.0
         for low, high, jump in jumps:
             main = GapMap(whole @ jump @ blocks.D_no, blocks.F_n, blocks.N @ inverse, low, high).shifted(rate, FLOAT)
-            if (remainder := flows.remainder(whole @ jump, inverse)) < 1:
+            if (remainder := flows.remainder(whole @ jump, FLOAT.lift(inverse))) < 1:
                 remainder += peak(main, FLOAT, max(1e-6, min(0.004, (point.rate - rate) * low / 10)))
             worst = max(worst, remainder)
         if worst < 1:
@@ -141,10 +142,10 @@ def _whole_norm(spec: Hybrid, gains: DecompositionGains, point: Point, rate: flo
 
 
 def certify(spec: Hybrid, gains: DecompositionGains, aim: Aim, search: Search) -> Proposals:
-    parts, blocks = Decomposition.of(spec, gains), Blocks(spec, gains)
+    parts, blocks = Decomposition.of(spec, gains), float_blocks(spec, gains)
     gains = gains.model_copy(update={"method": "decomposition", **present(D_o=parts.D_o, D_no=parts.D_no)})
     maps = [
-        flow_map(blocks.F_n, a, b, blocks.N @ jump @ blocks.D_no) for a, b, jump in blocks.jumps(*spec.timing.interval)
+        float_map(blocks.F_n, a, b, blocks.N @ jump @ blocks.D_no) for a, b, jump in blocks.jumps(*spec.timing.interval)
     ]
     sizes, top = 1 / np.linalg.norm(parts.D_no / spec.scales[:, None], axis=0), FASTEST / spec.time_scale
     goals = [aim] + [Aim(aim.rate * 1.2 + 0.3**k / spec.time_scale) for k in (1, 3, 6)]

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.linalg
 
-from ...kernel.gap_maps.steps import flow_map
 from ...model.schedule import even_steps
 from ...numerics.continuous import riccati_gain
 from ...numerics.exponential import Flow
+from ...numerics.floats import float_map, plain
 from ...numerics.linear import Matrix, abscissa, least_squares, norm, symmetric
 from ...numerics.scaling import rescaled
 from ...numerics.search import Aim, Search
@@ -53,7 +53,7 @@ def _completed(spec: Hybrid, gains: FlowJumpGains, Hd: Matrix, aim: Aim, search:
         return _endless(spec, gains, Hd, aim, search)
     M = gap_map(spec, gains)
     if len(Hd):
-        piece = Piece(flow_map(M.generator, M.low, M.high, spec.plant.J), Hd)
+        piece = Piece(float_map(plain(M.generator), M.low, M.high, spec.plant.J), Hd)
         points = find_gain([piece], spec.scales, aim, search, spec.relaxation)
     else:
         points = find_certificate([M], spec.scales, aim, search)
@@ -114,7 +114,7 @@ def _endless(spec: Hybrid, gains: FlowJumpGains, Hd: Matrix, aim: Aim, search: S
     from .programs import jump_gain
 
     M, low, scales = gap_map(spec, gains), spec.timing.interval[0], spec.scales
-    balanced, identity = rescaled(M.generator, scales), np.eye(len(scales))
+    balanced, identity = rescaled(plain(M.generator), scales), np.eye(len(scales))
     fastest = -abscissa(balanced)
 
     def find(rate: float) -> Found | None:
@@ -129,8 +129,10 @@ def _endless(spec: Hybrid, gains: FlowJumpGains, Hd: Matrix, aim: Aim, search: S
         if M.from_identity:
             return gains, symmetric(R.T @ R)
         inverse = np.linalg.inv(R)
-        G = R @ M.generator @ inverse + rate * identity
-        if not (found := jump_gain(G / (fastest - rate), Flow(G)(low), R @ M.left @ inverse, Hd @ inverse, search)):
+        G = R @ plain(M.generator) @ inverse + rate * identity
+        if not (
+            found := jump_gain(G / (fastest - rate), Flow(G)(low), R @ plain(M.left) @ inverse, Hd @ inverse, search)
+        ):
             return None
         return _with(gains, Ld=inverse @ found[1]), symmetric(R.T @ found[0] @ R)
 
@@ -142,7 +144,7 @@ def _by_lmis(spec: Hybrid, aim: Aim, search: Search) -> Proposals:
     from .programs import both_gains
 
     scales, time, (low, high), M = spec.scales, spec.time_scale, spec.timing.interval, gap_map(spec, FlowJumpGains())
-    F, J = rescaled(M.generator, scales) * time, rescaled(M.left, scales)
+    F, J = rescaled(plain(M.generator), scales) * time, rescaled(plain(M.left), scales)
     Hc, Hd = spec.plant.flow_output * scales, spec.plant.jump_output * scales
     falling, rising = (-0.01, -0.5, -2.0, -6.0, -20.0) if low else (-0.01,), (0.3, 1.5, 5.0) if high < math.inf else ()
 

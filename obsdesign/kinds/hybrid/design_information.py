@@ -1,4 +1,4 @@
-"""Proposes the bound on the information matrix that `information.py` checks."""
+"""Proposes the bound on the information matrix that `kernel.lemmas.information` checks."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ import cvxpy as cp
 import numpy as np
 
 from ...kernel.arithmetic.base import Unproven
-from ...numerics.floats import FLOAT
+from ...kernel.lemmas.information import Terms, flow_inequalities, jumps
+from ...kernel.storages.forms import ClockTerm
+from ...numerics.floats import FLOAT, plain
 from ...numerics.linear import spectral_radius, symmetric
 from ...numerics.search import Search
 from ...numerics.solver import at_least, solve
+from .decomposition import forgetting_of, plant_of
 from .gains import KalmanGains
-from .information import Terms, flow_inequalities, jumps
 from .spec import Hybrid, Information
 
 _DEGREE = 4
@@ -30,10 +32,10 @@ _LEAST = 1e-6  # a smaller eigenvalue of Z leaves a slack below the solver's acc
 def bound(spec: Hybrid, gains: KalmanGains, rate: float, search: Search) -> Information | None:
     """One bound for all flows but the first, or else one for each range of the last flow's length."""
     try:
-        terms = Terms.of(spec, gains, rate, FLOAT)
+        terms = Terms.of(plant_of(spec), forgetting_of(gains), rate, FLOAT)
     except Unproven:
         return None
-    (low, high), n, speed = spec.timing.interval, len(terms.A), spectral_radius(terms.A) / _TURN
+    (low, high), n, speed = spec.timing.interval, len(terms.A), spectral_radius(plain(terms.A)) / _TURN
     for ranges in (1, _RANGES) if low < high else (1,):
         early, each = (math.ceil(max(speed, 2 / high) * span) for span in (low, (high - low) / ranges))
         late = each * ranges
@@ -48,7 +50,7 @@ def bound(spec: Hybrid, gains: KalmanGains, rate: float, search: Search) -> Info
 
 def _widest(spec: Hybrid, terms: Terms, ages: list[float], after: list[int], search: Search) -> Information | None:
     """Maximises the least eigenvalue of Z, in the coordinates where P0 = I."""
-    T, back = FLOAT.metric(symmetric(terms.start), "gains.P0").frame
+    T, back = map(plain, FLOAT.metric(symmetric(plain(terms.start)), "gains.P0").frame)
     A, J, identity = T @ terms.A @ back, T @ spec.plant.J @ back, np.eye(len(T))
     from_flows, from_jumps = (back.T @ M @ back for M in (terms.from_flows, terms.from_jumps))
     least, widths = cp.Variable(), [b - a for a, b in itertools.pairwise(ages)]
@@ -57,8 +59,10 @@ def _widest(spec: Hybrid, terms: Terms, ages: list[float], after: list[int], sea
     ]
     inequalities = [identity - bounds[0][0], *(identity - Z[0] / _LARGEST for Z in bounds[1:])]
     for index, Z in enumerate(bounds):
-        inequalities += flow_inequalities(Z, widths, A, from_flows)
-        for i, target in jumps(ages, after, _DEGREE, spec.timing.interval[0] if index else 0.0):
+        term = ClockTerm(ages, Z)
+        in_flows = zip(flow_inequalities(term, A, from_flows, float), np.repeat(widths, _DEGREE + 1), strict=True)
+        inequalities += [M * width for M, width in in_flows]
+        for i, target in jumps(term, after, spec.timing.interval[0] if index else 0.0):
             inequalities.append(Z[i] + from_jumps - _FOR_THE_FLOOR * J.T @ bounds[target][0] @ J)
     constraints = [at_least(M, _SLACK * least) for M in inequalities] + [at_least(M, least) for Z in bounds for M in Z]
     if not (best := solve(cp.Maximize(least), constraints, search)) or best.objective < _LEAST:

@@ -12,18 +12,17 @@ import scipy.linalg
 
 from ...kernel.arithmetic.base import Unproven
 from ...kernel.arithmetic.precision import NUMERICAL
+from ...kernel.lemmas.immersion import Immersion
+from ...kernel.lemmas.kkl import envelope, require_exact_split
 from ...kernel.views import PLAIN
-from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, norm, rounded, spectral_radius, symmetric
 from ...numerics.scaling import row_sizes
 from ...numerics.search import GiveUp, Search
 from ..base import Proposal
 from .analysis import Decomposition
-from .decomposition import Blocks
+from .decomposition import filter_of, float_blocks, plant_of
 from .design_decomposition import Proposals, flow_parameters, present
 from .gains import KKLGains
-from .immersion import Immersion
-from .kkl import envelope, require_exact_split
 from .laws import KKL
 from .spec import SINGULAR, Certificate, Hybrid
 
@@ -69,15 +68,15 @@ def proven(spec: Hybrid, candidates: Iterable[KKLGains], rate: float, origin: st
     passed, inverse = list[tuple[float, KKLGains, Matrix]](), None
     for gains in candidates:
         try:
-            require_exact_split(spec, gains)
-            blocks = Blocks(spec, gains, FLOAT)
-            T = Immersion(spec, gains, blocks, inverse)
+            require_exact_split(plant_of(spec), spec.bases(gains)[1])
+            blocks = float_blocks(spec, gains)
+            T = Immersion(blocks, filter_of(spec, gains), inverse)
         except (Unproven, *NUMERICAL):
             break
         inverse = T.inverse
         with contextlib.suppress(Unproven, *NUMERICAL):
             Q = _filter_norm(gains, rate, spec.timing.interval[1])
-            passed.append((envelope(spec, blocks, T, Q, rate, PLAIN), gains, Q))
+            passed.append((envelope(blocks, T, Q, rate, PLAIN), gains, Q))
         if len(passed) == 2 or search.expired:
             break
     for _, gains, Q in sorted(passed, key=lambda found: found[0]):

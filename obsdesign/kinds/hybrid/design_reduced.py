@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.linalg
 
+from ...numerics.floats import evaluated, flow_within
 from ...numerics.linear import Matrix, norm, symmetric
 from ...numerics.scaling import unit_rows
 from ...numerics.search import Aim, GiveUp, Search
@@ -54,7 +55,7 @@ def points(pieces: Sequence[Piece], aim: Aim, search: Search) -> Iterator[Point]
     if not len(pieces[0].out):
         raise GiveUp("the reduced LMI needs an output. Drop `lmi: reduced`")
     samples = [
-        (gap, M(gap), piece.out @ M.flow(gap))
+        (gap, evaluated(M, gap), piece.out @ flow_within(M)(gap))
         for piece, M in zip(pieces, maps, strict=True)
         for gap in np.unique(np.linspace(M.low, M.high, count)).tolist()
     ]

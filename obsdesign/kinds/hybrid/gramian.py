@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.floats import FLOAT
+from ...numerics.floats import FLOAT, plain
 from ...numerics.linear import EPS, Matrix, symmetric
 from ...numerics.scaling import rescaled
 from .spec import SINGULAR, Hybrid
@@ -20,7 +20,8 @@ def backward(spec: Hybrid, gaps: Sequence[float]) -> Matrix:
     """What these flows, each with the jump that ends it, show of the state after the last jump."""
     plant, total = spec.plant, np.zeros(spec.plant.F.shape)
     Hc, Hd, back = plant.flow_output, plant.jump_output, np.linalg.inv(plant.J)
-    flows = {gap: FLOAT.flow_and_noise(-plant.F.T, Hc.T @ Hc, gap) for gap in set(gaps)}
+    A, W = FLOAT.lift(-plant.F.T), FLOAT.lift(Hc.T @ Hc)
+    flows = {gap: [*map(plain, FLOAT.flow_and_noise(A, W, gap))] for gap in set(gaps)}
     for E, seen in map(flows.__getitem__, gaps):
         total = back.T @ (E @ total @ E.T + seen + Hd.T @ Hd) @ back
     return symmetric(total)

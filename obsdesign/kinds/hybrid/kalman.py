@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...kernel.lemmas.information import FLOOR
 from ...numerics.integration import state_at_end
 from ...numerics.linear import Matrix, Vector, symmetric
 
 Varying = Any  # an array, or a function of the time that returns one
-FLOOR = 1e-9  # of P0, added at jumps: a singular J would leave P singular for ever
 
 
 def _at(value: Varying, time: float) -> Matrix:

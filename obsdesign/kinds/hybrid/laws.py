@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from ...kernel.lemmas.immersion import DROPPED_OF_J, DROPPED_OF_T
 from ...model.spec import or_zeros
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, Vector, block_diagonal
 from ...simulation.linear import State
 from . import flow_jump
-from .decomposition import Blocks
+from .decomposition import float_blocks
 from .gains import FlowJumpGains, Gains, KalmanGains, KKLGains, SplitGains
 from .kalman import KalmanLike, factor
 from .spec import Hybrid
 
-DROPPED_OF_J, DROPPED_OF_T = 1e-13, 1e-9  # the KKL observer takes singular values below these shares for rounding
 RELATIVE = 1e-12  # for each step of the integrator on rows of data, over which its errors add up
 
 
@@ -99,7 +99,7 @@ class Decomposed(Law):
 
     def __init__(self, spec: Hybrid, gains: SplitGains, extra: int = 0) -> None:
         super().__init__(spec)
-        blocks = self.blocks = Blocks(spec, gains)
+        blocks = self.blocks = float_blocks(spec, gains)
         self.F_n = block_diagonal(blocks.F_n, np.zeros((extra, extra)))
         self.F_no = np.vstack([blocks.F_no, np.zeros((extra, blocks.seen))])
         self.D_o = np.vstack([blocks.D_o, np.zeros((extra, blocks.seen))])
@@ -140,13 +140,13 @@ class KKL(Decomposed):
 
     def __init__(self, spec: Hybrid, gains: KKLGains) -> None:
         self.A = gains.gamma * gains.A
-        unseen, size = Blocks(spec, gains).unseen, len(self.A)
+        unseen, size = float_blocks(spec, gains).unseen, len(self.A)
         super().__init__(spec, gains, size - unseen)
         blocks, self.hidden_flow = self.blocks, Flow(self.blocks.F_n)
-        self.B_d = or_zeros(gains.B_d, size, len(blocks.Hd))
+        self.B_d = or_zeros(gains.B_d, size, len(self.plant.jump_output))
         self.B_o = or_zeros(gains.B_o, size, blocks.seen) @ blocks.unit
-        self.shown = (self.B_d @ blocks.Hd + self.B_o @ blocks.V_o @ blocks.J) @ blocks.D_no
-        self.J_no = blocks.V_no @ blocks.J @ blocks.D_no
+        self.shown = (self.B_d @ self.plant.jump_output + self.B_o @ blocks.V_o @ self.plant.J) @ blocks.D_no
+        self.J_no = blocks.V_no @ self.plant.J @ blocks.D_no
         self.T0 = or_zeros(gains.T0, size, unseen)
 
     def next_T(self, T: Matrix, length: float) -> Matrix:

@@ -15,15 +15,17 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...kernel.lemmas.immersion import DROPPED_OF_J, DROPPED_OF_T
+from ...kernel.lemmas.information import FLOOR
 from ...model.spec import or_zeros
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix
 from ...packaged import text_of
 from ...simulation.portable import Program
 from . import flow_jump
+from .decomposition import is_true_split
 from .gains import FlowJumpGains, Gains, KalmanGains, KKLGains, SplitGains
-from .kalman import FLOOR
-from .laws import DROPPED_OF_J, DROPPED_OF_T, KKL, RELATIVE, Decomposed
+from .laws import KKL, RELATIVE, Decomposed
 from .spec import Hybrid
 
 # A substep h has (λ + 2‖F‖) h ≤ 1. Each state that flows reveal adds a node and a term, since it may show only in a
@@ -90,7 +92,7 @@ def _kalman(spec: Hybrid, gains: KalmanGains) -> Constants:
 
 def _root(spec: Hybrid, law: Decomposed) -> Matrix:
     """A factor of Π⁻¹ after a jump. Only for a true split do Π and S follow the Riccati equation of P."""
-    if not law.blocks.is_true(spec.time_scale):
+    if not is_true_split(law.blocks, spec.time_scale):
         raise InputError(
             "gains.D_no spans what flows hide only roughly, and exported code needs it to rounding. Take D_o and D_no "
             "from `diagnose --json`, or use --to mat for the parameters."

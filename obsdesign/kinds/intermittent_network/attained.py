@@ -7,6 +7,7 @@ import itertools
 import numpy as np
 
 from ...numerics.exponential import Flow
+from ...numerics.floats import FLOAT, plain
 from ...numerics.linear import Vector
 from ...numerics.search import Search
 from ...simulation.schedules import Trial
@@ -22,10 +23,10 @@ _MOST_EVENTS = 600  # of all agents together
 
 def peaks_found(spec: IntermittentNetwork, gains: Gains, rate: float, search: Search) -> Vector:
     """Backwards from the end of a run, each source takes the sign that adds to the error, from event to event."""
-    system, found, rng = loop(spec, gains), sources(spec, gains), np.random.default_rng(0)
+    system, found, rng = loop(spec, gains, FLOAT), sources(spec, gains, FLOAT), np.random.default_rng(0)
     size, count, resets = len(system.A), len(spec.agents), Schedules(spec, gains, search).resets(system)
     generator = np.zeros((2 * size + found.flow.shape[1],) * 2)
-    generator[: 2 * size, : 2 * size], generator[:size, 2 * size :] = system.between_events, found.flow
+    generator[: 2 * size, : 2 * size], generator[:size, 2 * size :] = system.between_events, plain(found.flow)
     flow, peaks = Flow(generator), np.zeros(size)
     for schedule in itertools.takewhile(lambda _: not search.expired, ("longest", "shortest", "ends")):
         trial = Trial(_MEMORY / rate, schedule, nominal=True, points=_MOST_EVENTS // count)
@@ -33,7 +34,7 @@ def peaks_found(spec: IntermittentNetwork, gains: Gains, rate: float, search: Se
         effect, total, now, end = np.eye(size, 2 * size), np.zeros(size), 0.0, trial.end(*timers)
         for age, i in sorted((age, i) for i, own in enumerate(timers) for age in own if age <= end):
             effect, held = np.hsplit(effect @ flow(age - now)[: 2 * size], [2 * size])
-            total += np.abs(held).sum(axis=1) + np.abs(effect[:, size:] @ found.updates[i]).sum(axis=1)
+            total += np.abs(held).sum(axis=1) + np.abs(effect[:, size:] @ plain(found.updates[i])).sum(axis=1)
             effect, now = effect @ resets[i], age
         peaks = np.maximum(peaks, total)
     return peaks.reshape(count, -1).max(axis=0)

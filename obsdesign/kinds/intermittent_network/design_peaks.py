@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...kernel.arithmetic.base import Unproven
-from ...numerics.floats import FLOAT
+from ...numerics.floats import FLOAT, plain
 from ...numerics.linear import Matrix, abscissa
 from ...numerics.search import Search
 from .balanced import Balanced
@@ -22,12 +22,12 @@ _BY_STATE = 45  # and up to which each state gets a program of its own
 
 
 def peak_certificates(spec: IntermittentNetwork, gains: Gains, search: Search) -> tuple[PeakCertificate, ...]:
-    inputs, size = as_inputs(spec, gains), len(spec.estimate_names)
-    if inputs is None or not inputs.any() or 2 * size + inputs.shape[1] > _LARGEST:
+    columns, size = as_inputs(spec, gains, FLOAT), len(spec.estimate_names)
+    if columns is None or not (inputs := plain(columns)).any() or 2 * size + inputs.shape[1] > _LARGEST:
         return ()
     from .programs import least_peaks
 
-    network, system, identity = Balanced(spec), loop(spec, gains), np.eye(size)
+    network, system, identity = Balanced(spec), loop(spec, gains, FLOAT), np.eye(size)
     setting, ceiling = network.setting(gains), -abscissa(system.A + system.K) * network.time
 
     def solved(rate: float, rows: Matrix) -> tuple[float, list[PeakCertificate]]:

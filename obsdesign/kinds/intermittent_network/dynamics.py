@@ -26,7 +26,7 @@ class Loop:
     H: Any
 
     @property
-    def between_events(self) -> Matrix:
+    def between_events(self) -> Any:
         """The generator of (e, −η), and also of (x̂, η)."""
         return np.block([[self.A, np.eye(len(self.A))], [np.zeros(self.A.shape), self.H]])
 

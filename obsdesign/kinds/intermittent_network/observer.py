@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...numerics.floats import FLOAT
 from ...numerics.graphs import laplacian
 from ...simulation.linear import LinearObserver, Trigger, correction
 from .dynamics import loop, output_gains
@@ -11,7 +12,7 @@ from .spec import Gains, IntermittentNetwork
 
 
 def observer(spec: IntermittentNetwork, gains: Gains) -> LinearObserver:
-    system, K, sensors = loop(spec, gains), output_gains(spec, gains), np.vstack(spec.sensors)
+    system, K, sensors = loop(spec, gains, FLOAT), output_gains(spec, gains), np.vstack(spec.sensors)
     n, size, p, names = len(spec.plant.A), len(system.A), len(sensors), list(spec.agents)
     owners, corrections = np.repeat(np.arange(len(names)), list(map(len, spec.sensors))), []
     for i, weights in enumerate(-gains.gamma * laplacian(spec.adjacency)):

@@ -11,6 +11,7 @@ import numpy as np
 from flint import arb
 
 from ...kernel.arithmetic.base import Arithmetic
+from ...kernel.arithmetic.enclosed import Enclosed, arranged
 from ...kernel.gap_maps.graph import Graph
 from ...kernel.gap_maps.steps import GapMap
 from ...kernel.views import View
@@ -39,7 +40,7 @@ _TRANSIENT_SIZE = 60  # estimates up to which the worst overshoot is sought
 def lockstep(spec: IntermittentNetwork, gains: Gains, arithmetic: Arithmetic) -> Graph:
     """The timings on which all agents update together."""
     system, identity = loop(spec, gains, arithmetic), np.eye(len(spec.estimate_names))
-    left, right = np.hstack([identity, 0 * identity]), np.vstack([identity, system.K])
+    left, right = arithmetic.lift(np.hstack([identity, 0 * identity])), arranged.vstack([identity, system.K])
     return Graph.loops(GapMap(left, system.between_events, right, *gaps, copies=2) for gaps in common_gaps(spec))
 
 
@@ -66,7 +67,7 @@ class Schedules:
         count = len(self.gaps)
         if self.size > _STAGGERED_SIZE or count == 1:
             return None
-        rng, system = np.random.default_rng(0), loop(self.spec, self.gains)
+        rng, system = np.random.default_rng(0), loop(self.spec, self.gains, FLOAT)
         rates = Rates(system.between_events, self.resets(system))
         tables = [random_timetable(self.gaps, rng) for _ in range(_DRAWS // count + 20)]
         if near := self._is_near(rates, slower_than or 0.0):
@@ -98,7 +99,7 @@ class Schedules:
         return not self.search.expired and any(rates.of(table) < rate for table in together)
 
     def _surely_slower(self, table: Timetable, rate: float) -> bool:
-        def once_round(arithmetic: Arithmetic) -> Matrix:
+        def once_round(arithmetic: Arithmetic) -> Enclosed:
             system = loop(self.spec, self.gains, arithmetic)
             G, resets = arithmetic.shifted(system.between_events, rate), self.resets(system)
             return product(table.factors(resets, lambda a, b: arithmetic.flow(G, arb(b) - a)))
@@ -140,7 +141,7 @@ def worst_transient(
 ) -> float | None:
     if (size := len(spec.estimate_names)) > _TRANSIENT_SIZE:
         return None
-    system = loop(spec, gains)
+    system = loop(spec, gains, FLOAT)
     pairs = zip(Schedules(spec, gains, search).resets(system), spec.gaps, strict=True)
     timers = [Timer(reset, np.array([gap for pair in gaps for gap in pair if gap > 0])) for reset, gaps in pairs]
     return under_timers(Flow(system.between_events), timers, size, rate, view, search)

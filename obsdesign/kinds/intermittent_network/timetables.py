@@ -6,6 +6,7 @@ import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -61,7 +62,7 @@ class Timetable:
         gaps, (low, high), slip = self.to_gaps @ self.values, self.ranges.T, _ROUNDING * self.period
         return bool(((gaps > 0) & (low - slip <= gaps) & (gaps <= high + slip)).all())
 
-    def factors(self, resets: Sequence[Matrix], flow: Callable[[float, float], Matrix]) -> list[Matrix]:
+    def factors(self, resets: Sequence[Any], flow: Callable[[float, float], Any]) -> list[Any]:
         """One up to and with each event, and one for the rest of the period. `flow` leads from one time to another."""
         factors, now = [], 0.0
         for time, i, _ in self.moments:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...kernel.gap_maps.steps import GapMap
 from ...kernel.views import View
-from ...numerics.floats import FLOAT
+from ...numerics.floats import FLOAT, evaluated
 from ...numerics.linear import Matrix, Vector, norm
 from ...numerics.search import Aim, Search
 from ...synthesis.descent import descend
@@ -62,7 +62,9 @@ def _candidates(problem: Problem, known: Point, rate: float, ceiling: float, sea
     (low, high), seeds = problem.bounds(0), []
     for position in (0.5, 0.85, 0.15):
         gap = low + position * (high - low)
-        step = problem.pieces[0].open_loop(gap) * math.exp(min(rate + 0.1 * (ceiling - rate), 1.5 * rate) * gap)
+        step = evaluated(problem.pieces[0].open_loop, gap) * math.exp(
+            min(rate + 0.1 * (ceiling - rate), 1.5 * rate) * gap
+        )
         if np.isfinite(factor := lyapunov_factor(step, np.diag(problem.scales**2))).all():
             seeds.append(problem.rated(replace(known, R=factor)))
             if seeds[-1].rate > rate:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...kernel.gap_maps.steps import GapMap
 from ...numerics.exponential import Flow
+from ...numerics.floats import FLOAT
 from ...numerics.graphs import laplacian
 from ...numerics.linear import Matrix, block_diagonal, spectral_radius, with_held_input
 from ...numerics.scaling import rescaled
@@ -31,7 +32,8 @@ def held_pieces(A: Matrix, out: Matrix, gaps: list[tuple[float, float]]) -> list
     identity, zero, longest = np.eye(len(A)), np.zeros(A.shape), gaps[-1][1]
     left, into = np.hstack([identity, zero]), np.vstack([zero, identity])
     generator = with_held_input(A, identity / longest)
-    return [Piece(GapMap(left, generator, left.T, *x, from_identity=True, copies=2), out, into * longest) for x in gaps]
+    held = GapMap(FLOAT.lift(left), FLOAT.lift(generator), FLOAT.lift(left.T), 0.0, 0.0, from_identity=True, copies=2)
+    return [Piece(held.on(*own), out, into * longest) for own in gaps]
 
 
 class Together:

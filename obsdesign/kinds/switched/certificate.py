@@ -14,8 +14,11 @@ from flint import arb
 
 from ...errors import plural
 from ...kernel.arithmetic.base import Arithmetic, Unproven
-from ...kernel.arithmetic.scalars import lower, settled_share, times, upper
+from ...kernel.arithmetic.scalars import lower, times, upper
 from ...kernel.gap_maps.graph import Prover
+from ...kernel.lemmas.detection import SettledError
+from ...kernel.lemmas.residuals import Residual
+from ...kernel.storages.quadratic import Quadratic
 from ...kernel.views import PLAIN, View
 from ...model.assumptions import Assumption
 from ...numerics.linear import rounded
@@ -24,9 +27,8 @@ from .contrast import notice, require_contrast, rivals
 from .coverage import possibly_covered
 from .location import Machine, dead_ends
 from .modes import twins_in_another_basis
-from .residuals import Residual, noise_drive
 from .spec import Certificate, Gains, Location, Switched, SwitchedGuarantee
-from .stays import graph
+from .stays import graph, plant_of, residual_of
 
 HEADROOM = 1.04  # the M₀ in a gain file is rounded up by less than this
 _LONGEST_DELAY = 0.999  # of the shortest stay, within which a switch must be found
@@ -56,9 +58,7 @@ class Norms:
             P = dict.fromkeys(spec.modes, certificate.P)
         else:
             raise Unproven("the certificate must hold either P, or in P_of one matrix for each mode", rounding=False)
-        first = {P[name].tobytes(): name for name in reversed(P)}
-        metrics = {key: arithmetic.metric(P[name], f"P of `{name}`", spec.sizes[0]) for key, name in first.items()}
-        self.prover = Prover({name: metrics[P[name].tobytes()] for name in P}, rate, arithmetic)
+        self.prover = Prover(Quadratic(P).metrics(spec.sizes[0], arithmetic), rate, arithmetic)
         self.graph = functools.cache(functools.partial(graph, spec, gains, list(P), arithmetic, proof=True))
         self.switches = [(i, j) for i, j in spec.switches if i in P]
 
@@ -78,31 +78,17 @@ class Norms:
         return self.prover.overshoot(self.graph(delay), view)
 
     @functools.cached_property
-    def error_per_delay(self) -> float:
-        """M₀ / Δ. Until a switch i → j is found, the mismatch of the models drives the error.
+    def _settled(self) -> SettledError:
+        return SettledError(plant_of(self.spec), self.L, self.switches, self.prover)
 
-        What enters at time s has decayed by exp(−α(t − s)) at time t, and such windows fill at most Δ of any D.
-        """
-        spec, lift, norm, metrics = self.spec, self.arithmetic.lift, self.arithmetic.norm, self.prover.metrics
-        assert spec.detection is not None
-        worst = 0.0
-        for i, j in self.switches:
-            old, new, R = spec.modes[i], spec.modes[j], metrics[i].R
-            mismatch = lift(new.A) - old.A - self.L[i] @ (lift(new.C) - old.C)
-            drive = arb(norm(R @ mismatch)) * spec.detection.state_bound
-            drive += arb(norm(R @ (lift(spec.B(j)) - spec.B(i)))) * (spec.detection.input_bound or 0.0)
-            worst = max(worst, upper(drive * max(1.0, norm(metrics[j].R @ metrics[i].inverse))))
-        widest = max(norm(metric.inverse) for metric in set(metrics.values()))
-        return upper(arb(widest) * worst / settled_share(self.rate, spec.timing.min_dwell))
+    @functools.cached_property
+    def error_per_delay(self) -> float:
+        """M₀ / Δ."""
+        return self._settled.per_delay()
 
     def noise_error(self) -> float:
-        """What `bounds` add to M₀. What enters in a stay meets one switch before full stays pay for the rest."""
-        spec, norm, metrics = self.spec, self.arithmetic.norm, self.prover.metrics
-        jumps = {str(name): 1.0 for name in metrics}
-        for i, j in self.switches:
-            jumps[i] = max(jumps[i], norm(metrics[j].R @ metrics[i].inverse))
-        worst = max(upper(noise_drive(spec, metrics[q].R, self.L[q], self.arithmetic) * jumps[q]) for q in jumps)
-        return upper(arb(max(norm(metric.inverse) for metric in set(metrics.values()))) * worst / self.rate)
+        """What `bounds` add to M₀."""
+        return self._settled.by_noise()
 
     def longest_passing_delay(self, known: float, ceiling: float) -> float:
         """The longest delay up to `ceiling` at which the switches still pass, given one at which they do."""
@@ -145,7 +131,7 @@ def _settled_residuals(
         unsettled = f"the residual of `{name}` is not shown to settle within half the delay"
         if not (proof := (certificate.signatures or {}).get(name)):
             raise Unproven(unsettled, rounding=False)
-        residual = residuals[name] = Residual(spec, name, S, proof, delay, arithmetic)
+        residual = residuals[name] = residual_of(spec, name, S, proof, delay, arithmetic)
         if not residual.peak <= threshold:
             raise Unproven(unsettled)
         for other in twins[name]:
@@ -164,7 +150,7 @@ def _with_signatures(
     residuals = _settled_residuals(spec, gains, certificate, threshold, delay, arithmetic)
     pairs = rivals(spec, residuals)
     if spec.bounds:
-        noticed = tuple(notice(residuals[name], other, threshold, delay) for name, other in pairs)
+        noticed = tuple(notice(spec, residuals[name], other, threshold, delay) for name, other in pairs)
         guarantee = guarantee.model_copy(update={"noticed": noticed})
     else:
         for name, other in pairs:

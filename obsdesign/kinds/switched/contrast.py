@@ -12,18 +12,16 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 
 import numpy as np
-from flint import arb
 
-from ...kernel.arithmetic.base import Arithmetic, Unproven
-from ...kernel.arithmetic.scalars import lower, upper
-from ...kernel.gap_maps.interval import peak
-from ...kernel.gap_maps.steps import flow_map
+from ...kernel.arithmetic.base import Unproven
+from ...kernel.arithmetic.scalars import plus
+from ...kernel.lemmas.residuals import Expansion, Residual, motion
 from ...numerics.exponential import Flow
-from ...numerics.linear import Matrix, Vector, norm
+from ...numerics.floats import FLOAT
+from ...numerics.linear import Matrix, Vector
 from .location import Machine, event
 from .modes import twins
 from .observer import DECIDE
-from .residuals import Expansion, Residual, motion
 from .spec import Notice, Switched
 
 _CONTRAST = 10.0  # without `bounds`: how far above the threshold a wrong mode's residual must be able to settle
@@ -59,16 +57,16 @@ def rivals(spec: Switched, marked: Collection[str]) -> list[tuple[str, str]]:
 class Motions:
     """The plant in one mode, under a constant input and no noise, from a switch until the signatures are read."""
 
-    def __init__(self, spec: Switched, mode: str, delay: float, arithmetic: Arithmetic) -> None:
-        assert spec.detection is not None
-        self.n, _, m = spec.sizes
-        self.X = spec.detection.state_bound
-        self.U = spec.detection.input_bound or 0.0
+    def __init__(self, residual: Residual, mode: str, delay: float) -> None:
+        plant = residual.plant
+        self.residual = residual
+        self.mode = mode
+        self.n, m = plant.modes[mode].B.shape
+        self.X, self.U = plant.state_bound, plant.input_bound
         self.units = np.repeat([self.X, self.U], [self.n, m])
-        self.G = motion(spec, mode)
+        self.G = motion(plant.modes[mode])
         self.duration = DECIDE * delay
         self.flows = Flow(self.G).stack(np.linspace(0.0, self.duration, _INSTANTS))
-        self.arithmetic = arithmetic
 
     def _starts(self, N: Matrix, slope: float) -> Iterator[Vector]:
         """Directions in which |N ξ| at the end is large against slope · |ξ'|, and the same with x and u at bounds."""
@@ -89,73 +87,50 @@ class Motions:
 
     def largest_excess(self, N: Matrix, slope: float) -> float:
         """A value that |N ξ| − slope · ρ surely reaches at the end of some motion that keeps |x| ≤ X and |u| ≤ U."""
-        arithmetic, lift = self.arithmetic, self.arithmetic.lift
         start = max(self._starts(N, slope), key=lambda start: self._estimate(start, N, slope))
-        G, column = lift(self.G), lift(start[:, None])
-
-        def largest(left: Matrix) -> float:
-            return peak(flow_map(G, 0.0, self.duration).between(left, column), arithmetic)
-
-        share = upper(arb(largest(lift(np.eye(self.n, len(start))))) / self.X)
-        if start[self.n :].any():
-            share = max(share, upper(_length(start[self.n :]) / self.U))
-        if not share > 0:
-            return 0.0
-        end = lift(N) @ arithmetic.flow(G, self.duration) @ column
-        middle = np.array(arithmetic.middle(end), dtype=float)
-        excess = _length(middle[:, 0]) - arithmetic.norm(end - lift(middle))
-        if slope:
-            excess -= arb(slope) * largest(G)
-        return lower(excess / share)
+        return self.residual.excess(self.mode, start, self.duration, N, slope)
 
 
-def _length(vector: Vector) -> arb:
-    return sum((arb(x) * x for x in vector.tolist() if x), arb(0)).sqrt()
-
-
-def _settled_size(spec: Switched, expansion: Expansion) -> float:
+def _settled_size(residual: Residual, expansion: Expansion) -> float:
     """About the most that N (x, u) can be within the bounds."""
-    assert spec.detection is not None
-    n, _, m = spec.sizes
-    by_input = norm(expansion.N[:, n:]) * (spec.detection.input_bound or 0.0) if m else 0.0
-    return norm(expansion.N[:, :n]) * spec.detection.state_bound + by_input
+    return float(residual.plant.within_bounds(FLOAT.lift(expansion.N), FLOAT))
 
 
 def require_contrast(residual: Residual, other: str, threshold: float, delay: float) -> None:
     """Without noise: raises `Unproven` unless the signature is false on some motion in `other`, by a wide margin."""
-    spec, expansion = residual.spec, residual.in_motion(other)
-    size = _settled_size(spec, expansion)
+    expansion = residual.in_motion(other)
+    size = _settled_size(residual, expansion)
     prefix = f"while the plant is in `{other}`, the residual of `{residual.name}`"
     if not size >= _CONTRAST * threshold:
         raise Unproven(
             f"{prefix} settles to at most {size:.2g}, which detection.threshold does not tell from 0; "
             f"try a threshold of {size / 1000:.0e}, or a longer delay"
         )
-    reached = Motions(spec, other, delay, residual.arithmetic).largest_excess(expansion.N, slope=0.0)
-    if not reached > arb(threshold) + expansion.remainder:
+    reached = Motions(residual, other, delay).largest_excess(expansion.N, slope=0.0)
+    if not reached > plus(threshold, expansion.remainder):
         raise Unproven(
             f"{prefix} is not shown to be above detection.threshold at the end of the delay, on any motion within "
             "the bounds; try a lower threshold, or another delay"
         )
 
 
-def notice(residual: Residual, other: str, threshold: float, delay: float) -> Notice:
+def notice(spec: Switched, residual: Residual, other: str, threshold: float, delay: float) -> Notice:
     """Under noise: a condition on the plant under which the signature is false in `other`, and which a motion meets.
 
     The condition about a plant at rest comes first. It cannot be met where the plant must move to show its mode.
     """
-    spec = residual.spec
-    motions = Motions(spec, other, delay, residual.arithmetic)
+    assert spec.detection is not None
+    motions = Motions(residual, other, delay)
     for expand in (residual.at_rest, residual.in_motion):
         expansion = expand(other)
-        level = upper(arb(threshold) + expansion.remainder)
+        level = float(plus(threshold, expansion.remainder))
         if motions.largest_excess(expansion.N, expansion.slope) > level:
-            radius = residual.detection.radius
+            radius = spec.detection.radius
             return Notice(
                 signature=residual.name, mode=other, N=expansion.N, level=level, slope=expansion.slope, radius=radius
             )
     raise Unproven(
         f"while the plant is in `{other}`, the residual of `{residual.name}` settles to at most "
-        f"{_settled_size(spec, expansion):.2g}, and no motion within the bounds is shown to lift it above the "
+        f"{_settled_size(residual, expansion):.2g}, and no motion within the bounds is shown to lift it above the "
         f"{level:.2g} that noise may hide; try a longer delay, or lower bounds"
     )

@@ -12,10 +12,10 @@ from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
+from ...kernel.arithmetic.scalars import rational
 from ...numerics.linear import Vector
 from ...numerics.observability import quoted
 from .location import Machine
-from .modes import rational
 from .spec import Switched, Transition
 
 

@@ -8,7 +8,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from ...kernel.arithmetic.base import Arithmetic, Unproven
+from ...kernel.arithmetic.base import Unproven
+from ...numerics.floats import Floats
 from ...numerics.linear import rounded
 from ...numerics.observability import quoted
 from ...numerics.search import Aim, GiveUp, Search
@@ -90,7 +91,7 @@ class Finder:
             candidate = candidate._replace(K=self.given.K) if self.given else candidate
             gains = Gains.model_construct(L=candidate.L, K=candidate.K)
             try:
-                norms = Norms(self.spec, gains, candidate.certificate, rate, Arithmetic(self.search.proof_deadline))
+                norms = Norms(self.spec, gains, candidate.certificate, rate, Floats(self.search.proof_deadline))
                 failing = norms.failing_switch(delay)
             except Unproven:
                 continue

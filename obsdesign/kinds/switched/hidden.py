@@ -10,6 +10,7 @@ import numpy as np
 from flint import fmpq_mat
 
 from ...kernel.arithmetic.base import Arithmetic
+from ...kernel.arithmetic.scalars import rational
 from ...kernel.gap_maps.graph import Graph
 from ...kernel.gap_maps.timings import graph_of
 from ...kernel.system import Keep
@@ -20,7 +21,6 @@ from ...numerics.observability import quoted
 from ...numerics.search import Search
 from ...search.cycles import breaking_cycle, slowest_cycle
 from ..base import Refutation
-from .modes import rational
 from .spec import Exit, Switched
 from .stays import stay_system
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from flint import fmpq, fmpq_mat
 
 from ...numerics.linear import Matrix, least_squares
 from ...numerics.observability import ModeTest
@@ -13,11 +12,6 @@ from ...numerics.scaling import rescaled
 from .spec import Mode, Switched
 
 _TOLERANCE = 1e-10  # relative: above what a change of basis loses to rounding, below any difference in a model
-
-
-def rational(M: Matrix) -> fmpq_mat:
-    """The stored numbers, exactly."""
-    return fmpq_mat([[fmpq(*x.as_integer_ratio()) for x in row] for row in M.tolist()])
 
 
 def hidden_decay(mode: Mode, time: float) -> float:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.floats import FLOAT
+from ...numerics.floats import FLOAT, plain
 from ...numerics.linear import Matrix, abscissa
 from .spec import Gains, Switched
 from .stays import closed_loop
@@ -34,7 +34,7 @@ def bounds(spec: Switched, gains: Gains) -> dict[str, Any]:
     n, detection = spec.sizes[0], spec.detection
     if gains.K:
         return {"refused": "the paper has no condition for an observer that uses guards"}
-    F = {name: closed_loop(spec, name, L, FLOAT) for name, L in gains.L.items()}
+    F = {name: plain(closed_loop(spec, name, L, FLOAT)) for name, L in gains.L.items()}
     figures = {name: (abscissa(M), n * eigenvector_condition(M)) for name, M in F.items()}
     if defective := [name for name, (_, k) in figures.items() if math.isinf(k)]:
         return {"refused": f"A - L C of `{defective[0]}` is defective, and the conditions need it diagonalisable"}

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ...kernel.arithmetic.base import Unproven
+from ...kernel.lemmas.residuals import Residual
 from ...numerics.continuous import riccati_gain
 from ...numerics.floats import FLOAT
 from ...numerics.linear import Matrix, abscissa, rounded
@@ -18,8 +19,8 @@ from ...numerics.search import GiveUp
 from ...synthesis.seeds import lyapunov_matrix
 from .modes import twins_in_another_basis
 from .paper import meets_15
-from .residuals import Residual
 from .spec import Settling, Switched
+from .stays import residual_of
 
 _SPARE = 1.002  # a generator settles this much before it must, so that rounding cannot decide
 
@@ -44,7 +45,7 @@ def _certificates(spec: Switched, name: str, L: Matrix, delay: float) -> Iterato
     for share in (0.97, 0.9, 0.7) if (speed := -abscissa(H)) > 0 else ():
         proof = Settling(P=lyapunov_matrix(H / speed, share), decay_rate=share * speed)
         with contextlib.suppress(Unproven):
-            yield proof, Residual(spec, name, L, proof, delay / _SPARE, FLOAT)
+            yield proof, residual_of(spec, name, L, proof, delay / _SPARE, FLOAT)
 
 
 def _designs(spec: Switched, name: str, given: Matrix | None, delay: float) -> Iterator[Matrix]:

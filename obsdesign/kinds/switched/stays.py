@@ -14,14 +14,31 @@ from ...kernel.arithmetic.scalars import lower
 from ...kernel.clocks import Clock
 from ...kernel.gap_maps.graph import Graph
 from ...kernel.gap_maps.timings import graph_of
+from ...kernel.lemmas.detection import PlantMode, SwitchedPlant
+from ...kernel.lemmas.residuals import Generator, Residual
 from ...kernel.rules import Range
 from ...kernel.system import AtEvent, ErrorSystem, Jump, Keep, Linear, Mode, Update
 from ...numerics.linear import Matrix
-from .spec import Exit, Gains, Switched
+from .spec import Exit, Gains, Settling, Switched
 
 
 def closed_loop(spec: Switched, name: str, L: Matrix, arithmetic: Arithmetic) -> Enclosed:
     return arithmetic.minus_product(spec.modes[name].A, L, spec.modes[name].C)
+
+
+def plant_of(spec: Switched) -> SwitchedPlant:
+    """For the lemmas on detection and on residuals."""
+    modes = {name: PlantMode(mode.A, spec.B(name), mode.C) for name, mode in spec.modes.items()}
+    detection = spec.detection
+    sizes = (detection.state_bound, detection.input_bound or 0.0) if detection else ()
+    return SwitchedPlant(modes, *spec.noise, spec.timing.min_dwell, *sizes)
+
+
+def residual_of(
+    spec: Switched, mode: str, S: Matrix, proof: Settling, delay: float, arithmetic: Arithmetic
+) -> Residual:
+    assert spec.detection is not None
+    return Residual(plant_of(spec), Generator(mode, S, proof.P, proof.decay_rate, spec.detection.Z0), delay, arithmetic)
 
 
 def stay_system(

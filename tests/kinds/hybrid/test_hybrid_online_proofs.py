@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from obsdesign.kinds.hybrid.immersion import Immersion
 from scipy.integrate import quad_vec
 from scipy.linalg import expm
 from support import CONFIGS, config
@@ -17,7 +18,6 @@ from obsdesign.kernel.arithmetic.base import Unproven
 from obsdesign.kernel.arithmetic.doubles import Enclosures
 from obsdesign.kinds.hybrid import KIND, design_reduced
 from obsdesign.kinds.hybrid.decomposition import Blocks, FlowBounds
-from obsdesign.kinds.hybrid.immersion import Immersion
 from obsdesign.kinds.hybrid.laws import KKL
 from obsdesign.kinds.hybrid.spec import Certificate
 from obsdesign.model.outcome import Counterexample

@@ -1,0 +1,108 @@
+"""What noise, and the time until a switch is detected, add to the error of a switched observer.
+
+The observer runs the model and the gain Lᵢ of the mode i that it believes in. Each mode has a norm |Rᵢ e|, and these
+are known to fall at the rate α from switch to switch. Noise and a wrong model enter as inputs, which fade likewise.
+This is the bound M₀ of Balluchi, Benvenuti, Di Benedetto and Sangiovanni-Vincentelli.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+
+from ..arithmetic.base import Arithmetic
+from ..arithmetic.enclosed import Enclosed, Exact, Sizes
+from ..arithmetic.scalars import settled_share, upper
+from ..gap_maps.graph import Prover
+
+
+class PlantMode(NamedTuple):
+    """x' = A x + B u + w and y = C x + v."""
+
+    A: Exact
+    B: Exact
+    C: Exact
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchedPlant:
+    """`w` and `v` bound each entry of the noise. Those on |x| and |u| are needed only where detection takes time."""
+
+    modes: Mapping[str, PlantMode]
+    w: Sizes
+    v: Sizes
+    min_dwell: float
+    state_bound: float = 0.0
+    input_bound: float = 0.0
+
+    def noise_drive(self, R: Enclosed, L: Exact, arithmetic: Arithmetic) -> arb:
+        """A bound on |R (w − L v)|."""
+        return in_box(R, self.w, arithmetic) + in_box(R @ L, self.v, arithmetic)
+
+    def within_bounds(self, G: Enclosed, arithmetic: Arithmetic) -> arb:
+        """A bound on |G (x, u)|."""
+        n = len(self.w)
+        size = arb(arithmetic.norm(G[:, :n])) * self.state_bound
+        return size + arb(arithmetic.norm(G[:, n:])) * self.input_bound if G.shape[1] > n else size
+
+    def mismatch(self, believed: str, true: str, L: Exact, arithmetic: Arithmetic) -> tuple[Enclosed, Enclosed]:
+        """What a wrong model adds to e' and to the innovation, each as a matrix that multiplies (x, u)."""
+        own, other = self.modes[believed], self.modes[true]
+        no_feedthrough = np.zeros((len(own.C), own.B.shape[1]))
+        outputs = arithmetic.lift(np.hstack([other.C, no_feedthrough])) - np.hstack([own.C, no_feedthrough])
+        flows = arithmetic.lift(np.hstack([other.A, other.B])) - np.hstack([own.A, own.B])
+        return flows - L @ outputs, outputs
+
+
+def in_box(M: Enclosed, bounds: Sizes, arithmetic: Arithmetic) -> arb:
+    """A bound on |M s| for |sₖ| ≤ boundsₖ."""
+    if not (count := int(np.count_nonzero(bounds))):
+        return arb(0)
+    return arb(arithmetic.norm(M @ np.diag(bounds))) * arb(count).sqrt()
+
+
+@dataclass(frozen=True)
+class SettledError:
+    """Bounds on |e| in the long run, from a `prover` whose norms hold on these switches."""
+
+    plant: SwitchedPlant
+    L: Mapping[str, Exact]
+    switches: Sequence[tuple[str, str]]
+    prover: Prover
+
+    def _switch_factor(self, source: str, target: str) -> float:
+        """What an input that enters before a switch can gain by it. Later switches are paid for by whole stays."""
+        metrics = self.prover.metrics
+        return max(1.0, self.prover.arithmetic.norm(metrics[target].R @ metrics[source].inverse))
+
+    def _widest(self) -> arb:
+        """The largest |e| at which some mode's norm is 1."""
+        return arb(max(self.prover.arithmetic.norm(metric.inverse) for metric in set(self.prover.metrics.values())))
+
+    def per_delay(self) -> float:
+        """M₀ / Δ, for a detection within the time Δ. Until then, the mismatch of the models drives the error.
+
+        What enters at the time s has decayed by exp(−α(t − s)) at t, and such windows fill at most Δ of any stay.
+        """
+        arithmetic, worst = self.prover.arithmetic, 0.0
+        for source, target in self.switches:
+            mismatch = self.plant.mismatch(source, target, self.L[source], arithmetic)[0]
+            drive = self.plant.within_bounds(self.prover.metrics[source].R @ mismatch, arithmetic)
+            worst = max(worst, upper(drive * self._switch_factor(source, target)))
+        return upper(self._widest() * worst / settled_share(self.prover.rate, self.plant.min_dwell))
+
+    def by_noise(self) -> float:
+        """What the noise adds to M₀."""
+        metrics = {str(name): metric for name, metric in self.prover.metrics.items()}
+        factors = dict.fromkeys(metrics, 1.0)
+        for source, target in self.switches:
+            factors[source] = max(factors[source], self._switch_factor(source, target))
+        drives = {
+            name: self.plant.noise_drive(own.R, self.L[name], self.prover.arithmetic) for name, own in metrics.items()
+        }
+        worst = max(upper(drives[name] * factors[name]) for name in metrics)
+        return upper(self._widest() * worst / self.prover.rate)
