@@ -186,7 +186,7 @@ def test_verifying_a_gain_file_imports_no_solver_and_no_design_code():
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     verdict, *modules = output.split()
     assert verdict == "proven"
-    assert "obsdesign.proof.interval" in modules
+    assert "obsdesign.kernel.gap_maps.interval" in modules
     banned = ("cvxpy", "scs", "clarabel", "obsdesign.synthesis", "obsdesign.kinds.sporadic.design")
     assert not [name for name in modules if name.startswith(banned)]
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from obsdesign.kernel.arithmetic.balls import Balls
 from obsdesign.kernel.arithmetic.base import OutOfTime, Unproven
-from obsdesign.kernel.arithmetic.doubles import Enclosures
+from obsdesign.kernel.arithmetic.doubles import Doubles
 from obsdesign.kernel.arithmetic.midrad import Enclosure
 from obsdesign.kernel.arithmetic.precision import decide, precision
 from obsdesign.numerics.exponential import Flow, accumulated_noise
@@ -78,14 +78,14 @@ def test_the_exponential_is_right_entry_by_entry(name, duration):
     truth, flow = (exact(A) * duration).exp(), Flow(A)
     for found in (flow(duration), flow.stack(np.array([1e-9, duration]))[1]):
         np.testing.assert_allclose(found, floats(truth), rtol=1e-11, atol=1e-300)
-    enclosure = Enclosures().flow(Enclosure.of(A), duration)
+    enclosure = Doubles().flow(Enclosure.of(A), duration)
     assert_encloses(enclosure, truth)
     assert (enclosure.rad <= 1e-9 * np.abs(enclosure.mid) + 1e-100).all()
 
 
 @pytest.mark.parametrize("name", DENSE)
 def test_the_exponential_of_a_dense_matrix_is_right_in_norm(name):
-    truth, enclosure = exact(DENSE[name]).exp(), Enclosures().flow(Enclosure.of(DENSE[name]), 1.0)
+    truth, enclosure = exact(DENSE[name]).exp(), Doubles().flow(Enclosure.of(DENSE[name]), 1.0)
     np.testing.assert_allclose(Flow(DENSE[name])(1.0), floats(truth), atol=1e-10)
     assert_encloses(enclosure, truth)
     assert enclosure.rad.max() < 1e-8
@@ -119,12 +119,12 @@ def test_sums_and_products_enclose_every_corner(seed, scale):
     assert_encloses(A @ B - C, a * b - c)
     assert_encloses((A @ B @ C).ldexp(-700) / 3, a * b * c / 3 / 2**700)
     assert_encloses(A * arb.pi() + 0.1 * B.T, a * arb.pi() + b.transpose() * 0.1)
-    assert_encloses(Enclosures().minus_product(A.mid @ B.mid, A, B), exact(A.mid @ B.mid) - a * b)
+    assert_encloses(Doubles().minus_product(A.mid @ B.mid, A, B), exact(A.mid @ B.mid) - a * b)
 
 
 def test_a_difference_that_cancels_keeps_its_digits():
     L, C = np.random.default_rng(0).standard_normal((2, 30, 30))
-    difference = Enclosures().minus_product(L @ C, L, C)
+    difference = Doubles().minus_product(L @ C, L, C)
     assert_encloses(difference, exact(L @ C) - exact(L) * exact(C))
     assert difference.rad.max() < 1e-18
 
@@ -134,7 +134,7 @@ def test_exponentials_enclose_every_corner_on_every_rung(seed, scale):
     rng = np.random.default_rng(seed)
     M = wild(rng, (4, 4), scale)
     A, a = blurred(rng, np.triu(M) if seed % 2 else M)
-    ladder = Enclosures().ladder(A)
+    ladder = Doubles().ladder(A)
     for level in (0, 3, 30):
         assert_encloses(ladder(level), (a / 2**level).exp())
 
@@ -145,7 +145,7 @@ def test_inverses_are_enclosed_or_refused(seed, scale):
     M = rotated(np.diag(10.0 ** rng.uniform(-seed % 14 - 13, 0, 4)))
     A, a = blurred(rng, in_units(M, rng.uniform(-scale, scale, 4) / 2))
     try:
-        assert_encloses(Enclosures().inverse(A), a.inv())
+        assert_encloses(Doubles().inverse(A), a.inv())
     except Unproven as failure:
         assert failure.rounding
         assert np.linalg.cond(M) * (A.rad / np.abs(A.mid) + 1e-16).max() > 1e-4
@@ -155,7 +155,7 @@ def test_inverses_are_enclosed_or_refused(seed, scale):
 def test_a_norm_is_above_that_of_every_corner(seed, scale):
     rng = np.random.default_rng(seed)
     A, a = blurred(rng, wild(rng, (5, 3), scale))
-    bound = Enclosures().norm(A)
+    bound = Doubles().norm(A)
     room = np.array((exact(np.eye(3)) * arb(bound) ** 2 - a.transpose() * a).entries()).reshape(3, 3)
     assert Balls().positive(room) or not A.mid.any()
     assert bound <= np.linalg.norm(A.mid, 2) * (1 + 1e-12) + 4 * A.rad.max() + 1e-140
@@ -167,14 +167,14 @@ def test_a_matrix_at_the_edge_of_definiteness_passes_only_if_it_is_definite(seed
     least, units = rng.choice([-1e-13, -1e-16, 0, 1e-16, 1e-12]), 10.0 ** rng.uniform(-scale, scale, 5) / 4
     M = rotated(np.diag([least, 0.1, 1, 1, 2]))
     M = (M + M.T) * np.outer(units, units) ** 0.5
-    assert Enclosures().positive(M) <= Balls().positive(M)
-    assert Enclosures().positive(M) or least < 1e-12 or scale > 30
+    assert Doubles().positive(M) <= Balls().positive(M)
+    assert Doubles().positive(M) or least < 1e-12 or scale > 30
 
 
 @given(SEEDS, st.sampled_from([1e-280, 1.0, 1e149]))
 def test_a_metric_bounds_the_norm_of_the_stored_matrix_from_both_sides(seed, size):
     P = rotated(np.diag(10.0 ** np.random.default_rng(seed).uniform(-13, 0, 4))) * size
-    metric = Enclosures().metric(P := P + P.T, "P")
+    metric = Doubles().metric(P := P + P.T, "P")
     T, share = exact(metric.frame[0].mid), (1 + arb(metric.distortion) + 1e-15) ** 2
     for difference in (T.transpose() * T * share - exact(P), exact(P) * share - T.transpose() * T):
         assert Balls().positive(np.array(difference.entries()).reshape(4, 4))
@@ -185,9 +185,9 @@ def test_no_bound_believes_a_library_that_is_wrong(routine, monkeypatch):
     M, honest = rotated(np.diag([-0.01, 1.0, 2.0])), getattr(np.linalg, routine)
     lies = {"cholesky": lambda A: 0.9 * honest(A + np.eye(3)), "eigvalsh": lambda A: 0.5 * np.abs(honest(A))}
     monkeypatch.setattr(np.linalg, routine, lies.get(routine, lambda A: 1.01 * honest(A)))
-    assert Enclosures().norm(M) >= 2
-    assert not Enclosures().positive(M)
-    assert_encloses(Enclosures().inverse(M), exact(M).inv())
+    assert Doubles().norm(M) >= 2
+    assert not Doubles().positive(M)
+    assert_encloses(Doubles().inverse(M), exact(M).inv())
 
 
 def test_an_enclosure_never_turns_into_its_midpoint():

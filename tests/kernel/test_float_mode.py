@@ -15,7 +15,7 @@ from support import FROZEN
 import obsdesign
 from obsdesign.kernel.arithmetic import float_mode
 from obsdesign.kernel.arithmetic.base import Unproven
-from obsdesign.kernel.arithmetic.doubles import Enclosures
+from obsdesign.kernel.arithmetic.doubles import Doubles
 from obsdesign.kernel.arithmetic.midrad import TINY, Enclosure, minus_product, summed_product
 from obsdesign.kernel.arithmetic.precision import decide
 from obsdesign.kernel.arithmetic.scalars import lower, plus, times, upper
@@ -103,7 +103,7 @@ def test_enclosures_hold_the_exact_result(mode, bits, left):
 def test_an_enclosed_norm_counts_subnormal_entries(mode, bits):
     M = np.full((2, 2), SUBNORMAL)
     with mode(bits):
-        bound = Enclosures().norm(Enclosure.of(M) * 1e300)
+        bound = Doubles().norm(Enclosure.of(M) * 1e300)
     assert bound >= 2e-10
 
 

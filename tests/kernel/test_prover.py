@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.linalg import companion, expm
 
 from obsdesign.kernel.arithmetic.base import Unproven
-from obsdesign.kernel.arithmetic.doubles import Enclosures
+from obsdesign.kernel.arithmetic.doubles import Doubles
 from obsdesign.kernel.arithmetic.precision import decide
 from obsdesign.kernel.gap_maps.graph import Edge, Graph, Prover
 from obsdesign.kernel.gap_maps.interval import peak
@@ -27,7 +27,7 @@ ROTATION = np.array([[0.0, 1.0], [-1.0, 0.0]])
 SEEDS = st.integers(0, 10**6)
 
 
-CHECKED = Enclosures()
+CHECKED = Doubles()
 
 
 def prove(steps, P, rate, arithmetic):

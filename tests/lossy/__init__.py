@@ -85,9 +85,14 @@ class LossyKind(Kind):
     def graph(self, spec, gains, arithmetic):
         plant, identity = spec.plant, np.eye(len(spec.plant.A))
         edge = flow_map(
-            plant.A, plant.dt, spec.time_scale, arithmetic.minus_product(identity, gains.L, plant.C), plant.dt
+            plant.A,
+            plant.dt,
+            spec.time_scale,
+            arithmetic,
+            arithmetic.minus_product(identity, gains.L, plant.C),
+            plant.dt,
         )
-        waiting = replace(edge, left=identity, low=0.0)
+        waiting = replace(edge, left=arithmetic.lift(identity), low=0.0)
         return Graph.loops([edge], between=[waiting])
 
     def check(self, spec, gains, certificate, rate, arithmetic):

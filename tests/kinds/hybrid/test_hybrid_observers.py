@@ -15,8 +15,9 @@ from support import CONFIGS, FROZEN, ROOT, config
 
 import obsdesign
 from obsdesign import Hybrid, InputError, KalmanLike
+from obsdesign.kernel.lemmas.decomposition import FlowBounds
 from obsdesign.kinds.hybrid import KIND
-from obsdesign.kinds.hybrid.decomposition import Blocks, FlowBounds
+from obsdesign.kinds.hybrid.decomposition import float_blocks
 from obsdesign.model.outcome import Counterexample
 from obsdesign.numerics.floats import FLOAT
 from obsdesign.numerics.integration import integrate
@@ -176,11 +177,11 @@ def test_simulation_agrees_with_the_gap_map(seed, method):
 def test_the_remainder_bounds_the_simulated_error_even_if_the_decomposition_is_off(seed, coupling):
     spec = planted(seed, coupling)
     spec = spec.replace(gains=spec.gains.as_dict() | {"lambda": 5 + seed % 30})
-    blocks, identity, gap = Blocks(spec, spec.gains), np.eye(len(spec.plant.F)), 0.5 + seed % 5 / 21
+    blocks, identity, gap = float_blocks(spec, spec.gains), np.eye(len(spec.plant.F)), 0.5 + seed % 5 / 21
     jump = blocks.jumps(gap, gap)[0][2]
     true = np.array([-run(spec, spec.gains, [gap], 0 * column, column)[1] for column in -identity]).T
     rest = np.linalg.norm(true - jump @ blocks.D_no @ expm(blocks.F_n * gap) @ blocks.N, 2)
-    assert rest * math.exp(0.2 * gap) <= FlowBounds(spec, blocks, 0.2).remainder(jump, identity) + 1e-9
+    assert rest * math.exp(0.2 * gap) <= FlowBounds(blocks, 0.2).remainder(jump, identity) + 1e-9
 
 
 def test_gains_far_above_the_plant_leave_no_rounding_in_the_estimate():
@@ -206,7 +207,7 @@ def test_the_remainder_is_sharp_for_a_residual_coupling():
     gains = {"D_o": [[1], [0]], "D_no": [[0], [1]], "lambda": 40, "Rc": [[1 / 40]]}
     plant = {"F": [[0, 1e-3], [0, 0]], "J": np.eye(2), "Hc": [[1, 0]]}
     spec = Hybrid(plant=plant, interval=1, method="decomposition", gains=gains)
-    bound = FlowBounds(spec, Blocks(spec, spec.gains), 0.0).remainder(np.eye(2), np.eye(2))
+    bound = FlowBounds(float_blocks(spec, spec.gains), 0.0).remainder(np.eye(2), np.eye(2))
     assert run(spec, spec.gains, [1.0], np.zeros(2), np.array([0, 1.0]))[1][0] == pytest.approx(1e-3 / 40)
     assert 1e-3 / 40 < bound < 2e-3
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from obsdesign.kinds.hybrid.immersion import Immersion
 from scipy.integrate import quad_vec
 from scipy.linalg import expm
 from support import CONFIGS, config
@@ -15,9 +14,12 @@ import obsdesign
 from obsdesign import Hybrid, InputError, KalmanLike
 from obsdesign.judge.checking import checked
 from obsdesign.kernel.arithmetic.base import Unproven
-from obsdesign.kernel.arithmetic.doubles import Enclosures
+from obsdesign.kernel.arithmetic.doubles import Doubles
+from obsdesign.kernel.lemmas.decomposition import FlowBounds
+from obsdesign.kernel.lemmas.immersion import Immersion
+from obsdesign.kernel.lemmas.split import Blocks
 from obsdesign.kinds.hybrid import KIND, design_reduced
-from obsdesign.kinds.hybrid.decomposition import Blocks, FlowBounds
+from obsdesign.kinds.hybrid.decomposition import filter_of, float_blocks, plant_of, split_of
 from obsdesign.kinds.hybrid.laws import KKL
 from obsdesign.kinds.hybrid.spec import Certificate
 from obsdesign.model.outcome import Counterexample
@@ -82,12 +84,15 @@ def test_forged_bounds_on_the_information_fail():
     ]
     for forged, certificate, claimed, words in forgeries:
         with pytest.raises(Unproven, match=words):
-            KIND.check(forged, forged.gains, certificate, claimed, Enclosures())
+            KIND.check(forged, forged.gains, certificate, claimed, Doubles())
 
 
 def test_the_enclosure_of_T_holds_on_a_grid_of_timings():
     spec = stored("hidden-oscillator-kkl")[0]
-    law, T = KKL(spec, spec.gains), Immersion(spec, spec.gains, Blocks(spec, spec.gains, Enclosures()))
+    law, T = (
+        KKL(spec, spec.gains),
+        Immersion(Blocks(plant_of(spec), split_of(spec, spec.gains), Doubles()), filter_of(spec, spec.gains)),
+    )
     level, seen = [law.T0], [law.T0]
     for lengths in (np.linspace(0, 1.2, 25), *[np.linspace(0.3, 1.2, 4)] * 3):
         seen += (level := [law.next_T(before, length) for before in level for length in lengths])
@@ -123,7 +128,7 @@ def test_forged_kkl_claims_fail(changes, gains, words):
     spec, certificate, claim = stored("hidden-oscillator-kkl")
     spec = spec.replace(gains=spec.gains.as_dict() | gains, **changes)
     with pytest.raises(Unproven, match=words):
-        KIND.check(spec, spec.gains, certificate, claim.decay_rate, Enclosures())
+        KIND.check(spec, spec.gains, certificate, claim.decay_rate, Doubles())
 
 
 @pytest.mark.parametrize(
@@ -142,7 +147,7 @@ def test_a_weight_that_grows_along_the_flow(method, keys):
     if method == "decomposition":
         assert arc.error_norm[-1] == pytest.approx(left**2, rel=1e-3)
         assert KIND.graph(spec, spec.gains, FLOAT).edges[0].step(1.0)[0, 0] == pytest.approx(left)
-        assert FlowBounds(spec, Blocks(spec, spec.gains), 0.0).drift >= 2 + 2 * math.exp(-2)
+        assert FlowBounds(float_blocks(spec, spec.gains), 0.0).drift >= 2 + 2 * math.exp(-2)
         assert obsdesign.verify(spec).verdict == "proven"
     with pytest.raises(InputError, match="weight_slope must be symmetric and positive"):
         spec.replace(gains=gains | {"weight_slope": [[-1]]})

@@ -575,7 +575,7 @@ def test_a_sweep_of_runs_from_the_command_line(cli, tmp_path):
 
 def test_the_gradient_of_a_timetable():
     spec, rng = config("three-ring-published"), np.random.default_rng(3)
-    system = loop(spec, spec.gains)
+    system = loop(spec, spec.gains, FLOAT)
     rates = Rates(system.between_events, Schedules(spec, spec.gains, Search()).resets(system))
     table = Timetable((2, 1, 2), np.array([0.2, 0.7, 0.4, 0.6, 1.3, 1.0]), np.tile([0.1, 1.0], (5, 1)))
     step = 1e-6 * rng.standard_normal(6)

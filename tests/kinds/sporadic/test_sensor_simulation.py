@@ -13,7 +13,7 @@ from obsdesign.simulation.rounding import rounding_notes
 from obsdesign.simulation.schedules import Trial
 
 TIMERS = {"gps": [(0.8, 1.0), (1.6, 2.0)], "wheel": [(0.0, 0.3)], "imu": [(0.1, 0.2)]}
-TIMED = [Sensor(name, np.eye(1), np.eye(1), gaps) for name, gaps in TIMERS.items()]
+TIMED = [Sensor(name=name, C=np.eye(1), R=np.eye(1), gaps=gaps) for name, gaps in TIMERS.items()]
 SENSORS = {
     "gps": {"C": [[1, 0]], "interval": (0.5, 1), "noise": 0.1, "max_delay": 0.2},
     "wheel": {"C": [[0, 1]], "interval": (0.25, 0.5), "noise": 0.2},

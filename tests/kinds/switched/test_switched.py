@@ -263,7 +263,7 @@ def test_modes_from_python_control():
 
 @pytest.mark.parametrize("name", ["switched", "switched-signatures"])
 def test_the_check_runs_on_balls(name):
-    balls = pytest.importorskip("obsdesign.proof.balls")
+    balls = pytest.importorskip("obsdesign.kernel.arithmetic.balls")
     file = obsdesign.load(FROZEN / f"{name}.gains.yaml")
     proof = file.spec, file.gains, file.certificate
     assert certificate.check(*proof, file.guarantee.decay_rate, balls.Balls()).shortfall(file.guarantee) is None
