@@ -1,5 +1,6 @@
 """The interval prover, the covariance bound, the counterexample search and the bracket, on their own."""
 
+import dataclasses
 import math
 from fractions import Fraction
 
@@ -12,11 +13,14 @@ from scipy.linalg import companion, expm
 from obsdesign.kernel.arithmetic.base import Unproven
 from obsdesign.kernel.arithmetic.doubles import Doubles
 from obsdesign.kernel.arithmetic.precision import decide
+from obsdesign.kernel.clocks import Clock
 from obsdesign.kernel.gap_maps.graph import Edge, Graph, Prover
 from obsdesign.kernel.gap_maps.interval import peak
-from obsdesign.kernel.gap_maps.steps import ClosedForm, GapMap, flow_map
-from obsdesign.kernel.storages.mean_square import covariance_factor
+from obsdesign.kernel.gap_maps.steps import ClosedForm, GapMap
+from obsdesign.kernel.storages.mean_square import mean_square_error
+from obsdesign.kernel.system import ErrorSystem, Jump, Linear, Mode, WhiteNoise
 from obsdesign.model.spec import Axis
+from obsdesign.numerics.floats import float_map
 from obsdesign.numerics.search import Search
 from obsdesign.search import cycles
 from obsdesign.search.bracket import bracket
@@ -30,8 +34,17 @@ SEEDS = st.integers(0, 10**6)
 CHECKED = Doubles()
 
 
+def enclosed(step, arithmetic=CHECKED):
+    """A step of plain numbers, in this arithmetic."""
+    if isinstance(step, ClosedForm):
+        return dataclasses.replace(step, main=enclosed(step.main, arithmetic))
+    sides = {key: arithmetic.lift(getattr(step, key)) for key in ("left", "generator", "right")}
+    return dataclasses.replace(step, **sides)
+
+
 def prove(steps, P, rate, arithmetic):
-    Prover(arithmetic.metric(P, "P"), rate, arithmetic).prove(Graph.loops(steps))
+    graph = Graph.loops(enclosed(step, arithmetic) for step in steps)
+    Prover(arithmetic.metric(P, "P"), rate, arithmetic).prove(graph)
 
 
 def proves(step, rate=0.0, P=None, allowance=0.0):
@@ -45,7 +58,7 @@ def proves(step, rate=0.0, P=None, allowance=0.0):
 
 
 def breaking_cycle(steps, rate):
-    return cycles.breaking_cycle(lambda _: Graph.loops(steps), rate, 1.0, Search())
+    return cycles.breaking_cycle(lambda own: Graph.loops(enclosed(step, own) for step in steps), rate, 1.0, Search())
 
 
 def scanned(gap_map, points=400):
@@ -54,7 +67,7 @@ def scanned(gap_map, points=400):
 
 
 def scalar(a, k, low, high):
-    return flow_map(np.array([[float(a)]]), low, high, np.array([[float(k)]]))
+    return float_map(np.array([[float(a)]]), low, high, np.array([[float(k)]]))
 
 
 def test_the_rate_of_a_scalar_map_is_sharp():
@@ -64,7 +77,7 @@ def test_the_rate_of_a_scalar_map_is_sharp():
 
 
 def test_a_factor_of_exactly_one_is_not_a_contraction():
-    assert not proves(flow_map(ROTATION, 0.2, 1.0))
+    assert not proves(float_map(ROTATION, 0.2, 1.0))
     assert not proves(scalar(0, 1, 1, 1))
 
 
@@ -99,16 +112,16 @@ def test_the_failure_names_a_gap_that_fails():
 def test_the_prover_agrees_with_a_dense_scan(seed):
     rng = np.random.default_rng(seed)
     A, K = rng.standard_normal((2, 3, 3)) * [[[3]], [[1]]]
-    size = scanned(flow_map(A, 0.1, 1.0, K))
-    assert size <= peak(flow_map(A, 0.1, 1.0, K), CHECKED) <= 1.006 * size
-    assert not proves(flow_map(A, 0.1, 1.0, K / size * 1.000001))
-    assert proves(flow_map(A, 0.1, 1.0, K / size * 0.99))
+    size = scanned(float_map(A, 0.1, 1.0, K))
+    assert size <= peak(enclosed(float_map(A, 0.1, 1.0, K)), CHECKED) <= 1.006 * size
+    assert not proves(float_map(A, 0.1, 1.0, K / size * 1.000001))
+    assert proves(float_map(A, 0.1, 1.0, K / size * 0.99))
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
 def test_units_do_not_matter(unit):
     T = np.diag([1.0, unit])
-    gap_map = flow_map(T @ (ROTATION - 0.1 * np.eye(2)) @ np.linalg.inv(T), 0.2, 5.0)
+    gap_map = float_map(T @ (ROTATION - 0.1 * np.eye(2)) @ np.linalg.inv(T), 0.2, 5.0)
     assert proves(gap_map, 0.0999, np.diag([1, unit**-2]))
     assert not proves(gap_map, 0.1001, np.diag([1, unit**-2]))
 
@@ -146,25 +159,25 @@ def test_rounding_in_the_exponential_gives_no_false_verdict():
     cases = [nearly_defective(seed) for seed in range(60)]
     assert {stable for _, stable in cases} == {True, False}
     for A, stable in cases:
-        gap_map = flow_map(A, 1.0, 1.0)
+        gap_map = float_map(A, 1.0, 1.0)
         assert breaking_cycle([gap_map], 0.0) is None if stable else not proves(gap_map)
 
 
 def test_rounding_of_a_cancelled_mode_is_no_counterexample():
     A = np.array([[14.0, 30.0], [15.0, 29.0]])  # modes 44 and −1; K removes the first exactly
     K = np.eye(2) - np.array([[1.0], [1.0]]) @ np.array([[0.25, 0.75]])
-    assert breaking_cycle([flow_map(A, 1.0, 1.0, K)], 0.0) is None
-    assert breaking_cycle([flow_map(A, 1.0, 1.0, K + 0.01 * np.eye(2))], 0.0) is not None
+    assert breaking_cycle([float_map(A, 1.0, 1.0, K)], 0.0) is None
+    assert breaking_cycle([float_map(A, 1.0, 1.0, K + 0.01 * np.eye(2))], 0.0) is not None
 
 
 def test_a_stiff_plant_can_still_be_refuted():
     A = np.array([[-1e7, 1e7], [0.0, 0.01]])
-    assert breaking_cycle([flow_map(A, 0.5, 1.0)], 0.0).decay_rate == pytest.approx(-0.01, rel=1e-4)
+    assert breaking_cycle([float_map(A, 0.5, 1.0)], 0.0).decay_rate == pytest.approx(-0.01, rel=1e-4)
 
 
 def test_a_cycle_is_found_where_each_map_alone_is_stable():
     up = np.array([[0.0, 2.0], [0.0, 0.0]])
-    maps = [flow_map(np.zeros((2, 2)), 1.0, 1.0, K) for K in (up, up.T)]
+    maps = [float_map(np.zeros((2, 2)), 1.0, 1.0, K) for K in (up, up.T)]
     assert breaking_cycle(maps[:1], 0.0) is None
     assert breaking_cycle(maps, 0.0).decay_rate == pytest.approx(-math.log(2))
 
@@ -199,9 +212,11 @@ def test_noise_of_a_double_integrator():
 @pytest.mark.parametrize("P", [0.1, 1.0, 50.0])
 def test_the_covariance_bound_of_a_random_walk(P):
     steady = (0.25 * 2 + 0.1) / (1 - 0.25)  # Σ = (Σ + v)/4 + 0.1 at the longest gap
-    metric, one = CHECKED.metric(np.array([[P]]), "P"), np.eye(1)
-    factor = covariance_factor(scalar(0, 0.5, 1, 2), one, 0.1 * one, metric, 0.34, CHECKED)
-    assert max(steady, 1 / P) <= factor / P <= 1.6 * max(steady, 1 / P)
+    one, clock = np.eye(1), Clock(name="y", gaps=[(1.0, 2.0)])
+    jump = Jump("y", Linear(CHECKED.lift(0.5 * one), 0.5 * one))
+    noise = WhiteNoise(one, {"y": 0.4 * one})
+    system = ErrorSystem(CHECKED, {None: Mode(CHECKED.lift(0 * one))}, [clock], [jump], noise=noise)
+    assert max(steady, 1 / P) <= mean_square_error(system, P * one, 0.34) <= 1.6 * max(steady, 1 / P)
 
 
 @pytest.mark.parametrize("rising", [True, False])
@@ -229,7 +244,7 @@ def test_a_mode_beside_a_very_fast_one_is_judged_by_its_own_real_part(real, slow
 
 @pytest.mark.parametrize("counts", [range(1, 2), range(1, 6), range(3, 40)])
 def test_the_rate_of_a_power_is_that_of_its_worst_count(counts):
-    step = flow_map(np.array([[1.1]]), 0.5 * counts[0], 0.5 * counts[-1], np.array([[1e-3]]), 0.5)
+    step = float_map(np.array([[1.1]]), 0.5 * counts[0], 0.5 * counts[-1], np.array([[1e-3]]), 0.5)
     best = -(math.log(1e-3) / counts[-1] + math.log(1.1)) / 0.5
     assert proves(step, best - 1e-9)
     assert not proves(step, best + 1e-9)

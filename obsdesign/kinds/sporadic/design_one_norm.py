@@ -13,11 +13,11 @@ from ...kernel.arithmetic.precision import NUMERICAL
 from ...model.sampled import SampledSystem
 from ...numerics.linear import Matrix, rounded
 from ...numerics.search import Aim, GiveUp, Search
+from ...search.gap_maps import gap_maps
 from ...synthesis.accuracy import Bounds, decay_bound
 from ...synthesis.one_sensor import PROGRAM_STATES
 from ...synthesis.problem import Point, Problem
 from ..base import Proposal
-from .envelope import gap_maps
 from .gains import Certificate, Gains
 from .spec import Sporadic
 
@@ -62,6 +62,6 @@ def _restated(
 def _rate_in(P: Matrix, spec: Sporadic, gains: Gains) -> float:
     """The rate at which the error seems to decay in the norm of P."""
     plant = spec.sensed(gains)
-    problem = Problem.analysis(gap_maps(spec, gains, plant.sensors[0].gaps), plant.scales)
+    problem = Problem.analysis(gap_maps(spec.sensed(gains), plant.sensors[0].gaps), plant.scales)
     no_gain = np.zeros((len(P), 0))
     return problem.rated(Point(no_gain, np.linalg.cholesky(P).T * plant.scales)).rate
