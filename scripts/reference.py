@@ -86,7 +86,7 @@ def spec() -> Iterator[str]:
     for name in KINDS:
         yield f"\n## {name}\n\n[The kind's page](../{name}.md) says what each key means.\n"
         yield "| key | holds | default |\n| --- | --- | --- |"
-        rows = keys(kind_named(name).spec_type, obsdesign.schema(name))
+        rows = keys(kind_named(name).types.spec, obsdesign.schema(name))
         yield from (f"| `{path}` | {holds} | {default} |" for path, holds, default in rows)
 
 

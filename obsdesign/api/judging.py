@@ -21,7 +21,7 @@ from .result import Result
 
 
 def _remarked(judgement: Judgement) -> Result:
-    return Result.of(judgement).noting(*kind_named(judgement.problem.kind).remarks(judgement.problem))
+    return Result.of(judgement).noting(*kind_named(judgement.problem.kind).hints.remarks(judgement.problem))
 
 
 @quiet_numerics()
@@ -111,7 +111,7 @@ def diagnose(source: Source, *, graphviz: Path | str | None = None) -> Result:
     except NUMERICAL:
         raise InputError("the plant's numbers are beyond the range of floating point. Change units.") from None
     if graphviz is not None:
-        if (drawing := kind.drawing(spec, gains)) is None:
+        if (drawing := kind.display.drawing(spec, gains)) is None:
             raise InputError(f"a {kind.name} spec has no graph to draw. Leave --graphviz out.")
         write_text(graphviz, drawing.as_graphviz())
     obstruction = witness(lambda: kind.obstruction(spec, spec.required_rate, Search()))

@@ -12,6 +12,7 @@ from ..files.tables import write_table
 from ..files.text import replacing
 from ..judge.judge import trial_duration
 from ..kinds import kind_named
+from ..kinds.witnesses import worst_timing
 from ..numerics.search import Search
 from ..reporting.runs import goals_to_draw, noisy_duration, summarised, table_of, to_simulate
 from ..simulation.arc import Arc
@@ -51,7 +52,7 @@ def simulate(
     kind, guarantee = kind_named(spec.kind), result.guarantee
     cycle = result.counterexample if schedule in (None, "worst") else None
     if cycle is None and schedule == "worst":
-        cycle = kind.worst_timing(spec, spec.gains, Search())
+        cycle = worst_timing(kind, spec, spec.gains, Search())
     duration = duration or getattr(spec.simulation, "duration", None) or noisy_duration(result)
     duration = duration or 1.5 * trial_duration(spec, result.decay_rate if guarantee else 0.0)
     arcs: list[Arc] = []

@@ -54,7 +54,9 @@ def generate(subject: Subject) -> bytes:
         "certificate": file.certificate,
         "guarantee": file.guarantee,
     }
-    content |= {key: type(file.gains).parse(own) for key, own in subject.kind.derived(file.spec, file.gains).items()}
+    content |= {
+        key: type(file.gains).parse(own) for key, own in subject.kind.display.derived(file.spec, file.gains).items()
+    }
     stream = io.BytesIO()
     scipy.io.savemat(stream, {key: _converted(value) for key, value in content.items()}, long_field_names=True)
     # SciPy's header holds the time of day; without it, the same gains give the same file.

@@ -66,7 +66,7 @@ class GainFile:
             "spec": {key: value for key, value in self.spec.as_dict().items() if key != "gains" and value != {}},
             "update_law": kind_named(self.spec.kind).update_law(self.spec, self.gains),
             "gains": self.gains.as_dict(),
-            **kind_named(self.spec.kind).derived(self.spec, self.gains),
+            **kind_named(self.spec.kind).display.derived(self.spec, self.gains),
             "certificate": self.certificate.as_dict(),
             "guarantee": self.guarantee.as_dict(),
             "provenance": provenance,
@@ -147,7 +147,7 @@ def read(path: Path | str) -> Spec | GainFile:
 
 def parse_spec(data: dict[str, Any], files: PlantFiles | None = None) -> Spec:
     """Without `files`, the files that the spec names are looked for in the current folder."""
-    spec_type, files = kind_of(data).spec_type, files or PlantFiles(Path())
+    spec_type, files = kind_of(data).types.spec, files or PlantFiles(Path())
     try:
         return files.parsed(spec_type, data)
     except InputError as error:
@@ -173,7 +173,7 @@ def _gain_file(document: Document) -> GainFile:
     envelope = _Envelope.parse(document.data)
     kind = kind_named(envelope.kind)
     stated = {"kind": kind.name, **envelope.spec}
-    spec = kind_of(stated, ("spec",)).spec_type.parse(stated, ("spec",))  # self-contained: no file is followed
+    spec = kind_of(stated, ("spec",)).types.spec.parse(stated, ("spec",))  # self-contained: no file is followed
     if spec.kind != kind.name:
         raise InputError(f"spec.kind is {spec.kind}, but kind is {kind.name}. Design again.", key=("spec", "kind"))
     if spec.gains is not None:
@@ -182,14 +182,14 @@ def _gain_file(document: Document) -> GainFile:
         )
     gains = spec.with_gains(envelope.gains).gains
     for_a_reader = {"update_law": envelope.update_law, "predictor_form": envelope.predictor_form}
-    derived = {"update_law": kind.update_law(spec, gains), **kind.derived(spec, gains)}
+    derived = {"update_law": kind.update_law(spec, gains), **kind.display.derived(spec, gains)}
     source = envelope.provenance.get("source")
     named = isinstance(source, str) and "\0" not in source
     return GainFile(
         spec.read_from(path_named(str(source), document.path.resolve().parent) if named else None),
         gains,
-        kind.certificate_type.parse(envelope.certificate, ("certificate",)),
-        kind.guarantee_type.parse(envelope.guarantee, ("guarantee",)),
+        kind.types.certificate.parse(envelope.certificate, ("certificate",)),
+        kind.types.guarantee.parse(envelope.guarantee, ("guarantee",)),
         FrozenDict(envelope.provenance),
         document.path,
         misstated(for_a_reader, derived),

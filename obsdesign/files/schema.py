@@ -24,7 +24,7 @@ def schema(kind: str | None = None) -> dict[str, Any]:
     """JSON Schema for the specs of one kind, or of all kinds. It checks keys and types, not sizes."""
     if kind is not None:
         found = kind_named(kind)
-        return {"$schema": _DRAFT, "title": f"obsdesign spec: {found.name}", **_spec(found.spec_type)}
+        return {"$schema": _DRAFT, "title": f"obsdesign spec: {found.name}", **_spec(found.types.spec)}
     return {
         "$schema": _DRAFT,
         "title": "obsdesign spec",
@@ -34,7 +34,7 @@ def schema(kind: str | None = None) -> dict[str, Any]:
         "allOf": [
             {
                 "if": {"properties": {"kind": {"const": name}}, "required": ["kind"]},
-                "then": _spec(kind_named(name).spec_type),
+                "then": _spec(kind_named(name).types.spec),
             }
             for name in KINDS
         ],

@@ -17,9 +17,11 @@ from ..kernel.arithmetic.base import Arithmetic, OutOfTime, Unproven
 from ..kernel.arithmetic.precision import NUMERICAL, decide
 from ..kinds import kind_named
 from ..kinds.base import Proposal, Refutation
-from ..model.outcome import Counterexample, Guarantee, Verdict
+from ..kinds.witnesses import refute, worst_timing
+from ..model.outcome import Guarantee, Verdict
 from ..model.section import FrozenDict, plainly
 from ..model.spec import Spec
+from ..model.witness import Counterexample
 from ..numerics.linear import rounded
 from ..numerics.search import FASTEST, Aim, Expired, GiveUp, Search
 from ..simulation.schedules import Trial
@@ -45,7 +47,7 @@ def witness(find: Callable[[], Refutation | None]) -> Refutation | None:
 def refutation(kind: AnyKind, spec: Spec, gains: Any, rate: float, search: Search) -> Refutation | None:
     """A reason why no gains reach the rate, or else a timing on which these do not."""
     found = witness(lambda: kind.obstruction(spec, rate, search))
-    return found if found or gains is None else witness(lambda: kind.refute(spec, gains, rate, search))
+    return found if found or gains is None else witness(lambda: refute(kind, spec, gains, rate, search))
 
 
 def trial_duration(spec: Spec, rate: float) -> float:
@@ -86,7 +88,7 @@ def slowest_timing(
     kind: AnyKind, spec: Spec, gains: Any, guarantee: Guarantee, search: Search
 ) -> Counterexample | None:
     try:
-        return kind.worst_timing(spec, gains, search) if _proves_decay(guarantee) and not search.expired else None
+        return worst_timing(kind, spec, gains, search) if _proves_decay(guarantee) and not search.expired else None
     except NUMERICAL as error:
         raise Unproven(f"the certificate passed, but the simulation broke down ({plainly(error)})") from None
 
@@ -137,7 +139,7 @@ def accepted(
         spec.with_gains(None),
         proposal.gains,
         proposal.certificate,
-        kind.guarantee_type.model_construct(**dict(guarantee)),
+        kind.types.guarantee.model_construct(**dict(guarantee)),
         details=found.details,
         worst_found=found.worst_found,
         provenance={"version": __version__, "proposed_by": proposal.proposed_by},
@@ -226,7 +228,7 @@ class Judge:
         kind, spec = self.kind, self.spec
         try:
             gains = spec.with_gains(proposal.gains.as_dict()).gains
-            certificate = kind.certificate_type.parse(proposal.certificate.as_dict())
+            certificate = kind.types.certificate.parse(proposal.certificate.as_dict())
         except InputError as error:
             self.objection = f"the last proposal could not be stored: {error.message.rstrip('.')}"
             return None
@@ -275,7 +277,7 @@ class Judge:
         if math.isfinite(self.best_rate):
             parts.append(f"the best rate reached was {self.best_rate:.4g}")
         parts += [text.rstrip(".") for text in (self.objection, *search.troubles) if text]
-        advice = self.kind.what_to_relax + (", or raise --time-limit" if search.expired else "")
+        advice = self.kind.hints.what_to_relax + (", or raise --time-limit" if search.expired else "")
         details: Details = {"best_rate": self.best_rate if math.isfinite(self.best_rate) else None}
         return Judgement(Verdict.UNDECIDED, f"{'; '.join(parts)}. {advice}.", self.spec, gains, details=details)
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.documents import GainFile
-from ..model.outcome import Counterexample, Guarantee, Limit, Verdict
+from ..model.outcome import Guarantee, Limit, Verdict
 from ..model.section import FrozenDict, Section
 from ..model.spec import Spec
+from ..model.witness import Counterexample
 from ..simulation.arc import Arc
 
 

@@ -13,6 +13,7 @@ from ..files.documents import fingerprint
 from ..kernel.time_bases import whole_steps
 from ..kinds import kind_named
 from ..kinds.base import Proposal, Refutation, proposers
+from ..kinds.witnesses import refute, worst_timing
 from ..model.outcome import BY_STATE, Limit, Verdict
 from ..model.section import Section
 from ..model.spec import Spec
@@ -35,7 +36,7 @@ def _designs(judge: Judge, aim: Aim) -> Iterator[Proposal[Any, Any]]:
     yield from proposed(spec, None, aim, search)
     if judge.nearest is not None and not search.expired and not aim.fastest:
         gains = spec.with_gains(judge.nearest.as_dict()).gains
-        if (worst := judge.kind.worst_timing(spec, gains, search)) and worst.decay_rate > aim.rate:
+        if (worst := worst_timing(judge.kind, spec, gains, search)) and worst.decay_rate > aim.rate:
             yield from proposed(spec, gains, aim, search)
 
 
@@ -72,9 +73,9 @@ def judge_own_gains(spec: Spec, search: Search) -> Judgement:
         return result
     hints = []
     with contextlib.suppress(Expired, *NUMERICAL):
-        for words, gains in search.in_time(kind.likely_meant(spec, spec.gains)):
+        for words, gains in search.in_time(kind.hints.likely_meant(spec, spec.gains)):
             other = spec.with_gains(gains)
-            if not (worst := kind.worst_timing(other, other.gains, search)) or worst.decay_rate > spec.required_rate:
+            if not (worst := worst_timing(kind, other, other.gains, search)) or worst.decay_rate > spec.required_rate:
                 hints.append((worst.decay_rate if worst else 0.0, words, other))
     fastest = max((rate for rate, _, _ in hints), default=0.0)
     for _, words, other in [hint for hint in hints if hint[0] >= fastest / 2][:1]:  # the simplest come first
@@ -109,7 +110,7 @@ def judge_limit(spec: Spec, gains: Section | None, sensor: str | None, search: S
     @functools.cache
     def broken(value: float) -> Refutation | None:
         varied = spec.at_limit(value, sensor)
-        found = None if gains is None else witness(lambda: kind.refute(varied, gains, aim.rate, search))
+        found = None if gains is None else witness(lambda: refute(kind, varied, gains, aim.rate, search))
         return found or witness(lambda: kind.obstruction(varied, aim.rate, search))
 
     @functools.cache
@@ -142,7 +143,7 @@ def judge_limit(spec: Spec, gains: Section | None, sensor: str | None, search: S
         spec,
         gains,
         counterexample=found.counterexample if found else None,
-        limit=Limit(quantity=axis.name, proven=good, refuted=bad, published=kind.published_bounds(spec, gains)),
+        limit=Limit(quantity=axis.name, proven=good, refuted=bad, published=kind.display.published_bounds(spec, gains)),
         details={"cut_short": True} if cut_short else {},
         notes=tuple(notes),
     )

@@ -14,9 +14,12 @@ from ..kernel.arithmetic.base import Unproven
 from ..kernel.arithmetic.precision import NUMERICAL, decide, precision
 from ..kernel.views import PLAIN, View
 from ..kinds import kind_named
-from ..model.outcome import Counterexample, Guarantee
+from ..kinds.witnesses import worst_overshoot
+from ..model.outcome import Guarantee
 from ..model.spec import Spec
+from ..model.witness import Counterexample
 from ..numerics.search import Search
+from ..search.objectives import Overshoot
 from .checking import AnyKind, least_overshoot, scaled_view
 from .judgement import Judgement
 
@@ -35,12 +38,11 @@ def worst_found(
         if view is None or (claimed := getattr(guarantee, key)) is None or search.expired:
             continue
         with contextlib.suppress(*NUMERICAL):
-            if (
-                attained := kind.worst_transient(spec, gains, guarantee.decay_rate, view, search)
-            ) and attained > claimed:
+            attained = worst_overshoot(kind, spec, gains, Overshoot(guarantee.decay_rate, view), search)
+            if attained and attained > claimed:
                 with precision(_BITS):
                     balls = Balls(search.proof_deadline)
-                    attained = kind.worst_transient(spec, gains, guarantee.decay_rate, view, search, balls)
+                    attained = worst_overshoot(kind, spec, gains, Overshoot(guarantee.decay_rate, view, balls), search)
             if attained and attained <= claimed * _ROUNDING:
                 found[key] = attained
             elif attained and claimed < _TRUSTED:

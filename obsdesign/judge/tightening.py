@@ -56,7 +56,7 @@ class Claim:
             search.report(f"tightening the figures at rate {rate:.4g}")
             start = for_overshoot(self.certificate)
             if not search.expired and (found := proposers(kind).tightened(spec, self.gains, start, rate, view, search)):
-                found = kind.certificate_type.parse(found.as_dict())
+                found = kind.types.certificate.parse(found.as_dict())
                 bound = functools.partial(kind.overshoot, spec, self.gains, found, rate, view)
                 return found, decide(bound, search.proof_deadline)[0]
         return None

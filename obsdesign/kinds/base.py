@@ -3,30 +3,26 @@
 from __future__ import annotations
 
 import abc
-import functools
 import importlib
 import importlib.util
-import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, cast
 
 from ..errors import InputError
 from ..kernel.arithmetic.base import Arithmetic
 from ..kernel.arithmetic.scalars import times
-from ..kernel.gap_maps.graph import Graph
 from ..kernel.views import View
 from ..model.drawing import Drawing
-from ..model.outcome import Counterexample, Guarantee
+from ..model.outcome import Guarantee
 from ..model.section import Section
 from ..model.spec import Spec
-from ..numerics.floats import FLOAT
+from ..model.witness import Counterexample, Timing
 from ..numerics.linear import Matrix, Vector
-from ..numerics.observability import HiddenMode
 from ..numerics.search import Aim, Search
 from ..packaged import text_of
-from ..search.cycles import Cycle, breaking_cycle, slowest_cycle
-from ..search.transients import along_graph
+from ..search.objectives import Objective
+from ..search.timings import Part
 from ..simulation.arc import Arc
 from ..simulation.assumed import RowCheck
 from ..simulation.online import Observer
@@ -35,7 +31,6 @@ from ..simulation.schedules import Trial
 S = TypeVar("S", bound=Spec)
 G = TypeVar("G", bound=Section)
 C = TypeVar("C", bound=Section)
-_MOST_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -82,100 +77,113 @@ class Completed(NamedTuple):
     facts: dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Types(Generic[S, G, C]):
+    """The sections of a kind's spec and gain file."""
+
+    spec: type[S]
+    gains: type[G]
+    certificate: type[C]
+    guarantee: type[Guarantee] = Guarantee
+
+
+@dataclass(frozen=True)
+class Timings:
+    """What the search is given: descriptions of timings that the spec surely allows. With none, it finds nothing.
+
+    `stated` turns a timing that is found into the witness's. `in_words` takes the place of the usual wording.
+    """
+
+    parts: Sequence[Part] = ()
+    stated: Callable[[Timing], Timing] = lambda timing: timing
+    in_words: Callable[[Timing], str] | None = None
+
+
+@dataclass(frozen=True)
+class Hints(Generic[S, G]):
+    """Advice for a user who gets no proof, or may have made a mistake. No verdict rests on it.
+
+    `what_to_relax` ends the reason of an `undecided`.
+    `remarks` says what looks like a mistake in a spec, whatever the verdict.
+    `likely_meant` gives, for gains that fail, each mix-up that they may come from and the gains without it.
+    """
+
+    what_to_relax: str = "Lower goal.decay_rate, narrow timing.interval or add a sensor"
+    remarks: Callable[[S], Iterable[str]] = lambda spec: ()
+    likely_meant: Callable[[S, G], Iterable[tuple[str, G]]] = lambda spec, gains: ()
+
+
+@dataclass(frozen=True)
+class Display(Generic[S, G]):
+    """What reports and files show beside a result. No verdict rests on it.
+
+    `drawing` is the graph or the automaton.
+    `derived` holds the gains in other forms, for a reader of the gain file.
+    `published_bounds` holds the paper's closed-form figures.
+    `noisy_duration` is how long to simulate, where the spec's run is about figures by state and not about a rate.
+    `with_best_observer` is the spec with the gains of the observer that a witness against goal.std is about.
+    """
+
+    drawing: Callable[[S, G | None], Drawing | None] = lambda spec, gains: None
+    derived: Callable[[S, G], dict[str, Any]] = lambda spec, gains: {}
+    published_bounds: Callable[[S, G | None], dict[str, Any] | None] = lambda spec, gains: None
+    noisy_duration: Callable[[S], float | None] = lambda spec: None
+    with_best_observer: Callable[[S], S | None] = lambda spec: None
+
+
 class Kind(abc.ABC, Generic[S, G, C]):
     """Sizes, names and time scales are the spec's to tell. Proposers are in the folder's `design` module."""
 
     name: ClassVar[str]
-    spec_type: type[S]
-    gains_type: type[G]
-    certificate_type: type[C]
-    guarantee_type: type[Guarantee] = Guarantee
-    what_to_relax = "Lower goal.decay_rate, narrow timing.interval or add a sensor"
+    types: Types[S, G, C]
+    hints: Hints[S, G] = Hints()
+    display: Display[S, G] = Display()
 
-    @abc.abstractmethod
-    def update_law(self, spec: S, gains: G) -> str: ...
-
-    @abc.abstractmethod
-    def obstruction(self, spec: S, rate: float, search: Search) -> Refutation | None:
-        """A reason why no gains at all reach the rate."""
+    # The proof.
 
     @abc.abstractmethod
     def check(self, spec: S, gains: G, certificate: C, rate: float, arithmetic: Arithmetic) -> Guarantee:
         """What the certificate guarantees at this rate. Raises `Unproven` if it does not hold."""
 
-    @abc.abstractmethod
-    def graph(self, spec: S, gains: G, arithmetic: Arithmetic) -> Graph:
-        """The error from event to event, on timings that the spec surely allows. Witnesses are sought in it."""
-
     def overshoot(self, spec: S, gains: G, certificate: C, rate: float, view: View, arithmetic: Arithmetic) -> float:
         """Proves the decay, and bounds the error in the view. Of the certificate, only its norms need be there."""
         return float(times(self.check(spec, gains, certificate, rate, arithmetic).overshoot, view.stretch))
-
-    def worst_transient(
-        self, spec: S, gains: G, rate: float, view: View, search: Search, arithmetic: Arithmetic = FLOAT
-    ) -> float | None:
-        """The largest overshoot that a search finds on timings that the spec surely allows."""
-        return along_graph(self.graph(spec, gains, arithmetic), rate, view, spec.time_scale, search, arithmetic)
-
-    def worst_timing(self, spec: S, gains: G, search: Search) -> Counterexample | None:
-        """The slowest timing found, whether or not it breaks anything."""
-        graph = self.graph(spec, gains, FLOAT)
-        cycle = slowest_cycle(graph, spec.time_scale, search)
-        return None if cycle is None else _as_counterexample(graph, cycle)
-
-    def refute(self, spec: S, gains: G, rate: float, search: Search) -> Refutation | None:
-        """A timing along which these gains surely miss the rate."""
-        build = functools.cache(functools.partial(self.graph, spec, gains))
-        if (cycle := breaking_cycle(build, rate, spec.time_scale, search)) is None:
-            return None
-        found = _as_counterexample(build(FLOAT), cycle)
-        return broken_by(_in_words(found, lasting=cycle.eigenvalue is not None), found, rate)
-
-    def published_bounds(self, spec: S, gains: G | None) -> dict[str, Any] | None:
-        """The paper's closed-form figures, shown beside ours. No verdict rests on them."""
-        return None
 
     def details(self, spec: S, gains: G, guarantee: Guarantee, search: Search) -> dict[str, Any]:
         """Further keys for an accepted result. Raises `Unproven` if a search finds the guarantee broken."""
         return {}
 
-    def derived(self, spec: S, gains: G) -> dict[str, Any]:
-        """The gains in other forms, for a reader of the gain file."""
-        return {}
-
-    def remarks(self, spec: S) -> Iterator[str]:
-        """What looks like a mistake in a spec, whatever the verdict."""
-        return iter(())
-
-    def likely_meant(self, spec: S, gains: G) -> Iterator[tuple[str, G]]:
-        """For gains that fail: a mix-up that they may come from, and the gains without it."""
-        return iter(())
+    # What stands against a proof.
 
     @abc.abstractmethod
-    def diagnose(self, spec: S) -> Diagnosis: ...
+    def timings(self, spec: S, gains: G, objective: Objective) -> Timings:
+        """Where to seek the worst timing for this objective. `kinds.witnesses` does the rest."""
+
+    def obstruction(self, spec: S, rate: float, search: Search) -> Refutation | None:
+        """A reason why no gains at all reach the rate."""
+        return None
 
     @abc.abstractmethod
-    def observer(self, spec: S, gains: G) -> Observer: ...
+    def diagnose(self, spec: S) -> Diagnosis:
+        """What the sensors see, and what they do not."""
 
-    def log_checks(self, spec: S, gains: G) -> list[RowCheck]:
-        """New checks for one log: of each assumption that its rows can break, but for the gaps and delays."""
-        return []
+    # The observer.
+
+    @abc.abstractmethod
+    def update_law(self, spec: S, gains: G) -> str:
+        """The observer in words, as gain files and exported code state it."""
+
+    @abc.abstractmethod
+    def observer(self, spec: S, gains: G) -> Observer:
+        """The observer as it runs on a log, and as it is exported."""
 
     @abc.abstractmethod
     def simulate(self, spec: S, gains: G, trial: Trial) -> list[Arc]:
         """Runs plant and observer; more than one arc where the scenario compares observers."""
 
-    def noisy_duration(self, spec: S) -> float | None:
-        """How long to simulate, where the spec's run is about standard deviations and not about a rate."""
-        return None
-
-    def with_best_observer(self, spec: S) -> S | None:
-        """The spec with the gains of the observer that a witness against goal.std is about."""
-        return None
-
-    def drawing(self, spec: S, gains: G | None) -> Drawing | None:
-        """The graph or the automaton."""
-        return None
+    def log_checks(self, spec: S, gains: G) -> list[RowCheck]:
+        """New checks for one log: of each assumption that its rows can break, but for the gaps and delays."""
+        return []
 
 
 class Proposers(Protocol):
@@ -206,54 +214,3 @@ def draft_of(kind: Kind[Any, Any, Any], data: Mapping[str, Any], parse: Callable
 
 def starter(kind: Kind[Any, Any, Any]) -> str:
     return text_of(type(kind).__module__, "starter.yaml")
-
-
-def _as_counterexample(graph: Graph, cycle: Cycle) -> Counterexample:
-    """Nodes that have names are modes."""
-    nodes = [graph.edges[edge].source for edge, _ in cycle.moves]
-    modes = tuple(node for node in nodes if isinstance(node, str))
-    return Counterexample(gaps=cycle.gaps, decay_rate=cycle.decay_rate, modes=modes or None)
-
-
-def _in_words(found: Counterexample, *, lasting: bool) -> str:
-    if lasting:
-        return (
-            f"while the plant stays in `{found.modes[0]}`" if found.modes else "a flow may last for ever, and along it"
-        )
-    gaps = [f"{gap:.5g}" for gap in found.gaps]
-    if found.modes:
-        stays = [f"`{mode}` for {gap}" for mode, gap in zip(found.modes, gaps, strict=True)]
-        shown = stays if len(stays) <= _MOST_SHOWN else [*stays[:_MOST_SHOWN], f"and {len(stays) - _MOST_SHOWN} more"]
-        return f"when the stays ({', '.join(shown)}) repeat"
-    return f"at a constant gap of {gaps[0]}" if len(gaps) == 1 else f"when the gaps ({', '.join(gaps)}) repeat"
-
-
-def broken_by(timing: str, counterexample: Counterexample, rate: float) -> Refutation:
-    found = counterexample.decay_rate
-    if found <= 0:
-        factor = math.exp(min(700.0, -found * (counterexample.period or sum(counterexample.gaps))))
-        effect = f"grows {factor:.{4 if factor > 1.01 else 8}g}-fold each time round"
-        effect = effect if factor > 1 + 1e-7 else "does not decay"
-    elif found >= rate:  # marginal, to within rounding
-        effect = "does not decay"
-    else:
-        digits = 4 if found < 0.999 * rate else 10
-        effect = f"decays at a rate of {found:.{digits}g}, short of {rate:.{digits}g}"
-    return Refutation(
-        f"{timing} the error {effect}. Redesign the gains, or see `limit` for what they bear.", counterexample
-    )
-
-
-def hidden_witness(mode: HiddenMode, names: tuple[str, ...], gap: float, **keys: Any) -> Counterexample:
-    return Counterexample(
-        gaps=(mode.gap or gap,),
-        decay_rate=mode.decay_rate,
-        states=tuple(names[i] for i in mode.states),
-        eigenvalue=(mode.eigenvalue.real, mode.eigenvalue.imag),
-        direction=tuple(mode.direction.tolist()),
-        **keys,
-    )
-
-
-def too_slow(mode: HiddenMode, rate: float) -> str:
-    return "does not decay" if mode.decay_rate <= 0 else f"decays at {mode.decay_rate:.4g}, short of {rate:.4g}"

@@ -17,7 +17,8 @@ from ..numerics.observability import HiddenMode, ModeTest, quoted, revealed_stat
 from ..numerics.scaling import state_scales
 from ..numerics.search import Search
 from ..search.refutation import surely_slow_mode
-from .base import C, Diagnosis, G, Kind, Refutation, hidden_witness, too_slow
+from .base import C, Diagnosis, G, Hints, Kind, Refutation
+from .witnesses import hidden_witness, too_slow
 
 N = TypeVar("N", bound=Network)
 
@@ -32,8 +33,16 @@ def enclosed_laplacian(adjacency: Matrix, arithmetic: Arithmetic) -> Enclosed:
     return weights @ np.ones(adjacency.shape) * np.eye(len(adjacency)) - weights
 
 
+def drawing(spec: Network, gains: object) -> Drawing:
+    weights = spec.adjacency
+    pairs = zip(*np.nonzero(weights), strict=True)
+    edges = tuple((int(j), int(i), "" if weights[i, j] == 1 else f"{weights[i, j]:g}") for i, j in pairs)
+    measuring = frozenset(i for i, sensor in enumerate(spec.sensors) if len(sensor))
+    return Drawing(tuple(spec.agents), edges, measuring, "Arrows lead from sender to receiver. Ringed agents measure.")
+
+
 class NetworkKind(Kind[N, G, C]):
-    what_to_relax = "Lower goal.decay_rate, narrow the intervals, or add a sensor or an edge"
+    hints: Hints[N, G] = Hints("Lower goal.decay_rate, narrow the intervals, or add a sensor or an edge")
 
     @abc.abstractmethod
     def common_gaps(self, spec: N) -> list[tuple[float, float]]:
@@ -88,15 +97,6 @@ class NetworkKind(Kind[N, G, C]):
         facts = {"agents": agents, "jointly_observable": not jointly, "strongly_connected": connected}
         facts["unreached_agents"] = [agent for agent, modes in lacking.items() if modes]
         return Diagnosis(lines + (cut_off or ["every agent is reached by what it lacks"]), facts)
-
-    def drawing(self, spec: N, gains: G | None) -> Drawing:
-        weights = spec.adjacency
-        pairs = zip(*np.nonzero(weights), strict=True)
-        edges = tuple((int(j), int(i), "" if weights[i, j] == 1 else f"{weights[i, j]:g}") for i, j in pairs)
-        measuring = frozenset(i for i, sensor in enumerate(spec.sensors) if len(sensor))
-        return Drawing(
-            tuple(spec.agents), edges, measuring, "Arrows lead from sender to receiver. Ringed agents measure."
-        )
 
 
 def _cut_off(agent: str, mode: HiddenMode, names: tuple[str, ...]) -> str:

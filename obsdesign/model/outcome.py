@@ -1,4 +1,4 @@
-"""Verdicts and what stands behind them: guarantees and counterexamples."""
+"""Verdicts and what stands behind them: guarantees and limits."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from ..numerics.linear import rounded
 from .assumptions import implied
-from .section import FrozenDict, Named, Section
+from .section import FrozenDict, Section
 from .values import NotNegative, Positive
 
 BY_STATE = ("std", "peak")  # the keys of a guarantee, and of a goal, that hold a figure for each state
@@ -101,34 +101,6 @@ class Sampled(Guarantee):
     """What held on samples. It is no proof."""
 
     VERDICT: ClassVar[Verdict] = Verdict.CHECKED
-
-
-class Counterexample(Section):
-    """A timing to repeat for ever, and the decay rate along it: negative if the error grows.
-
-    `gaps` is the cycle. With it come, by kind: the `modes` stayed in; each agent's `events` within
-    one period; the hidden `states`, their `eigenvalue` and `direction`; two `runs` that look alike.
-    One that misses goal.std holds the `std` that it takes the state to, and 0 for a decay rate. That is reached at
-    `time` after a period begins, with every sample as late as it may be. If `repeats` is false, the events run once.
-    One that misses goal.peak holds that `peak` likewise. Under a rule for losses, `lost` counts those within each gap.
-    """
-
-    gaps: tuple[float, ...]
-    decay_rate: float
-    modes: tuple[str, ...] | None = None
-    events: Named[tuple[float, ...]] | None = None
-    period: float | None = None
-    agent: str | None = None
-    mode: str | None = None
-    states: tuple[str, ...] | None = None
-    eigenvalue: tuple[float, float] | None = None
-    direction: tuple[float, ...] | None = None
-    runs: tuple[tuple[str, ...], ...] | None = None
-    std: float | None = None
-    time: float | None = None
-    repeats: bool | None = None
-    peak: float | None = None
-    lost: tuple[int, ...] | None = None
 
 
 class Limit(Section):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, PlainValidator, WithJsonSchema
@@ -16,6 +16,7 @@ from ..numerics.linear import Matrix
 from .section import Invalid, Section, expect_shape
 from .values import Columns, Count, PositiveTime, count
 
+T = TypeVar("T")
 _EDGE = 1e-9
 
 
@@ -78,9 +79,7 @@ def ranges(steps: Sequence[GainStep]) -> list[tuple[Range, Matrix]]:
     return list(zip(itertools.pairwise(edges), (step.L for step in steps), strict=True))
 
 
-def clear_of_edges(
-    gains: Sequence[tuple[Range, Matrix]], intervals: Sequence[Range]
-) -> list[tuple[float, float, Matrix]]:
+def clear_of_edges(gains: Sequence[tuple[Range, T]], intervals: Sequence[Range]) -> list[tuple[float, float, T]]:
     """Like `overlaps`, but clear of the edges between steps, so that a witness meets the gain it was found with.
 
     A proof covers an edge with the gains on both sides. The observer uses only the one below.

@@ -13,7 +13,8 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..model.outcome import Counterexample, Guarantee
+from ..model.outcome import Guarantee
+from ..model.witness import Counterexample
 from ..simulation.arc import Arc
 from ..simulation.plot import plot_arcs
 from .margin import Factors, Interval, Rates

@@ -12,9 +12,12 @@ import numpy as np
 from ..kernel.arithmetic.precision import NUMERICAL
 from ..kernel.gap_maps.steps import GapMap, Step
 from ..kinds.base import Kind
+from ..kinds.witnesses import worst_timing
 from ..numerics.floats import FLOAT, evaluated
 from ..numerics.linear import Matrix, Vector, norm, spectral_radius, square_root
 from ..numerics.search import Search
+from ..search.objectives import Decay
+from ..search.timings import Paths
 
 Interval = tuple[float, float]
 _BEYOND = 1.25  # how far past the longest gap the curves go
@@ -48,7 +51,8 @@ class Rates:
 
 def margin(kind: Kind[Any, Any, Any], spec: Any, gains: Any, certificate: Any, rate: float) -> Factors | Rates | None:
     with contextlib.suppress(*NUMERICAL):
-        edges = kind.graph(spec, gains, FLOAT).edges
+        graphs = [part for part in kind.timings(spec, gains, Decay()).parts if isinstance(part, Paths)]
+        edges = graphs[0].graph(FLOAT).edges if graphs else ()
         # One curve tells all only where there is one node, and one timer.
         if edges and edges[0].source is None and len(kind.observer(spec, gains).timers) == 1:
             maps = [_finite(edge.step, spec.time_scale) for edge in edges]
@@ -89,11 +93,8 @@ def _rates(kind: Kind[Any, Any, Any], spec: Any, gains: Any, rate: float) -> Rat
     easiest, points = axis.easiest if axis.rising else 0.0, []
     for value in sorted({max(axis.start * share, easiest) for share in shares}):
         with contextlib.suppress(*NUMERICAL):  # not every value makes a valid spec
-            if (
-                slowest := kind.worst_timing(
-                    spec.at_limit(value, sensor) if sensor else spec.at_limit(value), gains, Search()
-                )
-            ) is not None:
+            varied = spec.at_limit(value, sensor) if sensor else spec.at_limit(value)
+            if (slowest := worst_timing(kind, varied, gains, Search())) is not None:
                 points.append((value, slowest.decay_rate))
     if not points:
         return None

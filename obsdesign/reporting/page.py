@@ -13,7 +13,8 @@ from ..errors import plural
 from ..judge.judgement import Judgement
 from ..kinds import kind_named
 from ..model.drawing import Drawing
-from ..model.outcome import Counterexample, Guarantee
+from ..model.outcome import Guarantee
+from ..model.witness import Counterexample
 from ..simulation.arc import Arc, Stop
 from ..simulation.plot import banded_states
 from . import charts, graph
@@ -44,7 +45,7 @@ def page(result: Judgement, file: Path | None, nominal: Runs | None, scenario: S
     if scenario:
         given = "in the spec's `simulation`" if spec.simulation else "on a random timing"
         parts.append(scenario_section(result, scenario, "on the counterexample" if found else given))
-    if (drawing := kind.drawing(spec, gains)) is not None:
+    if (drawing := kind.display.drawing(spec, gains)) is not None:
         parts.append(drawing_section(drawing))
     parts += [gains_section(result), basis_section(result)]
     title = f"{file.name}: {kind.name} observer" if file else f"{kind.name} observer"

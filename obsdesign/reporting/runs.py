@@ -14,8 +14,10 @@ from ..errors import InputError
 from ..judge.judge import NUMERICAL, J, withdrawn
 from ..judge.judgement import Judgement
 from ..kinds import kind_named
-from ..model.outcome import Counterexample, Verdict
+from ..kinds.witnesses import worst_timing
+from ..model.outcome import Verdict
 from ..model.section import plainly
+from ..model.witness import Counterexample
 from ..numerics.search import Search
 from ..simulation.arc import Arc, Stop
 from ..simulation.plot import banded_states, plot_arcs
@@ -50,7 +52,7 @@ class Runs:
 def nominal_runs(result: Judgement, count: int, seed: int) -> Runs:
     """The plant rests at zero, so that the error is not lost in the rounding of x − x̂."""
     spec, gains, kind = result.problem, result.gains, kind_named(result.problem.kind)
-    cycle, duration = breaking(result) or kind.worst_timing(spec, gains, Search()), time_to_show(result)
+    cycle, duration = breaking(result) or worst_timing(kind, spec, gains, Search()), time_to_show(result)
     n, copies, rng = len(spec.state_names), len(spec.agent_names) or 1, np.random.default_rng(seed)
     trial = Trial(duration, seed=seed, nominal=True, state=np.zeros(n), points=_LONGEST)
 
@@ -99,12 +101,16 @@ def to_simulate(result: Judgement) -> Any:
     if result.gains is not None:
         return result.spec.model_copy(update={"gains": result.gains})
     found = breaking(result)
-    return kind_named(result.spec.kind).with_best_observer(result.spec) if found and found.std is not None else None
+    return (
+        kind_named(result.spec.kind).display.with_best_observer(result.spec)
+        if found and found.std is not None
+        else None
+    )
 
 
 def noisy_duration(result: Judgement) -> float | None:
     """None for a run that is about a rate."""
-    found, duration = breaking(result), kind_named(result.problem.kind).noisy_duration(result.problem)
+    found, duration = breaking(result), kind_named(result.problem.kind).display.noisy_duration(result.problem)
     if duration is None or (found and (found.std or found.peak) is None):
         return None
     return max(duration, found.period or 0.0) if found else duration

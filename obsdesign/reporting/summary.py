@@ -11,7 +11,8 @@ from ..errors import plural
 from ..judge.judgement import Judgement, jsonable
 from ..kernel.arithmetic.precision import NUMERICAL
 from ..kinds import kind_named
-from ..model.outcome import Counterexample, Guarantee, Verdict
+from ..model.outcome import Guarantee, Verdict
+from ..model.witness import Counterexample
 from ..packaged import text_of
 from .accuracy import accuracy_table, other_figures
 from .markup import Markup, bullets, facts, folded, joined, section, tag

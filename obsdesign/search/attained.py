@@ -13,20 +13,23 @@ from flint import arb
 
 from ..kernel.arithmetic.base import Arithmetic, Unproven
 from ..kernel.arithmetic.precision import decide
+from ..kernel.system import KalmanUpdate, Linear
 from ..kernel.time_bases import nearest_step
 from ..model.sampled import SampledSystem
+from ..numerics.discretisation import discretised
 from ..numerics.floats import FLOAT
-from ..numerics.linear import Matrix, spectral_radius, symmetric
+from ..numerics.linear import Matrix, symmetric
 from ..numerics.search import Search
+from .following import Follower, joined
 from .refutation import TIE
-from .schedules import Event, Schedule, gain_number, is_literal, schedules
+from .schedules import Event, Schedule, event_budget, is_literal, schedules
+from .timings import Clocked, clocked
 
 _DOUBLINGS = 36  # the schedule is repeated up to 2 to this power times, which settles a gain of 1e-9
-_WORK = 12_000  # events that the search may follow, for a small plant
 
 
 class RiccatiMap(NamedTuple):
-    """What some time, with its samples, does to the covariance: X ↦ H + A X (I + G X)⁻¹ Aᵀ."""
+    """The covariance update over an interval: X ↦ H + A X (I + G X)⁻¹ Aᵀ."""
 
     A: Any  # plain arrays in a search, and enclosures in its confirmation
     G: Any
@@ -47,7 +50,7 @@ class RiccatiMap(NamedTuple):
         return self.H + self.A.dot(X).dot(self.A.T)
 
 
-class Peak(NamedTuple):
+class WorstVariance(NamedTuple):
     """The variance at `time`, when the schedule has settled and then `events` have arrived."""
 
     variance: float
@@ -56,46 +59,45 @@ class Peak(NamedTuple):
     time: float
 
 
-class _Recursion:
-    def __init__(self, plant: SampledSystem, arithmetic: Arithmetic) -> None:
-        self.plant, self.arithmetic, self.identity = plant, arithmetic, arithmetic.lift(np.eye(len(plant.A)))
-        self.zero, self._in_floats = self.identity * 0.0, plant.discretised()
-        self.flow, self._sample = functools.lru_cache(2000)(self._flowing), functools.cache(self._sampling)
+class _Recursion(Follower):
+    """Carries the covariance."""
 
-    def _flowing(self, duration: float) -> RiccatiMap:
-        plant, arithmetic = self.plant, self.arithmetic
+    def __init__(self, timings: Clocked, arithmetic: Arithmetic = FLOAT) -> None:
+        super().__init__(timings, arithmetic)
+        assert self.system.noise is not None, "only white noise has a standard deviation"
+        self.noise = self.system.noise
+        self.identity = arithmetic.identity(self.size)
+        self.zero = self.identity * 0.0
+        self._in_floats = discretised(timings.A, self.noise.process, timings.dt)
+        self.between = functools.lru_cache(2000)(self._between)
+        self._sample = functools.cache(self._sampling)
+
+    def _between(self, duration: float) -> RiccatiMap:
+        arithmetic = self.arithmetic
         if arithmetic is FLOAT:
             E, Q = self._in_floats.at(duration)
-        else:
-            W = arithmetic.lift(plant.W)
-            W = W if plant.slack is None else arithmetic.widened(W, 2 * plant.slack)
-            E, Q = plant.time_base.motion(plant.generator(arithmetic), W, duration, arithmetic)
-        return RiccatiMap(E, None, Q)
+            return RiccatiMap(E, None, Q)
+        W = arithmetic.lift(self.noise.process)
+        if self.timings.slack is not None:
+            W = arithmetic.widened(W, 2 * self.timings.slack)
+        transition, added = self.system.time_base.motion(self.system.mode.A, W, duration, arithmetic)
+        return RiccatiMap(transition, None, added)
 
-    def _sampling(self, i: int, step: int) -> RiccatiMap:
-        sensor, R = self.plant.sensors[i], self.arithmetic.lift(self.plant.sensors[i].R)
-        if sensor.gains is None:
-            return RiccatiMap(self.identity, sensor.C.T @ self.arithmetic.inverse(R) @ sensor.C, self.zero)
-        L = sensor.gains[step][1]
-        return RiccatiMap(sensor.kept(L, self.arithmetic), None, L @ R @ L.T)
+    def _sampling(self, clock: int, number: int) -> RiccatiMap:
+        update = self.updates[clock][number]
+        if not isinstance(update, KalmanUpdate) and not (isinstance(update, Linear) and update.D is not None):
+            return RiccatiMap(self.jump(clock, number), None, self.zero)
+        R = self.arithmetic.lift(self.noise.measurement[self.system.clocks[clock].name])
+        if isinstance(update, KalmanUpdate):
+            return RiccatiMap(self.identity, update.C.T @ self.arithmetic.inverse(R) @ update.C, self.zero)
+        D: Any = update.D
+        return RiccatiMap(update.J, None, D @ R @ D.T)
 
     def stretches(self, schedule: Schedule, events: Sequence[Event], end: float) -> list[RiccatiMap]:
-        """A flow, then a sample and a flow for each event."""
-        last, now, found = [own[-1] - schedule.period if own else 0.0 for own in schedule.times], 0.0, []
-        for time, i in events:
-            step = gain_number(self.plant.sensors[i], time - last[i])
-            found += [self._between(now, time), self._sample(i, step)]
-            now = last[i] = time
-        return [*found, self._between(now, end)]
-
-    def _between(self, start: float, end: float) -> RiccatiMap:
-        return self.flow(float(f"{end - start:.13g}"))  # equal gaps then share their matrices
+        return self.along(schedule, events, end, self.between, self._sample)
 
     def joined(self, stretches: Sequence[RiccatiMap]) -> RiccatiMap:
-        half = len(stretches) // 2
-        return (
-            self.joined(stretches[:half]).then(self.joined(stretches[half:]), self.arithmetic) if half else stretches[0]
-        )
+        return joined(stretches, lambda first, later: first.then(later, self.arithmetic))
 
     def settled(self, schedule: Schedule) -> RiccatiMap:
         """From no error, until the covariance has settled or is huge. It only rises on the way."""
@@ -119,29 +121,34 @@ class Attained:
     if no sample is late.
     """
 
-    def __init__(self, plant: SampledSystem, search: Search, effort: float = 1.0) -> None:
-        self.plant, self._recursion, n = plant, _Recursion(plant, FLOAT), len(plant.A)
-        self.peaks: list[Peak | None] = [None] * n
-        self.variances, self.covariance = np.zeros(n), np.zeros((n, n))
-        self.after_samples = np.zeros((len(plant.sensors), n))
-        self._turning = float(np.abs(plant.poles.imag).max())
-        work = effort * _WORK / (1 + (n / 25) ** 3)
-        for count, schedule in enumerate(schedules(plant.sensors)):
+    def __init__(self, plant: Clocked | SampledSystem, search: Search, effort: float = 1.0) -> None:
+        self._timings = clocked(plant)
+        self._recursion = _Recursion(self._timings)
+        clocks = self._timings.clocks
+        n = self._recursion.size
+        self.peaks: list[WorstVariance | None] = [None] * n
+        self.variances = np.zeros(n)
+        self.covariance = np.zeros((n, n))
+        self.after_samples = np.zeros((len(clocks), n))
+        self._turning = self._timings.turning
+        work = effort * event_budget(n)
+        for count, schedule in enumerate(schedules(clocks)):
             if count and (work < 0 or search.expired):
                 break
-            work -= sum(map(len, schedule.times)) * (1 + any(sensor.delay for sensor in plant.sensors)) + 40
+            work -= sum(map(len, schedule.times)) * (1 + any(clock.delay for clock in clocks)) + 40
             self.follow(schedule)
 
     def follow(self, schedule: Schedule) -> None:
-        recursion, dt = self._recursion, self.plant.dt
+        recursion = self._recursion
+        dt = self._timings.dt
         start = recursion.settled(schedule).H
-        for events, end in schedule.views(self.plant.sensors):
+        for events, end in schedule.views(self._timings.clocks):
             state, times = start, [0.0, *(time for time, _ in events), end]
             for k, stretch in enumerate(recursion.stretches(schedule, events, end)):
                 if k % 2 == 0 and (turn := (span := times[k // 2 + 1] - times[k // 2]) * self._turning) > 0.3:
                     inner, part = state, max(nearest_step(span / min(40, math.ceil(turn / 0.3)), dt), dt or 0.0)
                     for j in range(1, round(span / part)):  # an oscillating state can peak between two samples
-                        inner = recursion.flow(part).applied(inner)
+                        inner = recursion.between(part).applied(inner)
                         self._note(inner, schedule, events, k // 2, times[k // 2] + j * part)
                 state = stretch.applied(state)
                 self._note(state, schedule, events, (k + 1) // 2, times[k // 2 + 1])
@@ -155,15 +162,15 @@ class Attained:
             if (X.diagonal() >= 0.7 * self.variances).mean() >= 0.5:
                 self.covariance = symmetric(X)
             for j in np.flatnonzero(higher):
-                self.peaks[j] = Peak(float(X[j, j]), schedule, events[:count], time)
+                self.peaks[j] = WorstVariance(float(X[j, j]), schedule, events[:count], time)
 
     def surely_above(self, state: int, std: float, deadline: float) -> bool:
         """Whether the worst timing found for a state takes its standard deviation above `std`."""
-        if (peak := self.peaks[state]) is None or not (peak.variance > std**2 and is_literal(self.plant)):
+        if (peak := self.peaks[state]) is None or not (peak.variance > std**2 and is_literal(self._timings.clocks)):
             return False
 
         def check(arithmetic: Arithmetic) -> None:
-            recursion = _Recursion(self.plant, arithmetic)
+            recursion = _Recursion(self._timings, arithmetic)
             rest = recursion.joined(recursion.stretches(peak.schedule, peak.events, peak.time))
             variance = recursion.settled(peak.schedule).then(rest, arithmetic).H[state : state + 1, state : state + 1]
             if not arithmetic.positive(variance - arithmetic.lift(arb(std) ** 2 * (1 + 1000 * TIE))):
@@ -176,31 +183,13 @@ class Attained:
         return True
 
 
-def growth(plant: SampledSystem, schedule: Schedule, arithmetic: Arithmetic) -> Any:
-    """What one period does to the error under fixed gains."""
-    recursion = _Recursion(plant.noiseless(), arithmetic)
-    return recursion.joined(recursion.stretches(schedule, schedule.events(), schedule.period)).A
-
-
-def slowest_schedule(plant: SampledSystem, search: Search, effort: float = 1.0) -> tuple[float, Schedule | None]:
-    """The decay rate of fixed gains on the slowest schedule found."""
-    found: tuple[float, Schedule | None] = math.inf, None
-    recursion, work = _Recursion(plant.noiseless(), FLOAT), effort * _WORK / (1 + (len(plant.A) / 25) ** 3)
-    for schedule in schedules(plant.sensors):
-        radius = spectral_radius(recursion.joined(recursion.stretches(schedule, schedule.events(), schedule.period)).A)
-        if (rate := -math.log(min(max(radius, 1e-300), 1e300)) / schedule.period) < found[0]:
-            found = rate, schedule if schedule.repeats else None
-        if (work := work - sum(map(len, schedule.times)) - 20) < 0 or search.expired:
-            break
-    return found
-
-
 def covariances_before_samples(plant: SampledSystem, position: float) -> list[Matrix]:
     """For each sensor, the mean covariance that its samples meet, when gaps are this far along their intervals."""
     spans = ((sensor, sensor.shortest, sensor.sure_gaps[-1][1]) for sensor in plant.sensors)
     ends = ((sensor, low, nearest_step(low + position * (high - low), plant.dt)) for sensor, low, high in spans)
     sensors = [replace(sensor, gaps=[(low, max(high, plant.dt or 0.0))], lossy=None) for sensor, low, high in ends]
-    recursion, schedule = _Recursion(plant, FLOAT), next(schedules(sensors))
+    recursion = _Recursion(clocked(plant))
+    schedule = next(schedules(sensors))
     state, events, met = recursion.settled(schedule).H, schedule.events(), [list[Matrix]() for _ in sensors]
     for k, stretch in enumerate(recursion.stretches(schedule, events, schedule.period)):
         if k % 2:

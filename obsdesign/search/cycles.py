@@ -1,4 +1,7 @@
-"""The counterexample search: a cycle of a graph, and its gaps, along which the error decays too slowly or grows."""
+"""The search for the cycle of a graph, and its gaps, along which the error decays most slowly.
+
+Its rate gives a lower bound on the constrained joint spectral radius of the gap maps.
+"""
 
 from __future__ import annotations
 
@@ -18,10 +21,11 @@ from ..kernel.arithmetic.base import Arithmetic
 from ..kernel.arithmetic.precision import precision
 from ..kernel.gap_maps.graph import Edge, Graph
 from ..kernel.gap_maps.steps import GapMap, Power
-from ..numerics.floats import FLOAT, allowed_gap, evaluated, plain
+from ..numerics.floats import allowed_gap, evaluated, plain
 from ..numerics.linear import Matrix
 from ..numerics.observability import MARGINAL
 from ..numerics.search import Search
+from .following import product
 from .refutation import EXACT_BITS, surely_grows, surely_slow_mode
 
 T = TypeVar("T")
@@ -47,12 +51,6 @@ class Cycle:
     @property
     def gaps(self) -> tuple[float, ...]:
         return tuple(gap for _, gap in self.moves)
-
-
-def product(factors: Sequence[Any]) -> Any:
-    """The factors applied first to last. Multiplying in pairs keeps an enclosure's chain of products short."""
-    half = len(factors) // 2
-    return product(factors[half:]) @ product(factors[:half]) if half else factors[0]
 
 
 def cycle_rate(factors: Sequence[Matrix], duration: float) -> float:
@@ -249,24 +247,24 @@ def _closed_walks(edges: Sequence[Edge], search: Search) -> list[tuple[int, ...]
     return sorted(found, key=len)[:_MOST_TOURS]
 
 
+def slow_cycles(graph: Graph, time: float, search: Search, goal: float | None = None) -> Iterator[Cycle]:
+    """The slowest cycle of each sort. With a goal, only those that may miss it, and tiny gaps are tried as well."""
+    if not graph.edges:
+        return
+    has_tiny_gaps = any(edge.step.low == 0 and not _is_stay(edge) for edge in graph.edges)
+    for share in _SHORTEST_SHARES if goal is not None and has_tiny_gaps else _SHORTEST_SHARES[:1]:
+        for cycle in _Search(graph, time, search, share).candidates():
+            if goal is None or cycle.decay_rate < goal + MARGINAL / time:
+                yield cycle
+
+
 def slowest_cycle(graph: Graph, time: float, search: Search) -> Cycle | None:
     """The slowest cycle found, whether or not it breaks anything."""
-    found = _Search(graph, time, search, _SHORTEST_SHARES[0]).candidates() if graph.edges else ()
-    return min(found, key=lambda cycle: cycle.decay_rate, default=None)
+    return min(slow_cycles(graph, time, search), key=lambda cycle: cycle.decay_rate, default=None)
 
 
-def breaking_cycle(build: Callable[[Arithmetic], Graph], rate: float, time: float, search: Search) -> Cycle | None:
-    """A cycle along which the error surely decays more slowly than `rate`. `build` states the graph."""
-    graph = build(FLOAT)
-    has_tiny_gaps = any(edge.step.low == 0 and not _is_stay(edge) for edge in graph.edges)
-    for share in _SHORTEST_SHARES[: 1 + has_tiny_gaps] if graph.edges else ():
-        for cycle in _Search(graph, time, search, share).candidates():
-            if cycle.decay_rate < rate + MARGINAL / time and _is_confirmed(cycle, build, rate, time, search):
-                return cycle
-    return None
-
-
-def _is_confirmed(cycle: Cycle, build: Callable[[Arithmetic], Graph], rate: float, time: float, search: Search) -> bool:
+def surely_slower(cycle: Cycle, build: Callable[[Arithmetic], Graph], rate: float, time: float, search: Search) -> bool:
+    """Whether the error surely decays more slowly than `rate` along the cycle. `build` states the graph."""
     if cycle.eigenvalue is not None:
         with precision(EXACT_BITS):
             step = build(Balls(search.proof_deadline)).edges[cycle.moves[0].edge].step

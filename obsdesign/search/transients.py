@@ -6,7 +6,6 @@ import functools
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,16 +13,18 @@ from ..kernel.arithmetic.base import Arithmetic
 from ..kernel.gap_maps.graph import Edge, Graph
 from ..kernel.gap_maps.steps import GapMap, Step
 from ..kernel.views import View
-from ..numerics.exponential import Flow
 from ..numerics.floats import FLOAT, allowed_gap, evaluated, flow_within, plain
-from ..numerics.linear import Matrix, Vector, norms
+from ..numerics.linear import Matrix, norms
 from ..numerics.search import Search
-from ..numerics.steps import Powers
+from ..numerics.steps import flow_of
+from .following import Follower
+from .schedules import sure_gaps
+from .timings import Clocked
 
 _SPENT = 0.5  # once the error is below this share of its peak, and falling, the search ends
 _MOST_NODES = 12  # that a beam follows at once
 _LONGEST_RUN = 4**12  # gaps; rounding builds up along a run, and stays far below the headroom of a figure
-_WORK = 2e8  # multiplications that a search under several timers may take
+_WORK = 2e8  # multiplications that a search under several clocks may take
 
 
 def gaps_of(step: Step, count: int, span: float) -> list[float]:
@@ -111,29 +112,31 @@ def along_graph(
     return max(best, float(norms((before @ after)[None])[0]))
 
 
-class Timer(NamedTuple):
-    """Each event multiplies the state by `reset`. `gaps` are some that may follow each other in any order."""
+def under_clocks(timings: Clocked, rate: float, view: View, search: Search) -> float | None:
+    """Many runs side by side. Each clock keeps to its longest gap, to its shortest, or draws at random.
 
-    reset: Matrix
-    gaps: Vector
-
-
-def under_timers(
-    flow: Flow | Powers, timers: Sequence[Timer], size: int, rate: float, view: View, search: Search
-) -> float:
-    """The error is the first `size` entries of a state whose others start at 0. Many schedules run side by side.
-
-    Each timer keeps to its longest gap, to its shortest, or draws at random, and starts at some phase.
+    Its gaps are beyond its holdoff, so that every event is used. It must have one jump, and starts at some phase.
     """
-    (before, after), m, rng = view.sides(size), len(timers[0].reset), np.random.default_rng(0)
-    longest, resets = np.array([timer.gaps[-1] for timer in timers]), np.array([timer.reset for timer in timers])
+    ends = [[x for pair in sure_gaps(clock) for x in pair if x > clock.holdoff] for clock in timings.clocks]
+    if not all(ends) or len(timings.system.jumps) > len(ends):
+        return None
+    size = timings.system.error_size
+    m = len(timings.A)
+    before, after = view.sides(size)
+    rng = np.random.default_rng(0)
+    flow = flow_of(timings.A, timings.dt)
+    follower = Follower(timings)
+    resets = np.array([follower.jump(i) for i in range(len(ends))])
+    longest = np.array([own[-1] for own in ends])
     events = int(min(1500, 12 * np.sum(longest.max() / longest)))
     count = int(np.clip(_WORK / (events * m**3), 1, 24))
-    habits = rng.choice(3, (count, len(timers)), p=(0.7, 0.1, 0.2)) * (np.arange(count) > 0)[:, None]
-    choices = np.array([np.resize(timer.gaps, 8) for timer in timers])
-    shortest, runs = np.array([timer.gaps[0] for timer in timers]), np.arange(count)
+    habits = rng.choice(3, (count, len(ends)), p=(0.7, 0.1, 0.2)) * (np.arange(count) > 0)[:, None]
+    choices = np.array([np.resize(own, 8) for own in ends])
+    shortest = np.array([own[0] for own in ends])
+    runs = np.arange(count)
     phases = np.where(rng.random(habits.shape) < 0.5, 1.0, rng.random(habits.shape))
-    left, X = longest * np.where(runs[:, None] > 0, phases, 1.0), np.tile(np.eye(m, size) @ after, (count, 1, 1))
+    left = longest * np.where(runs[:, None] > 0, phases, 1.0)
+    X = np.tile(np.eye(m, size) @ after, (count, 1, 1))
     best = float(norms((before @ after)[None])[0])
     for _ in range(min(events, max(8, int(5 * _WORK / m**3)))):
         which = left.argmin(axis=1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from ..model.outcome import Counterexample
+from ..model.witness import Counterexample
 from ..numerics.linear import Vector
 
 SCHEDULES = ("random", "shortest", "longest", "ends", "worst")

@@ -189,7 +189,7 @@ def _figures(spec: Any, task: str, keys: Iterable[KeyPath]) -> list[str]:
         return ["limit_proven", "limit_refuted"]
     if task == "simulate":
         return list(OF_RUNS)
-    fields = kind_named(spec.kind).guarantee_type.model_fields
+    fields = kind_named(spec.kind).types.guarantee.model_fields
     stated = [name for name in fields if name not in ("assumptions", "warm_up", *BY_STATE)] if spec.owes_rate else []
     stated += ["warm_up"] * (getattr(spec, "initial_covariance", None) is not None)
     if getattr(spec, "is_bounded", False):

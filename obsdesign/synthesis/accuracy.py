@@ -20,8 +20,9 @@ from ..numerics.floats import FLOAT
 from ..numerics.linear import Matrix, Vector, rounded
 from ..numerics.scaling import row_sizes
 from ..numerics.search import Aim, GiveUp, Search
-from ..search.attained import Attained, covariances_before_samples, slowest_schedule
+from ..search.attained import Attained, covariances_before_samples
 from ..search.gap_maps import gap_map, gap_maps
+from ..search.slowest import slowest_schedule
 from ..search.usual import invertible_noise
 from . import one_sensor, timers
 from .one_sensor import PROGRAM_STATES, kalman_gain

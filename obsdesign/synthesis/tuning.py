@@ -18,8 +18,8 @@ from ..model.sampled import SampledSystem, Sensor
 from ..numerics.floats import FLOAT
 from ..numerics.linear import Matrix, Vector, least_squares, spectral_radius
 from ..numerics.search import Search
-from ..search.attained import growth
 from ..search.schedules import Schedule, schedules
+from ..search.slowest import growth
 
 _SCHEDULES, _MOST_EVENTS, _MOST_ENTRIES = 6, 400, 1500
 _STEPS, _ROUNDS = 25, 30

@@ -17,6 +17,7 @@ from obsdesign.judge.judge import Judge, checked, witness
 from obsdesign.kernel.arithmetic.base import Unproven
 from obsdesign.kinds import kind_named
 from obsdesign.kinds.base import proposers
+from obsdesign.kinds.witnesses import refute
 from obsdesign.numerics.exponential import accumulated_noise
 from obsdesign.numerics.search import Aim, Search
 
@@ -76,11 +77,11 @@ def judge(spec: Any, row: Row, limit: float) -> Row:
         if "P" in row:
             return {
                 "verdict": "proven",
-                "overshoot": checked(kind, spec, gains, kind.certificate_type(P=row["P"]), rate, search).overshoot,
+                "overshoot": checked(kind, spec, gains, kind.types.certificate(P=row["P"]), rate, search).overshoot,
             }
     except Unproven:
         pass
-    if witness(lambda: kind.refute(spec, gains, rate, search)):
+    if witness(lambda: refute(kind, spec, gains, rate, search)):
         return {"verdict": "refuted"}
     result = Judge(kind, spec, search).first_valid(lambda: proposers(kind).certify(spec, gains, aim, search), aim)
     return {"verdict": "proven", "overshoot": result.guarantee.overshoot} if result else {"verdict": "undecided"}

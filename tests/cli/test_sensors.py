@@ -107,8 +107,8 @@ def test_simulated_errors_have_the_attained_size(cli):
 
 def test_the_default_duration_suits_a_slow_filter():
     spec = judged("kalman").spec.replace(noise={"process": 0.02})  # its time constant is √(2 / 0.02)
-    assert kind_named("sporadic").noisy_duration(spec) == pytest.approx(80)
-    assert kind_named("sporadic").noisy_duration(spec.replace(simulation={"noise": False})) is None
+    assert kind_named("sporadic").display.noisy_duration(spec) == pytest.approx(80)
+    assert kind_named("sporadic").display.noisy_duration(spec.replace(simulation={"noise": False})) is None
 
 
 def test_limit_of_one_sensor(cli):

@@ -21,7 +21,9 @@ from obsdesign.kernel.arithmetic.precision import decide
 from obsdesign.kernel.views import PLAIN, View
 from obsdesign.kinds.sporadic import KIND
 from obsdesign.kinds.sporadic.design import tightened
+from obsdesign.kinds.witnesses import worst_overshoot
 from obsdesign.numerics.search import Search
+from obsdesign.search.objectives import Overshoot
 
 TRACKER = {"kind": "sporadic", "plant": {"A": [[0, 1], [0, 0]], "C": [[1, 0]], "states": ["position", "speed"]}}
 SPECS = {
@@ -112,7 +114,7 @@ def test_samples_that_overtake_a_late_one():
         for k, j in counts
     }
     truth = max(sizes.values())
-    assert truth / 1.1 <= KIND.worst_transient(*problem, rate, PLAIN, Search()) <= bound < 5 * truth
+    assert truth / 1.1 <= worst_overshoot(KIND, *problem, Overshoot(rate, PLAIN), Search()) <= bound < 5 * truth
     assert truth > 2 * sizes[0, 2]  # so the overtaking is what matters
 
 

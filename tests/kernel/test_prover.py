@@ -24,7 +24,10 @@ from obsdesign.numerics.floats import float_map
 from obsdesign.numerics.search import Search
 from obsdesign.search import cycles
 from obsdesign.search.bracket import bracket
+from obsdesign.search.objectives import Decay
 from obsdesign.search.refutation import surely_slow_mode
+from obsdesign.search.timings import Paths
+from obsdesign.search.worst import confirmed, findings
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 ROTATION = np.array([[0.0, 1.0], [-1.0, 0.0]])
@@ -57,8 +60,12 @@ def proves(step, rate=0.0, P=None, allowance=0.0):
     return True
 
 
+def breaking(graph, rate):
+    return confirmed(findings([Paths(graph, 1.0)], Decay(goal=rate), Search()))
+
+
 def breaking_cycle(steps, rate):
-    return cycles.breaking_cycle(lambda own: Graph.loops(enclosed(step, own) for step in steps), rate, 1.0, Search())
+    return breaking(lambda own: Graph.loops(enclosed(step, own) for step in steps), rate)
 
 
 def scanned(gap_map, points=400):
@@ -172,21 +179,21 @@ def test_rounding_of_a_cancelled_mode_is_no_counterexample():
 
 def test_a_stiff_plant_can_still_be_refuted():
     A = np.array([[-1e7, 1e7], [0.0, 0.01]])
-    assert breaking_cycle([float_map(A, 0.5, 1.0)], 0.0).decay_rate == pytest.approx(-0.01, rel=1e-4)
+    assert breaking_cycle([float_map(A, 0.5, 1.0)], 0.0).value == pytest.approx(-0.01, rel=1e-4)
 
 
 def test_a_cycle_is_found_where_each_map_alone_is_stable():
     up = np.array([[0.0, 2.0], [0.0, 0.0]])
     maps = [float_map(np.zeros((2, 2)), 1.0, 1.0, K) for K in (up, up.T)]
     assert breaking_cycle(maps[:1], 0.0) is None
-    assert breaking_cycle(maps, 0.0).decay_rate == pytest.approx(-math.log(2))
+    assert breaking_cycle(maps, 0.0).value == pytest.approx(-math.log(2))
 
 
 def test_a_cycle_breaks_only_a_rate_above_its_own():
     maps, best = [scalar(1, 0.2, 0.2, 1)], -math.log(0.2) - 1
     assert cycles.slowest_cycle(Graph.loops(maps), 1.0, Search()).gaps == (1.0,)
     assert breaking_cycle(maps, best) is None
-    assert breaking_cycle(maps, best + 1e-6).decay_rate == pytest.approx(best)
+    assert breaking_cycle(maps, best + 1e-6).value == pytest.approx(best)
 
 
 def test_the_scatter_of_a_repeated_eigenvalue_is_no_slow_mode():
@@ -249,7 +256,7 @@ def test_the_rate_of_a_power_is_that_of_its_worst_count(counts):
     assert proves(step, best - 1e-9)
     assert not proves(step, best + 1e-9)
     assert breaking_cycle([step], best - 1e-6) is None
-    assert breaking_cycle([step], best + 1e-6).gaps == (0.5 * counts[-1],)
+    assert breaking_cycle([step], best + 1e-6).timing.gaps == (0.5 * counts[-1],)
 
 
 @pytest.mark.parametrize(("back", "stable"), [(0.24, True), (0.26, False)])
@@ -257,4 +264,4 @@ def test_two_nodes_bear_an_edge_that_no_single_norm_could(back, stable):
     graph = Graph([Edge(scalar(0, 4, 1, 2), "a", "b"), Edge(scalar(0, back, 1, 2), "b", "a")])
     metrics = {"a": CHECKED.metric(np.array([[16.5]]), "P"), "b": CHECKED.metric(np.eye(1), "P")}
     assert (not list(Prover(metrics, 0.0, CHECKED).failures(graph))) == stable
-    assert (cycles.breaking_cycle(lambda _: graph, 0.0, 1.0, Search()) is None) == stable
+    assert (breaking(lambda _: graph, 0.0) is None) == stable

@@ -1,5 +1,6 @@
 """A sixth kind, made by the recipe in docs/architecture.md: x(k+1) = A x(k), with samples y = C x that may be lost."""
 
+import functools
 import itertools
 from dataclasses import replace
 from typing import Literal
@@ -11,11 +12,12 @@ from pydantic import model_validator
 from obsdesign.kernel.arithmetic.scalars import times, upper
 from obsdesign.kernel.gap_maps.graph import Graph, Prover
 from obsdesign.kernel.gap_maps.steps import flow_map
-from obsdesign.kinds.base import Diagnosis, Kind
+from obsdesign.kinds.base import Diagnosis, Kind, Timings, Types
 from obsdesign.model.outcome import Guarantee
 from obsdesign.model.section import Section, expect_shape
 from obsdesign.model.spec import Axis, Goal, Scenario, Spec, StatePlant
 from obsdesign.model.values import Columns, Count, PositiveTime, Rows, Square
+from obsdesign.search.timings import Paths
 from obsdesign.simulation.arc import Recorder
 from obsdesign.simulation.linear import LinearObserver, Trigger, correction
 
@@ -71,13 +73,13 @@ class Lossy(Spec):
 
 class LossyKind(Kind):
     name = "lossy"
-    spec_type, gains_type, certificate_type = Lossy, Gains, Certificate
+    types = Types(Lossy, Gains, Certificate)
 
     def update_law(self, spec, gains):
         return "at each step xhat+ = A xhat; at a sample xhat+ = xhat + L (y - C xhat)"
 
-    def obstruction(self, spec, rate, search):
-        return None
+    def timings(self, spec, gains, objective):
+        return Timings([Paths(functools.partial(self.graph, spec, gains), spec.time_scale)])
 
     def diagnose(self, spec):
         return Diagnosis([f"samples are at most {spec.counts[-1]} steps apart"])

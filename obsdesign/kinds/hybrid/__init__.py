@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
@@ -9,15 +10,16 @@ import numpy as np
 
 from ...kernel.arithmetic.base import Arithmetic
 from ...kernel.gap_maps.graph import Graph
-from ...kernel.views import View
 from ...model.outcome import Guarantee
 from ...numerics.floats import FLOAT
 from ...numerics.observability import ModeTest, quoted, revealed_states
 from ...numerics.search import Search
+from ...search.objectives import Decay, Objective, Overshoot
 from ...search.refutation import surely_slow_mode
-from ...search.transients import along_graph
+from ...search.timings import Paths
 from ...simulation.online import Observer
-from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
+from ..base import Diagnosis, Hints, Kind, Refutation, Timings, Types
+from ..witnesses import hidden_witness, too_slow
 from . import certificate, decomposition, flow_jump, gramian, simulate
 from .analysis import Decomposition
 from .gains import DecompositionGains, FlowJumpGains, Gains
@@ -48,10 +50,17 @@ _LAWS = {
 }
 
 
+def _graph(spec: Hybrid, gains: Gains, arithmetic: Arithmetic) -> Graph:
+    """It has no edges for an observer whose error is not a product of gap maps."""
+    if isinstance(gains, DecompositionGains):
+        return decomposition.witness_graph(spec, gains, arithmetic)
+    return flow_jump.graph(spec, gains, arithmetic) if isinstance(gains, FlowJumpGains) else Graph(())
+
+
 class HybridKind(Kind[Hybrid, Gains, Certificate]):
     name = "hybrid"
-    spec_type, gains_type, certificate_type = Hybrid, Gains, Certificate
-    what_to_relax = "Lower goal.decay_rate, narrow timing.interval, add an output or try another method"
+    types = Types(Hybrid, Gains, Certificate)
+    hints = Hints[Hybrid, Gains]("Lower goal.decay_rate, narrow timing.interval, add an output or try another method")
     check = staticmethod(certificate.check)
     overshoot = staticmethod(certificate.overshoot)
     simulate = staticmethod(simulate.simulate)
@@ -60,20 +69,19 @@ class HybridKind(Kind[Hybrid, Gains, Certificate]):
         sloped = "; inv(Rc) stands for inv(Rc) + weight_slope * (time since the last jump)"
         return _LAWS[gains.METHOD] + ("" if getattr(gains, "weight_slope", None) is None else sloped)
 
-    def worst_transient(
-        self, spec: Hybrid, gains: Gains, rate: float, view: View, search: Search, arithmetic: Arithmetic = FLOAT
-    ) -> float | None:
-        if not isinstance(gains, certificate.Mapped) or not self.graph(spec, gains, FLOAT).edges:
-            return None
-        return along_graph(certificate.timing(spec, gains, arithmetic), rate, view, spec.time_scale, search, arithmetic)
+    def timings(self, spec: Hybrid, gains: Gains, objective: Objective) -> Timings:
+        if isinstance(objective, Decay):
+            return Timings([Paths(functools.partial(_graph, spec, gains), spec.time_scale)])
+        if (
+            isinstance(objective, Overshoot)
+            and isinstance(gains, certificate.Mapped)
+            and _graph(spec, gains, FLOAT).edges
+        ):
+            return Timings([Paths(functools.partial(certificate.timing, spec, gains), spec.time_scale)])
+        return Timings()
 
     def details(self, spec: Hybrid, gains: Gains, guarantee: Guarantee, search: Search) -> dict[str, Any]:
         return {"method": gains.METHOD}
-
-    def graph(self, spec: Hybrid, gains: Gains, arithmetic: Arithmetic) -> Graph:
-        if isinstance(gains, DecompositionGains):
-            return decomposition.witness_graph(spec, gains, arithmetic)
-        return flow_jump.graph(spec, gains, arithmetic) if isinstance(gains, FlowJumpGains) else Graph(())
 
     def observer(self, spec: Hybrid, gains: Gains) -> Observer:
         return flow_jump.observer(spec, gains) if isinstance(gains, FlowJumpGains) else OnlineObserver(spec, gains)

@@ -17,6 +17,7 @@ from ...kernel.views import View
 from ...numerics.floats import FLOAT
 from ...numerics.linear import abscissa, norm
 from ...numerics.search import Aim, GiveUp, Search
+from ...search.cycles import slowest_cycle
 from ...synthesis.problem import FASTEST, SLOWEST
 from ...synthesis.rates import RateSearch, rising_rates, slowest_rate
 from ..base import Proposal
@@ -26,8 +27,8 @@ from .certificate import overshoot
 from .design_peaks import peak_certificates
 from .frequency import DESCENT_SIZE, FAMILIES, Load, lighten, seed
 from .riccati import riccati_certificate
-from .schedules import Schedules
 from .spec import Certificate, Gains, IntermittentNetwork
+from .timings import lockstep
 
 Proposals = Iterator[Proposal[Gains, Certificate]]
 Finder = Callable[[float], Certificate | None]
@@ -259,7 +260,7 @@ def _by_ages(network: Balanced, setting: Setting, gains: Gains, aim: Aim, search
     """The last resort of `auto`: for small networks, and gains that no quick search shows to fail."""
     if search.expired or not fitting(FINE, network, _QUICK_AGES):
         return
-    slowest = Schedules(network.spec, gains, search).in_lockstep()
+    slowest = slowest_cycle(lockstep(network.spec, gains, FLOAT), network.spec.longest, search)
     if slowest is not None and slowest.decay_rate <= aim.rate:
         return
     if aim.polish:

@@ -2,23 +2,35 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 from ...model.outcome import Guarantee
 from ...numerics.search import GiveUp, Search
-from ..base import Refutation
-from ..network import NetworkKind
+from ...search.objectives import Decay, Objective, Overshoot
+from ...search.timings import Paths
+from ..base import Display, Refutation, Timings, Types
+from ..network import NetworkKind, drawing
 from . import certificate, dynamics, observer, simulate
 from .resonance import full_turn
 from .spec import Certificate, Gains, SampledNetwork, TrackingGuarantee
 
 
+def _published_bounds(spec: SampledNetwork, gains: Gains | None) -> dict[str, Any]:
+    from . import paper
+
+    try:
+        return paper.bounds(spec, gains or paper.design(spec, spec.required_rate or 1e-3 / spec.timing.longest))
+    except GiveUp as error:
+        return {"refused": str(error)}
+
+
 class SampledNetworkKind(NetworkKind[SampledNetwork, Gains, Certificate]):
     name = "sampled-network"
-    spec_type, gains_type, certificate_type, guarantee_type = SampledNetwork, Gains, Certificate, TrackingGuarantee
+    types = Types(SampledNetwork, Gains, Certificate, TrackingGuarantee)
+    display = Display[SampledNetwork, Gains](drawing, published_bounds=_published_bounds)
     check = staticmethod(certificate.check)
     overshoot = staticmethod(certificate.overshoot)
-    graph = staticmethod(dynamics.graph)
     observer = staticmethod(observer.observer)
     simulate = staticmethod(simulate.simulate)
 
@@ -32,19 +44,16 @@ class SampledNetworkKind(NetworkKind[SampledNetwork, Gains, Certificate]):
     def common_gaps(self, spec: SampledNetwork) -> list[tuple[float, float]]:
         return spec.timing.gaps
 
+    def timings(self, spec: SampledNetwork, gains: Gains, objective: Objective) -> Timings:
+        if not isinstance(objective, Decay | Overshoot):
+            return Timings()
+        return Timings([Paths(functools.partial(dynamics.graph, spec, gains), spec.time_scale)])
+
     def obstruction(self, spec: SampledNetwork, rate: float, search: Search) -> Refutation | None:
         return super().obstruction(spec, rate, search) or full_turn(spec)
 
-    def published_bounds(self, spec: SampledNetwork, gains: Gains | None) -> dict[str, Any]:
-        from . import paper
-
-        try:
-            return paper.bounds(spec, gains or paper.design(spec, spec.required_rate or 1e-3 / spec.timing.longest))
-        except GiveUp as error:
-            return {"refused": str(error)}
-
     def details(self, spec: SampledNetwork, gains: Gains, guarantee: Guarantee, search: Search) -> dict[str, Any]:
-        return {"published": self.published_bounds(spec, gains)} if spec.method == "paper" else {}
+        return {"published": _published_bounds(spec, gains)} if spec.method == "paper" else {}
 
 
 KIND = SampledNetworkKind()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ...model.outcome import Counterexample
+from ...model.witness import Counterexample, Hidden, RepeatedGaps
 from ...numerics.observability import eigenvalue_clusters
 from ...numerics.scaling import rescaled
 from ...search.refutation import exact_eigenvalue, is_marginal
@@ -25,6 +25,6 @@ def full_turn(spec: SampledNetwork) -> Refutation | None:
                     return Refutation(
                         f"at a gap of {gap:.5g} the mode ±{z.imag:.4g}j turns full circle, so a held correction "
                         "cancels itself and the error does not decay. Keep that gap out of the interval.",
-                        Counterexample(gaps=(gap,), decay_rate=0.0, eigenvalue=(0.0, z.imag)),
+                        Counterexample(RepeatedGaps((gap,)), Hidden(0.0, eigenvalue=(0.0, z.imag))),
                     )
     return None

@@ -4,47 +4,49 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
-from ...model.outcome import Counterexample, Guarantee
+import numpy as np
+
+from ...model.outcome import Guarantee
 from ...model.spec import shared_gaps
 from ...numerics.observability import mode_test
 from ...numerics.search import Search
 from ...search.refutation import surely_slow_mode
-from ..base import Kind, Refutation, hidden_witness, too_slow
-from . import (
-    certificate,
-    clocks,
-    diagnosis,
-    hints,
-    log_checks,
-    observer,
-    peak_witnesses,
-    showing,
-    simulate,
-    transients,
-    witnesses,
-)
+from ..base import Display, Hints, Kind, Refutation, Types
+from ..witnesses import STD_BESIDE_PROOF, accuracy_found, hidden_witness, missed_std, too_slow, worst_by_state
+from . import certificate, clocks, diagnosis, hints, log_checks, observer, showing, simulate, timings
 from .gains import Certificate, Gains, SporadicGuarantee
 from .spec import Sporadic
 
 
+def _derived(spec: Sporadic, gains: Gains) -> dict[str, Any]:
+    if spec.plant.dt is None or spec.is_kalman:
+        return {}
+    A, L = spec.plant.A, gains.L
+    K = {key: A @ own for key, own in L.items()} if isinstance(L, Mapping) else None if L is None else A @ L
+    table = gains.by_gap and tuple(step.model_copy(update={"L": A @ step.L}) for step in gains.by_gap)
+    return {"predictor_form": Gains(L=K, by_gap=table).as_dict()}
+
+
 class SporadicKind(Kind[Sporadic, Gains, Certificate]):
     name = "sporadic"
-    spec_type, gains_type, certificate_type, guarantee_type = Sporadic, Gains, Certificate, SporadicGuarantee
-    what_to_relax = "Relax the goal (its decay_rate, std or peak), narrow an interval or add a sensor"
+    types = Types(Sporadic, Gains, Certificate, SporadicGuarantee)
+    hints = Hints(
+        "Relax the goal (its decay_rate, std or peak), narrow an interval or add a sensor",
+        hints.remarks,
+        hints.likely_meant,
+    )
+    display = Display(
+        derived=_derived, noisy_duration=showing.noisy_duration, with_best_observer=showing.with_kalman_filter
+    )
+    timings = staticmethod(timings.timings)
     diagnose = staticmethod(diagnosis.diagnose)
-    graph = staticmethod(certificate.witness_graph)
     check = staticmethod(certificate.check)
     overshoot = staticmethod(certificate.overshoot)
-    worst_transient = staticmethod(transients.worst_transient)
     observer = staticmethod(observer.observer)
     log_checks = staticmethod(log_checks.log_checks)
     simulate = staticmethod(simulate.simulate)
-    remarks = staticmethod(hints.remarks)
-    likely_meant = staticmethod(hints.likely_meant)
-    noisy_duration = staticmethod(showing.noisy_duration)
-    with_best_observer = staticmethod(showing.with_kalman_filter)
 
     def update_law(self, spec: Sporadic, gains: Gains) -> str:
         sensors = spec.all_sensors
@@ -79,34 +81,11 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
         late = "; a late sample is applied at its time stamp, and the estimate is run forward again"
         return law + late * (spec.max_delay > 0)
 
-    def derived(self, spec: Sporadic, gains: Gains) -> dict[str, Any]:
-        if spec.plant.dt is None or spec.is_kalman:
-            return {}
-        A, L = spec.plant.A, gains.L
-        K = {key: A @ own for key, own in L.items()} if isinstance(L, Mapping) else None if L is None else A @ L
-        table = gains.by_gap and tuple(step.model_copy(update={"L": A @ step.L}) for step in gains.by_gap)
-        return {"predictor_form": Gains(L=K, by_gap=table).as_dict()}
-
-    def worst_timing(self, spec: Sporadic, gains: Gains, search: Search) -> Counterexample | None:
-        if spec.is_kalman or len(spec.all_sensors) > 1:
-            return witnesses.worst_timing(spec, gains, search)
-        return witnesses.with_losses(spec, super().worst_timing(spec, gains, search))
-
-    def refute(self, spec: Sporadic, gains: Gains, rate: float, search: Search) -> Refutation | None:
-        if spec.is_kalman:
-            return None
-        missed_rate = witnesses.missed_rate if len(spec.all_sensors) > 1 else super().refute
-        found = missed_rate(spec, gains, rate, search) or witnesses.missed_goal(spec, gains, search)
-        found = found or peak_witnesses.missed_peak(spec, gains, search)
-        return found and Refutation(found.reason, witnesses.with_losses(spec, found.counterexample))
-
     def details(self, spec: Sporadic, gains: Gains, guarantee: Guarantee, search: Search) -> dict[str, Any]:
-        claim, found = cast(SporadicGuarantee, guarantee), dict[str, Any]()
-        if claim.std or spec.goal.std:
-            found |= witnesses.accuracy(spec, gains, claim, search)
-        if claim.peak or spec.goal.peak:
-            found["peak_found"] = peak_witnesses.peaks_found(spec, gains, claim, search)
-        return ({"accuracy": found} if found else {}) | self.derived(spec, gains)
+        accuracy = accuracy_found(self, spec, gains, guarantee, search)
+        if "worst_found" in accuracy and not spec.is_kalman:
+            accuracy |= _beside_kalman_filter(spec, accuracy["worst_found"], search)
+        return ({"accuracy": accuracy} if accuracy else {}) | _derived(spec, gains)
 
     def obstruction(self, spec: Sporadic, rate: float, search: Search) -> Refutation | None:
         plant, names = spec.sensed(), spec.plant.state_names
@@ -124,7 +103,18 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
                 interval = "timing.interval" if spec.sensors is None else "the interval of a sensor that sees it"
                 reason = f"{diagnosis.blind_in_words(mode, names)}. Keep that gap out of {interval}, or measure it."
             return Refutation(reason, hidden_witness(mode, names, max(own.sure_gaps[-1][1] for own in plant.sensors)))
-        return witnesses.missed_goal(spec, None, search)
+        return missed_std(self, spec, None, search)
+
+
+def _beside_kalman_filter(spec: Sporadic, worst: Mapping[str, float], search: Search) -> dict[str, Any]:
+    """The Kalman filter's worst standard deviations found, and the largest ratio of those of fixed gains to them."""
+    if any(np.linalg.matrix_rank(sensor.R) < len(sensor.R) for sensor in spec.sensed().sensors):
+        return {}
+    found = worst_by_state(KIND, spec, None, STD_BESIDE_PROOF, search)
+    assert found is not None
+    best = dict(zip(spec.state_names, found.tolist(), strict=True))
+    ratios = [worst[state] / std for state, std in best.items() if std > 0]
+    return {"kalman_worst_found": best, "cost_of_fixed_gains": max([1.0, *ratios])}
 
 
 KIND = SporadicKind()

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any
 
 from ...errors import plural
-from ...kernel.arithmetic.base import Arithmetic
-from ...kernel.gap_maps.graph import Graph
-from ...kernel.views import View
 from ...model.drawing import Drawing
-from ...model.outcome import Counterexample, Guarantee
-from ...numerics.floats import FLOAT
+from ...model.outcome import Guarantee
+from ...model.witness import Counterexample, LookAlike, RepeatedGaps
 from ...numerics.observability import HiddenMode, ModeTest, quoted
 from ...numerics.search import Search
+from ...search.objectives import Decay, Objective, Overshoot
 from ...search.refutation import surely_slow_mode
-from ...search.transients import along_graph
-from ..base import Diagnosis, Kind, Refutation, hidden_witness, too_slow
+from ...search.timings import Paths
+from ..base import Diagnosis, Display, Hints, Kind, Refutation, Timings, Types
+from ..witnesses import hidden_witness, too_slow
 from . import certificate, coverage, observer, paper, simulate, stays
 from .hidden import hidden_cycle
 from .location import Machine, dead_ends, needed_signatures
@@ -28,16 +28,33 @@ from .spec import Certificate, Gains, Switched, SwitchedGuarantee
 _LISTED_LOCATIONS = 12
 
 
+def _published_bounds(spec: Switched, gains: Gains | None) -> dict[str, Any] | None:
+    return paper.bounds(spec, gains) if gains else None
+
+
+def _drawing(spec: Switched, gains: Gains | None) -> Drawing:
+    marked = (spec.detection.signatures or needed_signatures(spec) or ()) if spec.detection and gains is None else ()
+    automaton = observer.automaton_of(spec, gains) if gains else Machine(spec, marked).automaton()
+    return Drawing(
+        tuple(", ".join(place.modes) for place in automaton),
+        tuple((i, target, name) for i, place in enumerate(automaton) for name, target in place.next.items()),
+        frozenset(i for i, place in enumerate(automaton) if len(place.modes) == 1),
+        "The location observer starts with all modes possible. In a ringed state the mode is known.",
+    )
+
+
 class SwitchedKind(Kind[Switched, Gains, Certificate]):
     name = "switched"
-    spec_type, gains_type, certificate_type, guarantee_type = Switched, Gains, Certificate, SwitchedGuarantee
-    what_to_relax = "Lower goal.decay_rate, raise timing.min_dwell, or add a label or a sensor"
+    types = Types(Switched, Gains, Certificate, SwitchedGuarantee)
+    hints = Hints[Switched, Gains](
+        "Lower goal.decay_rate, raise timing.min_dwell, or add a label or a sensor", coverage.remarks
+    )
+    display = Display(_drawing, published_bounds=_published_bounds)
     check = staticmethod(certificate.check)
     overshoot = staticmethod(certificate.in_view)
     observer = staticmethod(observer.observer)
     log_checks = staticmethod(log_checks)
     simulate = staticmethod(simulate.simulate)
-    remarks = staticmethod(coverage.remarks)
 
     def update_law(self, spec: Switched, gains: Gains) -> str:
         law = (
@@ -54,21 +71,20 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
             law += "; when a label ends a stay in a known mode q, xhat -= K[q][label] guard(xhat)"
         return law + signatures if gains.signatures else law
 
-    def graph(self, spec: Switched, gains: Gains, arithmetic: Arithmetic) -> Graph:
-        return stays.graph(spec, gains, list(spec.modes), arithmetic)
-
-    def worst_transient(
-        self, spec: Switched, gains: Gains, rate: float, view: View, search: Search, arithmetic: Arithmetic = FLOAT
-    ) -> float | None:
-        covered = stays.graph(spec, gains, coverage.possibly_covered(spec), arithmetic)
-        return along_graph(covered, rate, view, spec.time_scale, search, arithmetic)
-
-    def worst_timing(self, spec: Switched, gains: Gains, search: Search) -> Counterexample | None:
-        return super().worst_timing(coverage.restricted(spec, coverage.possibly_covered(spec)), gains, search)
-
-    def refute(self, spec: Switched, gains: Gains, rate: float, search: Search) -> Refutation | None:
-        plant = coverage.witness_plant(spec)
-        return None if plant is None else super().refute(plant, gains, rate, search)
+    def timings(self, spec: Switched, gains: Gains, objective: Objective) -> Timings:
+        """A refutation keeps to the modes that a guarantee must cover, and other searches to those that it may."""
+        if isinstance(objective, Overshoot):
+            covered = functools.partial(stays.graph, spec, gains, coverage.possibly_covered(spec))
+            return Timings([Paths(covered, spec.time_scale)])
+        if not isinstance(objective, Decay):
+            return Timings()
+        if objective.refutes:
+            plant = coverage.witness_plant(spec)
+        else:
+            plant = coverage.restricted(spec, coverage.possibly_covered(spec))
+        if plant is None:
+            return Timings()
+        return Timings([Paths(functools.partial(stays.graph, plant, gains, list(plant.modes)), plant.time_scale)])
 
     def obstruction(self, spec: Switched, rate: float, search: Search) -> Refutation | None:
         names, time, plant = spec.state_names, spec.time_scale, coverage.witness_plant(spec)
@@ -77,7 +93,7 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
         for name, mode in _hidden(plant, rate, search) if plant and not spec.timing.max_dwell else ():
             if surely_slow_mode(spec.modes[name].A, mode.eigenvalue, rate, time):
                 cause = f"in `{name}` the outputs cannot see {mode.describe(names)}, which {too_slow(mode, rate)}"
-                witness = hidden_witness(mode, names, time, modes=(name,)).model_copy(update={"mode": name})
+                witness = hidden_witness(mode, names, time, mode=name)
                 advice = "Measure it, or give timing.max_dwell" if spec.use_guards else "Measure it"
                 return Refutation(f"{cause}. {advice}.", witness)
         if spec.use_guards or (spec.timing.max_dwell and not all(map(spec.label, spec.transitions))):
@@ -88,12 +104,9 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
                 f"the mode is never known: {_alike(runs)}, "
                 "and their modes have the same dynamics, so no signature can help."
             )
-            witness = Counterexample(gaps=(time,) * len(runs[0]), decay_rate=0.0, runs=runs)
+            witness = Counterexample(RepeatedGaps((time,) * len(runs[0])), LookAlike(runs))
             return Refutation(f"{reason} Give the transitions different labels, or merge the modes.", witness)
         return None
-
-    def published_bounds(self, spec: Switched, gains: Gains | None) -> dict[str, Any] | None:
-        return paper.bounds(spec, gains) if gains else None
 
     def details(self, spec: Switched, gains: Gains, guarantee: Guarantee, search: Search) -> dict[str, Any]:
         return {"published": paper.bounds(spec, gains)}
@@ -137,18 +150,6 @@ class SwitchedKind(Kind[Switched, Gains, Certificate]):
                 f"from labels alone, the location observer has {plural(len(more['locations']), 'state')}: {shown}"
             )
         return Diagnosis(lines, facts | more)
-
-    def drawing(self, spec: Switched, gains: Gains | None) -> Drawing:
-        marked = (
-            (spec.detection.signatures or needed_signatures(spec) or ()) if spec.detection and gains is None else ()
-        )
-        automaton = observer.automaton_of(spec, gains) if gains else Machine(spec, marked).automaton()
-        return Drawing(
-            tuple(", ".join(place.modes) for place in automaton),
-            tuple((i, target, name) for i, place in enumerate(automaton) for name, target in place.next.items()),
-            frozenset(i for i, place in enumerate(automaton) if len(place.modes) == 1),
-            "The location observer starts with all modes possible. In a ringed state the mode is known.",
-        )
 
 
 def _hidden(spec: Switched, rate: float, search: Search) -> Iterator[tuple[str, HiddenMode]]:

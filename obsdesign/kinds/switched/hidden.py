@@ -14,12 +14,13 @@ from ...kernel.arithmetic.scalars import rational
 from ...kernel.gap_maps.graph import Graph
 from ...kernel.gap_maps.timings import graph_of
 from ...kernel.system import Keep
-from ...model.outcome import Counterexample
-from ...numerics.floats import FLOAT
+from ...model.witness import Counterexample, Hidden, RepeatedGaps
 from ...numerics.linear import EPS
 from ...numerics.observability import quoted
 from ...numerics.search import Search
-from ...search.cycles import breaking_cycle, slowest_cycle
+from ...search.objectives import Decay
+from ...search.timings import Paths
+from ...search.worst import confirmed, findings
 from ..base import Refutation
 from .spec import Exit, Switched
 from .stays import stay_system
@@ -72,19 +73,21 @@ def hidden_cycle(spec: Switched, rate: float, search: Search) -> Refutation | No
         free, A = _unseen(spec, exits)
         if not free:
             continue
-        build = functools.partial(_graph, spec, exits, A)
+        timings = [Paths(functools.partial(_graph, spec, exits, A), spec.time_scale)]
         # By Liouville's formula, no volume shrinks where no trace is negative.
         lasting = all(sum(M[k, k] for k in range(len(free))) >= 0 for M in A.values())
-        time, edges = spec.time_scale, build(FLOAT).edges
-        cycle = slowest_cycle(build(FLOAT), time, search) if lasting else breaking_cycle(build, rate, time, search)
-        if cycle:
-            modes, states = tuple(str(edges[k].source) for k, _ in cycle.moves), [spec.state_names[k] for k in free]
-            effect = "does not decay" if lasting or cycle.decay_rate <= 0 else f"decays more slowly than {rate:g}"
+        if lasting:
+            found = min(findings(timings, Decay(), search), key=lambda own: own.value, default=None)
+        else:
+            found = confirmed(findings(timings, Decay(goal=rate), search))
+        if found and isinstance(found.timing, RepeatedGaps):
+            modes = found.timing.modes or ()
+            states = [spec.state_names[k] for k in free]
+            effect = "does not decay" if lasting or found.value <= 0 else f"decays more slowly than {rate:g}"
             unused = not spec.use_guards and any(arc.guard and spec.label(arc) for arc in spec.transitions)
             reason = (
                 f"round the modes {quoted(list(dict.fromkeys(modes)))} nothing that is measured shows a motion of "
                 f"{quoted(states)}, which {effect}. Measure it{', or set use_guards: true' * unused}."
             )
-            found = Counterexample(gaps=cycle.gaps, decay_rate=cycle.decay_rate, modes=modes, states=tuple(states))
-            return Refutation(reason, found)
+            return Refutation(reason, Counterexample(found.timing, Hidden(found.value, tuple(states))))
     return None

@@ -18,9 +18,10 @@ from obsdesign import Hybrid, InputError, KalmanLike
 from obsdesign.kernel.lemmas.decomposition import FlowBounds
 from obsdesign.kinds.hybrid import KIND
 from obsdesign.kinds.hybrid.decomposition import float_blocks
-from obsdesign.model.outcome import Counterexample
+from obsdesign.model.witness import Counterexample, Decays, RepeatedGaps
 from obsdesign.numerics.floats import FLOAT
 from obsdesign.numerics.integration import integrate
+from obsdesign.search.objectives import Decay
 from obsdesign.simulation.arc import Stop
 from obsdesign.simulation.schedules import Trial
 
@@ -56,7 +57,7 @@ def planted(seed, coupling=0.0):
 
 def run(spec, gains, gaps, state, estimate):
     """The product's plant state and estimate just after the last of these flows' jumps."""
-    cycle = Counterexample(gaps=tuple(gaps), decay_rate=0.0)
+    cycle = Counterexample(RepeatedGaps(tuple(gaps)), Decays(0.0))
     arc = KIND.simulate(spec, gains, Trial(sum(gaps) + 1e-3, cycle=cycle, state=state, estimate=estimate, points=2))[0]
     row = np.flatnonzero(arc.j == len(gaps))[0]
     return arc.state[row], arc.estimate[row]
@@ -164,7 +165,7 @@ def test_simulation_agrees_with_the_gap_map(seed, method):
         spec = spec.replace(method=method, gains={"Lc": Lc[:, None], "Ld": Ld[:, None]})
     gaps, maps, error = (
         rng.uniform(0.5, 1, 3).tolist(),
-        [edge.step for edge in KIND.graph(spec, spec.gains, FLOAT).edges],
+        [edge.step for edge in KIND.timings(spec, spec.gains, Decay()).parts[0].graph(FLOAT).edges],
         x - estimate,
     )
     for gap in gaps:

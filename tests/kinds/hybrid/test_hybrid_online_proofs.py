@@ -22,9 +22,10 @@ from obsdesign.kinds.hybrid import KIND, design_reduced
 from obsdesign.kinds.hybrid.decomposition import filter_of, float_blocks, plant_of, split_of
 from obsdesign.kinds.hybrid.laws import KKL
 from obsdesign.kinds.hybrid.spec import Certificate
-from obsdesign.model.outcome import Counterexample
+from obsdesign.model.witness import Counterexample, Decays, RepeatedGaps
 from obsdesign.numerics.floats import FLOAT
 from obsdesign.numerics.search import Search
+from obsdesign.search.objectives import Decay
 from obsdesign.simulation.schedules import Trial
 
 
@@ -34,7 +35,7 @@ def stored(name):
 
 
 def arc_along(spec, gaps, estimate):
-    trial = Trial(sum(gaps) + 1e-9, cycle=Counterexample(gaps=tuple(gaps), decay_rate=0.0), points=40)
+    trial = Trial(sum(gaps) + 1e-9, cycle=Counterexample(RepeatedGaps(tuple(gaps)), Decays(0.0)), points=40)
     return KIND.simulate(spec, spec.gains, replace(trial, nominal=True, state=0 * estimate, estimate=estimate))[0]
 
 
@@ -146,7 +147,9 @@ def test_a_weight_that_grows_along_the_flow(method, keys):
     assert online.estimate(online.flow(online.flow(state, 0.4), 0.6)) == pytest.approx([left])
     if method == "decomposition":
         assert arc.error_norm[-1] == pytest.approx(left**2, rel=1e-3)
-        assert KIND.graph(spec, spec.gains, FLOAT).edges[0].step(1.0)[0, 0] == pytest.approx(left)
+        assert KIND.timings(spec, spec.gains, Decay()).parts[0].graph(FLOAT).edges[0].step(1.0)[0, 0] == pytest.approx(
+            left
+        )
         assert FlowBounds(float_blocks(spec, spec.gains), 0.0).drift >= 2 + 2 * math.exp(-2)
         assert obsdesign.verify(spec).verdict == "proven"
     with pytest.raises(InputError, match="weight_slope must be symmetric and positive"):

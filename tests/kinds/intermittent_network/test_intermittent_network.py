@@ -23,12 +23,14 @@ from obsdesign.kernel.views import View
 from obsdesign.kinds.base import proposers
 from obsdesign.kinds.intermittent_network import KIND, age_program, programs
 from obsdesign.kinds.intermittent_network.balanced import Balanced
-from obsdesign.kinds.intermittent_network.dynamics import loop
 from obsdesign.kinds.intermittent_network.frequency import Load, seed
-from obsdesign.kinds.intermittent_network.schedules import Schedules
-from obsdesign.kinds.intermittent_network.timetables import Rates, Timetable
+from obsdesign.kinds.witnesses import refute, worst_timing
+from obsdesign.model.witness import Counterexample, Decays
 from obsdesign.numerics.floats import FLOAT
 from obsdesign.numerics.search import Aim, Search
+from obsdesign.search.objectives import Decay
+from obsdesign.search.timetables import Rates, Timetable
+from obsdesign.search.worst import findings
 from obsdesign.simulation.schedules import Trial
 
 A3, EYE = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]]), np.eye(3)
@@ -134,7 +136,7 @@ def test_both_ends_of_the_published_brackets(name, proven, refuted):
     found = next(proposers(KIND).certify(spec, spec.gains, Aim(polish=False), Search()))
     assert checked(KIND, spec, spec.gains, found.certificate, found.rate, Search()).decay_rate > 0
     spec = spec.at_limit(refuted)
-    assert_admissible_witness(spec, spec.gains, KIND.refute(spec, spec.gains, 0.0, Search()).counterexample)
+    assert_admissible_witness(spec, spec.gains, refute(KIND, spec, spec.gains, 0.0, Search()).counterexample)
 
 
 def test_the_limit_of_one_agent_keeps_the_others():
@@ -145,8 +147,8 @@ def test_the_limit_of_one_agent_keeps_the_others():
     assert spec.at_limit(0.3, "b").intervals == [(0.5, 1), (0.1, 0.3)]
     axis = spec.limit_axis_of("b")
     assert (axis.name, axis.start, axis.easiest) == ("longest gap of `b`", 0.2, 0.1)
-    assert KIND.refute(spec.at_limit(1.9, "a"), spec.gains, 0.0, Search()) is None
-    assert KIND.refute(spec.at_limit(0.6, "b"), spec.gains, 0.0, Search()) is not None
+    assert refute(KIND, spec.at_limit(1.9, "a"), spec.gains, 0.0, Search()) is None
+    assert refute(KIND, spec.at_limit(0.6, "b"), spec.gains, 0.0, Search()) is not None
     with pytest.raises(InputError, match=r"--agent names the unknown agent `bb`; use one of a, b"):
         spec.limit_axis_of("bb")
 
@@ -162,7 +164,7 @@ def test_two_corners_do_not_make_a_proof(tmp_path):
     with pytest.raises(Unproven, match="corner"):
         KIND.check(spec, spec.gains, shortcut, rate, FLOAT)
 
-    guarantee = KIND.guarantee_type(decay_rate=rate, overshoot=1e9)
+    guarantee = KIND.types.guarantee(decay_rate=rate, overshoot=1e9)
     forged = replace(stored("planar-pair-timer-error"), spec=spec.replace(gains=None))
     replace(forged, certificate=shortcut, guarantee=guarantee).save(tmp_path / "shortcut.yaml")
     result = obsdesign.verify(tmp_path / "shortcut.yaml")
@@ -572,11 +574,18 @@ def test_a_sweep_of_runs_from_the_command_line(cli, tmp_path):
 
 # Counterexamples
 
+LOCKSTEP, STAGGERED = range(2)
+
+
+def slowest(spec, part):
+    timings = KIND.timings(spec, spec.gains, Decay())
+    found = min(findings([timings.parts[part]], Decay(), Search()), key=lambda own: own.value, default=None)
+    return found and Counterexample(timings.stated(found.timing), Decays(found.value))
+
 
 def test_the_gradient_of_a_timetable():
     spec, rng = config("three-ring-published"), np.random.default_rng(3)
-    system = loop(spec, spec.gains, FLOAT)
-    rates = Rates(system.between_events, Schedules(spec, spec.gains, Search()).resets(system))
+    rates = Rates(KIND.timings(spec, spec.gains, Decay()).parts[STAGGERED])
     table = Timetable((2, 1, 2), np.array([0.2, 0.7, 0.4, 0.6, 1.3, 1.0]), np.tile([0.1, 1.0], (5, 1)))
     step = 1e-6 * rng.standard_normal(6)
     ahead, behind = (rates.of(replace(table, values=table.values + sign * step)) for sign in (1, -1))
@@ -602,8 +611,8 @@ def test_a_stiff_flow_does_not_refute_a_rate_that_holds(h):
     staggered = IntermittentNetwork(plant=np.array([[-0.3]]), agents=agents, gains=gains)
     exact = 0.3 - np.log(1 - 0.5 * h / (h + 0.3))
     for spec in (staggered, staggered.at_limit(1.0)):
-        assert KIND.refute(spec, spec.gains, exact * (1 - 1e-10), Search()) is None
-        assert KIND.refute(spec, spec.gains, exact + 0.5, Search()) is not None
+        assert refute(KIND, spec, spec.gains, exact * (1 - 1e-10), Search()) is None
+        assert refute(KIND, spec, spec.gains, exact + 0.5, Search()) is not None
 
 
 def test_an_agent_that_nothing_reaches_refutes_all_gains():
@@ -728,7 +737,7 @@ def test_the_gradient_of_the_load(field):
 
 def test_the_simulation_follows_the_equations():
     spec = config("three-ring-published").replace(simulation={"initial_state": [1, -2, 3]})
-    witness = Schedules(spec, spec.gains, Search()).staggered()
+    witness = slowest(spec, STAGGERED)
     arc = KIND.simulate(spec, spec.gains, Trial(3.0, cycle=witness))[0]
     events = [(k * witness.period + t, name) for name, own in witness.events.items() for t in own for k in range(30)]
     *_, (_, M) = transitions(spec, spec.gains, [*(event for event in events if event[0] < 3), (3.0, None)])
@@ -753,9 +762,7 @@ def test_noise_leaves_the_variance_of_the_closed_form(key):
     spec = IntermittentNetwork(
         plant=np.zeros((1, 1)), agents=agents, graph=graph, interval=0.5, gains=gains, simulation={key: 0.3}
     )
-    arc = KIND.simulate(
-        spec, spec.gains, Trial(600.0, points=1, cycle=Schedules(spec, spec.gains, Search()).in_lockstep())
-    )[0]
+    arc = KIND.simulate(spec, spec.gains, Trial(600.0, points=1, cycle=slowest(spec, LOCKSTEP)))[0]
     spread = arc.error[arc.t > 20].std(axis=0)
     assert spread[int(key == "communication_noise")] == pytest.approx(0.3 / np.sqrt(3), rel=0.1)
     assert (spread[0] < 1e-6) == (key == "communication_noise")
@@ -851,7 +858,7 @@ def test_no_schedule_leaves_a_proven_envelope(number, form, share):
     result = obsdesign.design(spec)
     assume(result.verdict == "proven")
     assert_within_envelope(result, runs=3)
-    assert KIND.worst_timing(spec, result.gains, Search()).decay_rate >= result.guarantee.decay_rate
+    assert worst_timing(KIND, spec, result.gains, Search()).decay_rate >= result.guarantee.decay_rate
 
 
 @settings(max_examples=4)
@@ -861,8 +868,7 @@ def test_every_witness_is_an_admissible_timing(number):
     spec = random_network(rng)
     K = {name: {name: 3 * agent.C.T} for name, agent in spec.agents.items() if agent.C is not None}
     spec = spec.replace(gains={"gamma": rng.uniform(0, 4), "K": K, "h": {a: rng.normal() for a in spec.agents}})
-    search = Schedules(spec, spec.gains, Search())
-    witnesses = list(filter(None, (search.in_lockstep(), search.staggered())))
+    witnesses = list(filter(None, (slowest(spec, LOCKSTEP), slowest(spec, STAGGERED))))
     assume(witnesses)
     for witness in witnesses:
         assert_admissible_witness(spec, spec.gains, witness)

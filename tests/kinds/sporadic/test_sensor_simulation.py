@@ -6,8 +6,8 @@ import pytest
 import obsdesign
 from obsdesign.kinds.sporadic.schedules import sample_times
 from obsdesign.kinds.sporadic.simulate import simulate
-from obsdesign.model.outcome import Counterexample
 from obsdesign.model.sampled import Sensor
+from obsdesign.model.witness import Counterexample, Decays, EventTimes
 from obsdesign.simulation.arc import Stop
 from obsdesign.simulation.rounding import rounding_notes
 from obsdesign.simulation.schedules import Trial
@@ -42,7 +42,7 @@ def test_each_sensor_keeps_to_its_own_gaps_from_a_random_phase():
 
 def test_a_counterexample_is_replayed_and_its_coincidences_last():
     events = {"gps": (0.9,), "wheel": (0.1, 0.3, 0.6, 0.9)}
-    cycle = Counterexample(gaps=(0.1, 0.2, 0.3, 0.3), decay_rate=0.0, events=events, period=0.9)
+    cycle = Counterexample(EventTimes((0.1, 0.2, 0.3, 0.3), events, 0.9), Decays(0.0))
     (gps, wheel, imu), _ = sample_times(TIMED, Trial(50.0, cycle=cycle), np.random.default_rng(0))
     assert wheel[:6] == pytest.approx([0.1, 0.3, 0.6, 0.9, 1.0, 1.2])
     assert gps == wheel[3::4]
@@ -82,7 +82,7 @@ def test_the_spread_of_the_errors_is_within_the_proven_one_and_near_it(keys):
     result = obsdesign.design(cart(**keys)) if "method" in keys else obsdesign.verify(cart(**keys))
     errors = []
     for seed in range(300):  # each ends just before the GPS's next sample arrives
-        cycle = Counterexample(gaps=(1.0,), decay_rate=0.0, events={}, period=1.0)
+        cycle = Counterexample(EventTimes((1.0,), {}, 1.0), Decays(0.0))
         found = simulate(result.problem, result.gains, Trial(5.999, cycle=cycle, seed=seed, points=1))[0]
         errors.append(found.error[-1])
     ratios = np.sqrt(np.mean(np.square(errors), axis=0)) / list(result.guarantee.std.values())

@@ -18,6 +18,7 @@ from obsdesign.kinds.switched import KIND, certificate, paper
 from obsdesign.kinds.switched.location import Machine
 from obsdesign.kinds.switched.programs import Programs
 from obsdesign.kinds.switched.spec import Certificate, Gains
+from obsdesign.kinds.witnesses import refute
 from obsdesign.numerics.floats import FLOAT
 from obsdesign.numerics.search import Search
 
@@ -139,8 +140,8 @@ def test_rounding_in_stiff_modes_refutes_nothing(stiffness):
     gains = Gains(L={name: [[0], [0]] for name in modes})
     for variant in (modes, {"a": modes["a"], "b": modes["a"]}):
         spec = obsdesign.Switched(modes=variant, transitions=BOTH_WAYS, min_dwell=1)
-        assert KIND.refute(spec, gains, 1.0, Search()) is None
-        assert KIND.refute(spec, gains, 2.0, Search()) is not None
+        assert refute(KIND, spec, gains, 1.0, Search()) is None
+        assert refute(KIND, spec, gains, 2.0, Search()) is not None
 
 
 @pytest.mark.parametrize(("ratio", "holds"), [(0.999, True), (1.001, False)])

@@ -1,35 +1,36 @@
-"""Periodic schedules with free event times for each agent, and the descent of their decay rate in those times."""
+"""Schedules as vectors of free event times, and the descent of their decay rate in those times."""
 
 from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from ...kernel.arithmetic.precision import NUMERICAL
-from ...numerics.exponential import Flow
-from ...numerics.linear import Matrix, Vector
-from ...search.cycles import cycle_rate, product
-from .spec import Gaps
+from ..kernel.arithmetic.precision import NUMERICAL
+from ..kernel.rules import Range
+from ..numerics.linear import Matrix, Vector
+from .cycles import cycle_rate
+from .following import Follower, product
+from .schedules import Schedule
+from .timings import Clocked
 
-Events = list[list[float]]  # each agent's event times in (0, period]
+Gaps = Sequence[Range]
 MOST_EVENTS = 60
 _ROUNDING = 1e-13  # the share of a period by which dividing it among its gaps may move one
 _INSIDE = 1e-9  # the share of a range of gaps that the descent keeps clear of each end, as it meets them only nearly
-_SHORTEST = 1e-3  # of a range's longest gap; it keeps the events of one agent apart, and the period above 0
+_SHORTEST = 1e-3  # of a range's longest gap; it keeps the events of one clock apart, and the period above 0
 _STEPS = 25
 
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """`values` are the first agent's `counts[0]` event times, then the next agent's, and at last the period.
+    """`values` are the first clock's `counts[0]` event times, then the next clock's, and at last the period.
 
-    An agent's times rise, and count modulo the period. `ranges` has the bounds on the gap that follows each.
+    A clock's times rise, and count modulo the period. `ranges` has the bounds on the gap that follows each.
     """
 
     counts: tuple[int, ...]
@@ -42,14 +43,15 @@ class Timetable:
 
     @property
     def moments(self) -> list[tuple[float, int, int]]:
-        """Each event's time in (0, period], its agent and its place in `values`, in the order of time."""
-        agents, period = (i for i, count in enumerate(self.counts) for _ in range(count)), self.period
-        return sorted((float(self.values[k]) % period or period, i, k) for k, i in enumerate(agents))
+        """Each event's time in (0, period], its clock and its place in `values`, in the order of time."""
+        clocks, period = (i for i, count in enumerate(self.counts) for _ in range(count)), self.period
+        return sorted((float(self.values[k]) % period or period, i, k) for k, i in enumerate(clocks))
 
     @property
-    def events(self) -> Events:
+    def schedule(self) -> Schedule:
         moments = self.moments
-        return [[time for time, agent, _ in moments if agent == i] for i in range(len(self.counts))]
+        times = (tuple(time for time, clock, _ in moments if clock == i) for i in range(len(self.counts)))
+        return Schedule(tuple(times), self.period)
 
     @property
     def to_gaps(self) -> Matrix:
@@ -62,18 +64,11 @@ class Timetable:
         gaps, (low, high), slip = self.to_gaps @ self.values, self.ranges.T, _ROUNDING * self.period
         return bool(((gaps > 0) & (low - slip <= gaps) & (gaps <= high + slip)).all())
 
-    def factors(self, resets: Sequence[Any], flow: Callable[[float, float], Any]) -> list[Any]:
-        """One up to and with each event, and one for the rest of the period. `flow` leads from one time to another."""
-        factors, now = [], 0.0
-        for time, i, _ in self.moments:
-            factors.append(resets[i] @ flow(now, time))
-            now = time
-        return [*factors, flow(now, self.period)]
-
 
 def random_timetable(gaps: Sequence[Gaps], rng: np.random.Generator) -> Timetable | None:
-    """A few gaps of one agent make the period. Each agent fills it with about as few as it can, evenly or not."""
-    low, high = (own := gaps[int(rng.integers(len(gaps)))])[rng.integers(len(own))]
+    """A few gaps of one clock make the period. Each clock fills it with about as few as it can, evenly or not."""
+    leader = gaps[int(rng.integers(len(gaps)))]
+    low, high = leader[int(rng.integers(len(leader)))]
     period = (1, 1, 2, 2, 3, 4, 6)[rng.integers(7)] * (high if rng.random() < 0.6 else rng.uniform(low, high))
     counts, times, ranges = list[int](), [], []
     for allowed in gaps:
@@ -90,13 +85,16 @@ def random_timetable(gaps: Sequence[Gaps], rng: np.random.Generator) -> Timetabl
 
 
 class Rates:
-    """The decay rates of timetables, for a flow's `generator` and each agent's reset."""
+    """The decay rates of timetables, in continuous time and with one jump for each clock."""
 
-    def __init__(self, generator: Matrix, resets: Sequence[Matrix]) -> None:
-        self.generator, self.resets, self.flow = generator, resets, Flow(generator)
+    def __init__(self, timings: Clocked) -> None:
+        self._follower = Follower(timings)
+        self.generator = timings.A
+        self.flow = self._follower.flow
+        self.resets = [self._follower.jump(i) for i in range(len(timings.clocks))]
 
     def _factors(self, table: Timetable) -> list[Matrix]:
-        return table.factors(self.resets, lambda start, end: self.flow(end - start))
+        return self._follower.factors(table.schedule)
 
     def of(self, table: Timetable) -> float:
         return cycle_rate(self._factors(table), table.period)

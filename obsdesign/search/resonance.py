@@ -1,5 +1,7 @@
-"""A beam search for event times that keep the error large. Schedules in tune with the plant's oscillations are
-too rare to be drawn at random, but this finds them: the stretches of its best run that close are timetables.
+"""A beam search for event times that keep the error large.
+
+Schedules in tune with the plant's oscillations are too rare to be drawn at random, but this finds them.
+Each stretch of its best run that closes is a timetable.
 """
 
 from __future__ import annotations
@@ -9,19 +11,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...numerics.linear import Matrix, Vector
-from .spec import Gaps
-from .timetables import MOST_EVENTS, Rates, Timetable
+from ..numerics.linear import Matrix, Vector
+from .timetables import MOST_EVENTS, Gaps, Rates, Timetable
 
 _TICKS = 8  # in the longest gap; events fall on ticks
 _HORIZON = 64  # longest gaps; a resonance takes long to outgrow the plain slowest motion
 _LONGEST_CYCLE = 16  # longest gaps
 _WIDTH = 200
-_MOST_AGENTS = 5  # each tick branches 2ᴺ ways
+_MOST_CLOCKS = 5  # each tick branches 2ᴺ ways
 
 
 def _best_run(rates: Rates, tick: float, allowed: Matrix, size: Matrix, scales: Vector) -> Matrix:
-    """The agents' ages after each tick. `allowed[i, k]` lets agent i update at the age of k ticks.
+    """The clocks' ages after each tick. `allowed[i, k]` lets clock i update at the age of k ticks.
 
     Of the runs that reach the same ages, only the one with the largest |size · state| is kept.
     """
@@ -55,7 +56,7 @@ def resonant_timetables(rates: Rates, gaps: Sequence[Gaps], scales: Vector) -> I
     longest = max(own[-1][1] for own in gaps)
     tick = longest / _TICKS
     ranges = [{k: (a, b) for k in range(1, _TICKS + 1) for a, b in own if a <= k * tick <= b} for own in gaps]
-    if len(gaps) > _MOST_AGENTS or not all(ranges):
+    if len(gaps) > _MOST_CLOCKS or not all(ranges):
         return
     allowed, seen = np.array([[k in own for k in range(_TICKS + 1)] for own in ranges]), set()
     with np.errstate(all="ignore"):
