@@ -14,30 +14,16 @@ import yaml
 from ..errors import InputError, KeyPath
 from ..kinds import kind_named
 from ..kinds.base import Kind
-from ..model.assumptions import Assumption
-from ..model.certificate import BESIDE
 from ..model.outcome import Guarantee
 from ..model.section import FrozenDict, Section, canonical_key
 from ..model.spec import Spec
+from .formats import FORMATS, oldest_format
 from .plant_files import PlantFiles
 from .statements import misstated
 from .text import STANDARD, name_as_text, path_named, write_text
 from .yaml_reader import Document, read_document
 
-FORMAT = "obsdesign-gains/1"
-FORMATS = (FORMAT, "obsdesign-gains/2", "obsdesign-gains/3")  # each only adds keys, so one reader serves all
-_SECOND_FORMAT = {
-    "spec": "sensors bounds gain_pattern use_guards mode_measured lmi",
-    "spec.plant": "wraps dt G tolerance",
-    "spec.timing": "usual_gap losses clock max_dwell",
-    "spec.goal": "scale",
-    "spec.simulation": "lyapunov",
-    "gains": "holdoff recovery threshold weight_slope",
-    "certificate": f"decay std information filter_norm late ages by_recent_gap {' '.join(BESIDE)}",
-    "guarantee": "noticed",
-}
-_SECOND_FORMAT_VALUES = {"gain_steps": "auto", "method": "finsler"}
-_THIRD_FORMAT = {"spec.noise": "initial"}
+_FIRST_WITH_DATA = 2  # the position of the first format that holds the assumptions as data
 
 
 @dataclass(frozen=True)
@@ -45,6 +31,7 @@ class GainFile:
     """The content of a gain file. It is a claim: `verify` says whether it holds.
 
     `misstated` lists the keys under which the file tells its reader something else than follows from its gains.
+    `format` is that in which the file was read. It is never saved in an older one.
     """
 
     spec: Spec
@@ -54,35 +41,29 @@ class GainFile:
     provenance: dict[str, Any] = field(default_factory=FrozenDict)
     path: Path | None = None
     misstated: tuple[str, ...] = ()
+    format: str | None = None
 
     def as_dict(self, folder: Path | None = None) -> dict[str, Any]:
         """With `folder`, the provenance names the spec's file relative to it."""
         provenance = dict(self.provenance)
         if self.spec.source is not None and folder is not None:
             provenance["source"] = name_as_text(_relative(self.spec.source, folder))
+        kind = kind_named(self.spec.kind)
         content = {
-            "format": FORMAT,
             "kind": self.spec.kind,
-            "spec": {key: value for key, value in self.spec.as_dict().items() if key != "gains" and value != {}},
-            "update_law": kind_named(self.spec.kind).update_law(self.spec, self.gains),
-            "gains": self.gains.as_dict(),
-            **kind_named(self.spec.kind).derived(self.spec, self.gains),
-            "certificate": self.certificate.as_dict(),
-            "guarantee": self.guarantee.as_dict(),
+            "spec": self.spec.model_copy(update={"gains": None}),
+            "update_law": kind.update_law(self.spec, self.gains),
+            "gains": self.gains,
+            **kind.derived(self.spec, self.gains),
+            "certificate": self.certificate,
+            "guarantee": self.guarantee,
+            **({} if self.format in FORMATS[:_FIRST_WITH_DATA] else _assumed(self.guarantee)),
             "provenance": provenance,
         }
-        if _holds_any(content, _THIRD_FORMAT) or self._is_misread_by_second_format():
-            return content | {"format": FORMATS[2]}
-        newer = _holds_any(content, _SECOND_FORMAT)
-        newer |= any(getattr(self.spec, key, None) == value for key, value in _SECOND_FORMAT_VALUES.items())
-        return content | {"format": FORMATS[newer]}
-
-    def _is_misread_by_second_format(self) -> bool:
-        """Its readers reject the assumption on the first estimate, and a certificate that leaves out a mode."""
-        covered_modes = getattr(self.certificate, "P_of", None)
-        if covered_modes and len(covered_modes) < len(getattr(self.spec, "modes", ())):
-            return True
-        return any(Assumption.START_NEAR.values_in(sentence) for sentence in self.guarantee.assumptions)
+        needed = max(oldest_format(kind.name, content), self.format or FORMATS[0], key=FORMATS.index)
+        plain = {key: value.as_dict() if isinstance(value, Section) else value for key, value in content.items()}
+        plain["spec"] = {key: value for key, value in self.spec.as_dict().items() if key != "gains" and value != {}}
+        return {"format": needed, **plain}
 
     def save(self, path: Path | str) -> None:
         write_document(self.as_dict(Path(path).parent), Path(path))
@@ -95,12 +76,9 @@ def write_document(content: dict[str, Any], path: Path) -> None:
         write_text(path, to_yaml(content))
 
 
-def _holds_any(content: dict[str, Any], keys_by_place: dict[str, str]) -> bool:
-    return any(_holds(content, [*at.split("."), key]) for at, keys in keys_by_place.items() for key in keys.split())
-
-
-def _holds(content: Any, key: list[str]) -> bool:
-    return not key or (key[0] in content and _holds(content[key[0]], key[1:]))
+def _assumed(guarantee: Guarantee) -> dict[str, Any]:
+    """The assumptions as data, each with its sentence."""
+    return {"assumed": [own.as_dict() for own in guarantee.assumed]} if guarantee.assumptions else {}
 
 
 def _relative(source: Path, folder: Path) -> str:
@@ -124,6 +102,7 @@ class _Envelope(Section):
     predictor_form: Any = None
     certificate: dict[str, Any]
     guarantee: dict[str, Any]
+    assumed: Any = None
     provenance: dict[str, Any] = {}  # noqa: RUF012
 
 
@@ -163,7 +142,7 @@ def kind_of(data: dict[str, Any], at: KeyPath = ()) -> Kind[Any, Any, Any]:
 
 
 def _gain_file(document: Document) -> GainFile:
-    version = next((value for key, value in document.data.items() if canonical_key(key) == "format"), FORMAT)
+    version = next((value for key, value in document.data.items() if canonical_key(key) == "format"), FORMATS[0])
     if version not in FORMATS:
         raise InputError(
             f"format is `{version!s:.60}`, an unknown format version; this release reads "
@@ -181,16 +160,19 @@ def _gain_file(document: Document) -> GainFile:
             "spec.gains has no place in a gain file. Keep only the top-level gains.", key=("spec", "gains")
         )
     gains = spec.with_gains(envelope.gains).gains
-    for_a_reader = {"update_law": envelope.update_law, "predictor_form": envelope.predictor_form}
-    derived = {"update_law": kind.update_law(spec, gains), **kind.derived(spec, gains)}
+    certificate = kind.certificate_type.parse(envelope.certificate, ("certificate",))
+    guarantee = kind.guarantee_type.parse(envelope.guarantee, ("guarantee",))
+    for_a_reader = {key: getattr(envelope, key) for key in ("update_law", "predictor_form", "assumed")}
+    derived = {"update_law": kind.update_law(spec, gains), **kind.derived(spec, gains), **_assumed(guarantee)}
     source = envelope.provenance.get("source")
     named = isinstance(source, str) and "\0" not in source
     return GainFile(
         spec.read_from(path_named(str(source), document.path.resolve().parent) if named else None),
         gains,
-        kind.certificate_type.parse(envelope.certificate, ("certificate",)),
-        kind.guarantee_type.parse(envelope.guarantee, ("guarantee",)),
+        certificate,
+        guarantee,
         FrozenDict(envelope.provenance),
         document.path,
         misstated(for_a_reader, derived),
+        version,
     )

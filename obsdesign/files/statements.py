@@ -1,6 +1,6 @@
-"""What a gain file states for its reader beside the gains: the update law, and the gains in other forms.
+"""What a gain file states for its reader beside the gains: the update law, other forms, and assumptions as data.
 
-People copy these into their own code, so they are held to what the gains imply.
+People copy these into their own code, so they are held to what the gains and the guarantee imply.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ def _agrees(stated: Any, derived: Any) -> bool:
     if isinstance(derived, Mapping):
         same_keys = isinstance(stated, Mapping) and stated.keys() == derived.keys()
         return same_keys and all(_agrees(stated[key], own) for key, own in derived.items())
-    if isinstance(derived, list) and any(isinstance(entry, Mapping) for entry in derived):
+    if isinstance(derived, list) and any(isinstance(entry, Mapping | str) for entry in derived):
         return isinstance(stated, list) and len(stated) == len(derived) and all(map(_agrees, stated, derived))
     try:
         given, expected = np.array(stated, dtype=float), np.array(derived, dtype=float)

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..numerics.linear import Matrix, Vector
+from .assumptions import Assumption
 from .section import Invalid, Section, expect_length, expect_shape
 from .values import Limits, Sizes, SizesByColumn
 
 Extent = tuple[int, str]  # how many there are, and of what
-INPUT_BOUNDED = "the input stays within bounds.input"
 
 
 class Tolerance(Section):
@@ -33,11 +33,11 @@ class SignalBounds(Section):
 
 def bounds_assumed(bounds: SignalBounds | None, tolerance: Tolerance | None) -> list[str]:
     stated = {
-        "the model is exact, for every figure but the peaks": tolerance,
-        "the state stays within bounds.state": bounds and bounds.state,
-        INPUT_BOUNDED: bounds and bounds.input,
+        Assumption.EXACT_MODEL: tolerance,
+        Assumption.STATE_IN_BOX: bounds and bounds.state,
+        Assumption.INPUT_IN_BOX: bounds and bounds.input,
     }
-    return [sentence for sentence, given in stated.items() if given is not None]
+    return [kind.stated() for kind, given in stated.items() if given is not None]
 
 
 def spread(values: Vector | None, size: int) -> Vector:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 from ..numerics.linear import rounded
-from .assumptions import implied
+from .assumptions import Assumed, implied
 from .section import FrozenDict, Named, Section
 from .values import NotNegative, Positive
 
@@ -52,6 +52,11 @@ class Guarantee(Section):
         if not all(x < 1e140 for x in (overshoot, *more.values()) if isinstance(x, float)):
             raise OverflowError("the bound on the error is too large to state")
         return cls(decay_rate=rate, overshoot=overshoot, **more)
+
+    @property
+    def assumed(self) -> tuple[Assumed, ...]:
+        """The assumptions as data."""
+        return tuple(map(Assumed.read, self.assumptions))
 
     def figures(self) -> dict[str, float]:
         return {key: value for key, value in self if isinstance(value, float | int)}

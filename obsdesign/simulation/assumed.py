@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..kernel.rules import SUM_ROUNDING
+from ..model.assumptions import Assumed, Assumption
 from ..numerics.linear import Matrix, Vector
 from .coverage import Tally
 
 _THE_MODEL = "the plant and its disturbances are as the spec says, with any input constant between its rows"
-_DEFINITIONS = ("t counts from", "the error is taken")  # sentences that say how to read a guarantee, and assume nothing
 
 
 class RowCheck:
     """Watches rows in the order in which they come. A subclass may remember what it has seen."""
 
-    def settles(self, assumption: str) -> bool:
-        """Whether a log that passes this check surely keeps to that sentence of the guarantee."""
+    def settles(self, assumption: Assumption | None) -> bool:
+        """Whether a log that passes this check surely keeps to that kind of assumption."""
         return False
 
     def broken(self, times: Vector, rows: Matrix) -> Iterator[tuple[int, str]]:
@@ -36,17 +36,17 @@ class RowCheck:
 class SizeLimit(RowCheck):
     """The Euclidean norm of some channels stays within `bound`, by the key `source` of the spec.
 
-    `assumption` is the sentence that this settles, if the log holds the whole of the signal that is bounded.
+    `assumption` is the kind that this settles, if the log holds the whole of the signal that is bounded.
     """
 
     channels: Sequence[int]
     name: str
     bound: float
     source: str
-    assumption: str = ""
+    assumption: Assumption | None = None
 
-    def settles(self, assumption: str) -> bool:
-        return assumption == self.assumption
+    def settles(self, assumption: Assumption | None) -> bool:
+        return assumption is not None and assumption is self.assumption
 
     def broken(self, times: Vector, rows: Matrix) -> Iterator[tuple[int, str]]:
         sizes = np.linalg.norm(np.nan_to_num(rows[:, list(self.channels)]), axis=1)
@@ -81,7 +81,7 @@ class EveryOutputHeard(RowCheck):
 
 
 def limits_by_channel(
-    names: Sequence[str], first: int, bounds: Vector, source: str, assumption: str = ""
+    names: Sequence[str], first: int, bounds: Vector, source: str, assumption: Assumption | None = None
 ) -> list[RowCheck]:
     """A limit for each of the channels from `first` on. An infinite bound stands for none."""
     return [
@@ -91,10 +91,10 @@ def limits_by_channel(
     ]
 
 
-def not_checked(assumptions: Sequence[str], checks: Sequence[RowCheck]) -> list[str]:
+def not_checked(assumptions: Sequence[Assumed], checks: Sequence[RowCheck]) -> list[str]:
     """What a guarantee with these assumptions rests on, and no log can confirm."""
-    unsettled = (text for text in assumptions if not any(check.settles(text) for check in checks))
-    return [_THE_MODEL, *(text for text in unsettled if not text.startswith(_DEFINITIONS))]
+    breakable = (own for own in assumptions if not (own.kind and own.kind.is_definition))
+    return [_THE_MODEL, *(own.sentence for own in breakable if not any(check.settles(own.kind) for check in checks))]
 
 
 class AssumptionWatch:

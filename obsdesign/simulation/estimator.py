@@ -137,7 +137,7 @@ class Estimator:
         checks = [*checks, HeldOutputsGiven({name: self.channels.index(name) for name in self._held})]
         checks += [EveryOutputHeard(self.channels[: len(self.sensed.C)])] if self.sensed else []
         self._assumed = AssumptionWatch(checks)
-        self._not_checked = not_checked(guarantee.assumptions if guarantee else (), checks)
+        self._not_checked = not_checked(guarantee.assumed if guarantee else (), checks)
         self._not_checked += ["each output that is held is constant between its rows"] * bool(self._held)
 
     @property

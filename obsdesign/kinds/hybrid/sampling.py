@@ -53,7 +53,7 @@ def _conditions(spec: Hybrid, gains: Gains, rate: float) -> str:
     if len(parts.F_n) and min(map(parts.gramian, runs)) < _WEAKEST:
         raise Unproven("the observability Gramian is singular on a sampled run of flows")
     if not isinstance(gains, KKLGains) or not len(parts.F_n):
-        return Assumption.SAMPLES.format(conditions="the observability Gramian", **sizes)
+        return Assumption.SAMPLES.stated(conditions="the observability Gramian", **sizes)
     observer = KKL(spec, gains)
     if not all(np.linalg.cond(observer.J_no @ observer.hidden_flow(gap)) < 1 / _WEAKEST for gap in runs[:_CONSTANT, 0]):
         raise Unproven("J_no is not invertible, which the KKL observer needs")
@@ -63,7 +63,7 @@ def _conditions(spec: Hybrid, gains: Gains, rate: float) -> str:
             T = observer.next_T(T, gap)
         if not np.linalg.cond(T) < 1 / _WEAKEST:
             raise Unproven("the filter does not tell the hidden states apart on a sampled run of flows")
-    return Assumption.SAMPLES.format(conditions="the invertibility of J_no and of T", **sizes)
+    return Assumption.SAMPLES.stated(conditions="the invertibility of J_no and of T", **sizes)
 
 
 def check(spec: Hybrid, gains: Gains, rate: float) -> Guarantee:

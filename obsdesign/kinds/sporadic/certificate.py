@@ -21,6 +21,7 @@ from ...kernel.system import ErrorSystem
 from ...kernel.views import PLAIN, View
 from ...model import accuracy
 from ...model.accuracy import all_peaks
+from ...model.assumptions import Assumption
 from ...model.certificate import quadratic_storage
 from ...model.disturbances import bounds_assumed
 from ...model.schedule import clear_of_edges
@@ -104,12 +105,13 @@ def _warm_up(
 
 
 def _assumptions(spec: Sporadic) -> tuple[str, ...]:
-    stated = {
-        "each angle that wraps is within half its period of its prediction": spec.wraps,
-        **dict.fromkeys(bounds_assumed(spec.bounds, spec.plant.tolerance), True),
-        "the error is taken at the plant's steps": spec.plant.dt,
-    }
-    return tuple(key for key, applies in (clocks.assumptions(spec) | stated).items() if applies)
+    found = clocks.assumptions(spec)
+    if spec.wraps:
+        found.append(Assumption.ANGLES_NEAR.stated())
+    found += bounds_assumed(spec.bounds, spec.plant.tolerance)
+    if spec.plant.dt:
+        found.append(Assumption.AT_STEPS.stated())
+    return tuple(found)
 
 
 def _within(spec: Sporadic, values: list[float], goals: Mapping[str, float] | None, what: str) -> Mapping[str, float]:

@@ -12,6 +12,7 @@ import numpy as np
 from flint import arb
 
 from ...kernel.arithmetic.scalars import lower, times, upper
+from ...model.assumptions import Assumption
 from ...model.section import Invalid
 from ...simulation.clocks import ClockModel
 from .problem import Problem, at_most
@@ -51,14 +52,11 @@ def check_clock(spec: Problem) -> None:
             raise Invalid((*key, "drift"), f"causes an error in proportion to the {carrier}. Add bounds.{carrier}")
 
 
-def assumptions(spec: Problem) -> dict[str, object]:
-    """Each sentence, and whether it applies."""
-    clock = clock_of(spec)
-    return {
-        "t counts from the first sample taken after the first exchange of timing.clock": clock,
-        "an exchange takes as long in each direction": clock,
-        "the clock does not drift, for every figure but the peaks": clock and clock.drift,
-    }
+def assumptions(spec: Problem) -> list[str]:
+    if (clock := clock_of(spec)) is None:
+        return []
+    always = [Assumption.CLOCK_SET.stated(), Assumption.EVEN_EXCHANGE.stated()]
+    return [*always, Assumption.NO_DRIFT.stated()] if clock.drift else always
 
 
 def as_dated(spec: P) -> P:

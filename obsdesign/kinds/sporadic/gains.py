@@ -135,7 +135,7 @@ class Certificate(Proof):
     """exp(2αv) M(v)ᵀ P M(v) ≺ P. With `bounds_covariance`, P⁻¹ is also meant to bound the error covariance.
 
     With `sensors` or a holdoff, `decay` takes the place of P. `std` bounds the standard deviations,
-    and `peak` the errors under bounded disturbances. `warm_up` is the Kalman filter's ladder of `proof.warm_up`.
+    and `peak` the errors under bounded disturbances. `warm_up` is the Kalman filter's ladder of `kernel.warm_up`.
     """
 
     NORMS: ClassVar[tuple[str, ...]] = ("P", "bounds_covariance", "late", "by_recent_gap", "decay")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...model.disturbances import INPUT_BOUNDED, largest_outputs, spread
+from ...model.assumptions import Assumption
+from ...model.disturbances import largest_outputs, spread
 from ...simulation.assumed import RowCheck, limits_by_channel
 from .gains import Gains
 from .sections import sized
@@ -22,7 +23,9 @@ def log_checks(spec: Sporadic, gains: Gains) -> list[RowCheck]:
     input_bounds = np.full(spec.input_count, np.inf)
     if spec.bounds.input is not None:
         input_bounds = spread(spec.bounds.input, spec.input_count)
-        checks += limits_by_channel(spec.input_names, len(outputs), input_bounds, "bounds.input", INPUT_BOUNDED)
+        checks += limits_by_channel(
+            spec.input_names, len(outputs), input_bounds, "bounds.input", Assumption.INPUT_IN_BOX
+        )
     if spec.bounds.state is not None:
         errors = [
             spread(sensor.bound, len(sensor.C)) + _NOISE_SIGMAS * np.sqrt(sized(sensor.noise, len(sensor.C)).diagonal())

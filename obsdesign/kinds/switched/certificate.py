@@ -160,18 +160,18 @@ def _with_signatures(
 
 def _timing_assumptions(spec: Switched, automaton: tuple[Location, ...], events: int) -> list[str]:
     """The envelope starts with a full stay in a known mode."""
-    assumptions = [Assumption.MODE_KNOWN.format(events=plural(events, "event"))] if events else []
+    assumptions = [Assumption.MODE_KNOWN.stated(events=plural(events, "event"))] if events else []
     if events and (ends := dead_ends(spec, automaton)):
-        assumptions.append(Assumption.NO_REST.format(modes=quoted(ends)))
+        assumptions.append(Assumption.NO_REST.stated(modes=quoted(ends)))
     counted = events or spec.use_guards or spec.timing.max_dwell or spec.mode_measured
     if counted and spec.timing.min_dwell and any(arc.source == arc.to for arc in spec.transitions):
-        assumptions.append(Assumption.LOOPS_DWELL.value)
+        assumptions.append(Assumption.LOOPS_DWELL.stated())
     if math.isfinite(spec.proven_dwell):
-        assumptions.append(Assumption.STAYS_END.format(dwell=spec.proven_dwell))
+        assumptions.append(Assumption.STAYS_END.stated(dwell=spec.proven_dwell))
     if spec.use_guards:
-        assumptions.append(Assumption.AT_GUARDS.value)
+        assumptions.append(Assumption.AT_GUARDS.stated())
     if spec.mode_measured:
-        assumptions.append(Assumption.MODE_MEASURED.value)
+        assumptions.append(Assumption.MODE_MEASURED.stated())
     return assumptions
 
 
@@ -195,16 +195,16 @@ def check(
     assumptions, overshoot = _timing_assumptions(spec, automaton, events), norms.overshoot(delay, PLAIN)
     noise = norms.noise_error() if spec.bounds else None
     if spec.bounds:
-        assumptions.append(Assumption.NOISE_BOUNDED.value)
+        assumptions.append(Assumption.NOISE_BOUNDED.stated())
     if detection is None:
         return SwitchedGuarantee.of(
             rate, overshoot, events_until_known=events, error_bound=noise, assumptions=assumptions
         )
     if gains.signatures and spec.bounds:
-        assumptions.append(Assumption.START_NEAR.format(distance=detection.Z0))
-    assumptions.append(Assumption.DETECTED.format(delay=delay))
+        assumptions.append(Assumption.START_NEAR.stated(distance=detection.Z0))
+    assumptions.append(Assumption.DETECTED.stated(delay=delay))
     bounded = Assumption.BOUNDED if spec.sizes[2] else Assumption.STATE_BOUNDED
-    assumptions.append(bounded.format(state=detection.state_bound, input=detection.input_bound))
+    assumptions.append(bounded.stated(state=detection.state_bound, input=detection.input_bound))
     bound = upper(arb(times(norms.error_per_delay, delay)) + (noise or 0.0))
     guarantee = SwitchedGuarantee.of(
         rate, overshoot, assumptions=assumptions, events_until_known=events, error_bound=bound

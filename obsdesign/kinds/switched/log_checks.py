@@ -39,8 +39,8 @@ class MeasuredModes(RowCheck):
         self._has_switched = False
         self._first_output = math.inf
 
-    def settles(self, assumption: str) -> bool:
-        return not self._can_restart and Assumption.STAYS_END.values_in(assumption) is not None
+    def settles(self, assumption: Assumption | None) -> bool:
+        return not self._can_restart and assumption is Assumption.STAYS_END
 
     def broken(self, times: Vector, rows: Matrix) -> Iterator[tuple[int, str]]:
         with_outputs = ~np.isnan(rows[:, : self._spec.sizes[1]]).all(axis=1)
@@ -88,10 +88,10 @@ class Labels(RowCheck):
         self._possible = set(spec.modes)
         self._last = -math.inf
 
-    def settles(self, assumption: str) -> bool:
+    def settles(self, assumption: Assumption | None) -> bool:
         all_shown = all(map(self._spec.label, self._spec.transitions))
         about_stays = (Assumption.STAYS_END, Assumption.LOOPS_DWELL)
-        return all_shown and any(kind.values_in(assumption) is not None for kind in about_stays)
+        return all_shown and assumption in about_stays
 
     def broken(self, times: Vector, rows: Matrix) -> Iterator[tuple[int, str]]:
         for k, time, label in _labelled(times, rows, len(self._spec.channels) - 1, self._labels):
@@ -135,8 +135,8 @@ class ModeKnown(RowCheck):
     def __init__(self, spec: Switched, gains: Gains) -> None:
         self._automaton = automaton_of(spec, gains)
 
-    def settles(self, assumption: str) -> bool:
-        return Assumption.NO_REST.values_in(assumption) is not None
+    def settles(self, assumption: Assumption | None) -> bool:
+        return assumption is Assumption.NO_REST
 
     def broken_at_the_end(self, time: float, state: Any) -> Iterator[str]:
         if len(modes := self._automaton[state.location].modes) > 1:

@@ -217,10 +217,11 @@ class SwitchedGuarantee(Guarantee):
     def shortfall(self, claimed: Guarantee) -> str | None:
         if self.error_bound and "error_bound" not in claimed.figures():
             return f"the file leaves out error_bound, but its certificate only gives {self.error_bound:.6g}"
-        for assumed in filter(None, map(Assumption.GENERATORS_NEAR.values_in, claimed.assumptions)):
-            if not self._generator_distance <= float(assumed["distance"]):
+        for assumed in claimed.assumed:
+            distance = assumed.values["distance"] if assumed.kind is Assumption.GENERATORS_NEAR else math.inf
+            if not self._generator_distance <= distance:
                 return (
-                    f"the file assumes that each residual generator is within {assumed['distance']} of x, "
+                    f"the file assumes that each residual generator is within {distance} of x, "
                     f"but in a wrong mode its certificate only keeps them within {self._generator_distance:.3g}"
                 )
         for notice in getattr(claimed, "noticed", None) or ():
