@@ -1,4 +1,4 @@
-"""What bounded inputs can do to a system whose storage is known to fall. These serve systems with resets."""
+"""Bounded inputs: their sizes, and what they can do to a system with resets whose storage is known to fall."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from flint import arb
 
 from .arithmetic.base import Arithmetic, Unproven
 from .arithmetic.enclosed import Enclosed, Exact, Sizes
+from .arithmetic.midrad import rounded_up
 from .arithmetic.scalars import lower, roots, settled_share, times, upper
 from .storages.clock_dependent import Lyapunov, proven
 from .storages.conditions import Reach
@@ -17,13 +18,15 @@ from .storages.forms import Varying
 from .system import ErrorSystem
 
 
-def with_model_error(own: Sizes, tolerance: Sizes | None, state: Sizes) -> Sizes:
-    """Bounds on an input, once it also stands for the error of a matrix: own + tolerance · state, rounded up."""
-    if tolerance is None:
-        return own
-    rows = np.broadcast_to(tolerance, (len(own), len(state))).tolist()
-    sums = (sum((arb(a) * x for a, x in zip(row, state.tolist(), strict=True)), arb(0)) for row in rows)
-    return np.array([upper(total + size) for total, size in zip(sums, own.tolist(), strict=True)])
+def at_most(start: Sizes, *products: tuple[Sizes | None, Sizes]) -> Sizes:
+    """start + Σ M x, rounded up. An M of one number has it in every entry.
+
+    So an input's bound `start` grows when it also stands for the error of a matrix, within M, on a signal within x.
+    """
+    for M, x in products:
+        if M is not None:
+            start = rounded_up(start + times(np.broadcast_to(M, (len(start), len(x))), x).sum(axis=1), len(x) + 1)
+    return start
 
 
 def grown_until_reset(columns: Enclosed, growth: float, longest: float, arithmetic: Arithmetic) -> Enclosed:

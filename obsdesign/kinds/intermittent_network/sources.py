@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernel.arithmetic.base import Arithmetic
 from ...kernel.arithmetic.enclosed import Enclosed, arranged
-from ...kernel.inputs import grown_until_reset, with_model_error
+from ...kernel.inputs import at_most, grown_until_reset
 from ...model.disturbances import Tolerance, spread
 from ...numerics.linear import Vector
 from .dynamics import output_gains
@@ -36,8 +36,8 @@ def sources(spec: IntermittentNetwork, gains: Gains, arithmetic: Arithmetic) -> 
         return lift(np.kron(agents[:, None], identity)) @ arranged.hstack(sized)
 
     process = (lift(G), spread(bounds.process, G.shape[1]))
-    model = (lift(identity), with_model_error(np.zeros(n), tolerance.A, state))
-    measured, updates = with_model_error(spread(bounds.measurement, K.shape[1]), tolerance.C, state), []
+    model = (lift(identity), at_most(np.zeros(n), (tolerance.A, state)))
+    measured, updates = at_most(spread(bounds.measurement, K.shape[1]), (tolerance.C, state)), []
     for i, (own, row) in enumerate(zip(np.vsplit(K, len(names)), spec.adjacency, strict=True)):
         parts = [(lift(own), measured * own.any(axis=0))]
         for k in np.flatnonzero(row):

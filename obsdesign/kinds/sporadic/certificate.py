@@ -26,7 +26,6 @@ from ...model.certificate import quadratic_storage
 from ...model.disturbances import bounds_assumed
 from ...model.schedule import clear_of_edges
 from ...model.section import FrozenDict
-from ...numerics.linear import Vector
 from ...search.gap_maps import gap_map
 from . import clocks
 from .gains import Certificate, Gains, SporadicGuarantee
@@ -64,44 +63,49 @@ def witness_graph(spec: Sporadic, gains: Gains, arithmetic: Arithmetic) -> Graph
 def check(
     spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
 ) -> SporadicGuarantee:
-    more = dict[str, Any](assumptions=_assumptions(spec))
-    spec = clocks.as_dated(spec)
-    plant = spec.sensed(gains)
-    if spec.is_kalman:
-        if gains.P0 is None:
-            raise Unproven("gains.P0 is missing", rounding=False)
-        guarantee = SporadicGuarantee.model_construct()
-    else:
-        bound = overshoot(spec, gains, certificate, rate, PLAIN, arithmetic)
-        guarantee = SporadicGuarantee.of(
-            rate, bound, error_variance=_error_variance(spec, gains, certificate, rate, arithmetic)
-        )
-    if spec.noise is not None and (certificate.std or spec.is_kalman or spec.goal.std):
-        variances = accuracy.all_variances(plant, certificate.std or (), arithmetic)
-        more["std"] = _within(spec, roots(variances).tolist(), spec.goal.std, "standard deviation")
-        std = np.array(list(more["std"].values()))
-        more["warm_up"] = _warm_up(spec, gains, certificate, rate, std, arithmetic)
+    of_method = _of_kalman_filter if spec.is_kalman else _of_fixed_gains
+    guarantee = of_method(clocks.as_dated(spec), gains, certificate, rate, arithmetic)
+    return guarantee.model_copy(update={"assumptions": _assumptions(spec)})
+
+
+def _of_kalman_filter(
+    spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
+) -> SporadicGuarantee:
+    """Its standard deviations, and its warm-up where the certificate has a ladder for it. It owes no rate."""
+    if gains.P0 is None:
+        raise Unproven("gains.P0 is missing", rounding=False)
+    std, time = _standard_deviations(spec, gains, certificate, arithmetic), None
+    if (initial := spec.initial_covariance) is not None and certificate.warm_up:
+        P0, sizes = sized(gains.P0, len(initial)), np.array(list(std.values()))
+        time = accuracy.kalman_warm_up(spec.sensed(gains), certificate.warm_up, P0, initial, sizes, arithmetic)
+    return SporadicGuarantee.model_construct(std=std, warm_up=time)
+
+
+def _of_fixed_gains(
+    spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic
+) -> SporadicGuarantee:
+    """Their decay, and each further figure that the certificate has a bound for or the goal asks for."""
+    bound = overshoot(spec, gains, certificate, rate, PLAIN, arithmetic)
+    mean_square = _error_variance(spec, gains, certificate, rate, arithmetic)
+    more: dict[str, Any] = {}
+    if spec.noise is not None and (certificate.std or spec.goal.std):
+        more["std"] = _standard_deviations(spec, gains, certificate, arithmetic)
+        sizes = np.array(list(more["std"].values()))
+        # A bound of 0 is never reached to within 10%.
+        if (initial := spec.initial_covariance) is not None and rate > 0 and sizes.min() > _LEAST_STD:
+            view = warm_up.start_over_bounds(initial, sizes)
+            more["warm_up"] = warm_up.of_fixed_gains(overshoot(spec, gains, certificate, rate, view, arithmetic), rate)
     if spec.is_bounded and (certificate.peak is not None or spec.goal.peak):
         peaks = all_peaks(spec.disturbed(gains), certificate.peak or (), arithmetic)
         more["peak"] = _within(spec, peaks.tolist(), spec.goal.peak, "peak")
-    return guarantee.model_copy(update=more)
+    return SporadicGuarantee.of(rate, bound, error_variance=mean_square).model_copy(update=more)
 
 
-def _warm_up(
-    spec: Sporadic, gains: Gains, certificate: Certificate, rate: float, std: Vector, arithmetic: Arithmetic
-) -> float | None:
-    """None where the certificate proves none. A bound of 0 is never reached to within 10%."""
-    if (initial := spec.initial_covariance) is None:
-        return None
-    if spec.is_kalman:
-        if not certificate.warm_up:
-            return None
-        P0 = sized(gains.P0, len(initial))
-        return accuracy.kalman_warm_up(spec.sensed(gains), certificate.warm_up, P0, initial, std, arithmetic)
-    if not (rate > 0 and std.min() > _LEAST_STD):
-        return None
-    view = warm_up.start_over_bounds(initial, std)
-    return warm_up.of_fixed_gains(overshoot(spec, gains, certificate, rate, view, arithmetic), rate)
+def _standard_deviations(
+    spec: Sporadic, gains: Gains, certificate: Certificate, arithmetic: Arithmetic
+) -> Mapping[str, float]:
+    variances = accuracy.all_variances(spec.sensed(gains), certificate.std or (), arithmetic)
+    return _within(spec, roots(variances).tolist(), spec.goal.std, "standard deviation")
 
 
 def _assumptions(spec: Sporadic) -> tuple[str, ...]:

@@ -12,10 +12,11 @@ import numpy as np
 from flint import arb
 
 from ...kernel.arithmetic.scalars import lower, times, upper
+from ...kernel.inputs import at_most
 from ...model.assumptions import Assumption
 from ...model.section import Invalid
 from ...simulation.clocks import ClockModel
-from .problem import Problem, at_most
+from .problem import Problem
 from .sections import SignalBounds, spread
 
 P = TypeVar("P", bound=Problem)
@@ -37,8 +38,9 @@ def check_clock(spec: Problem) -> None:
     key, shortest, bounds = ("timing", "clock"), spec.timing.interval[0], spec.bounds or SignalBounds()
     if clock.sync is None:
         raise Invalid((*key, "sync"), "is missing, and a clock that is never set has no guarantee. Add its period")
-    if spec.plant.dt or spec.is_kalman:
-        raise Invalid(key, "is for fixed gains on a plant without plant.dt. Leave it out")
+    if spec.plant.dt:
+        reason = "a wrong clock dates a sample between two steps, where the plant has no state"
+        raise Invalid(key, f"is for a plant without plant.dt: {reason}. Leave it out")
     if spec.gain_steps or (spec.gains and (spec.gains.by_gap or spec.gains.recovery or spec.gains.holdoff)):
         raise Invalid(key, "is for one gain, as a wrong clock misjudges a gap. Drop the table, recovery or holdoff")
     if spec.initial_covariance is not None:

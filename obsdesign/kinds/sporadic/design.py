@@ -39,7 +39,11 @@ Proposals = Iterator[Proposal[Gains, Certificate]]
 
 
 def propose(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-    recovers, spec = spec.noise is not None and not (spec.is_kalman or clock_of(spec)), as_dated(spec)
+    if spec.is_kalman:
+        yield design_accuracy.kalman(spec, None, aim, search)
+        return
+    recovers = spec.noise is not None and not clock_of(spec)
+    spec = as_dated(spec)
     for found in _proposals(spec, aim, search):
         if recovers and aim.polish and found.rate >= aim.rate:
             found = replace(found, gains=design_accuracy.with_recovery(spec, found.gains, search))
@@ -59,11 +63,9 @@ def _advise_a_table(spec: Sporadic, search: Search) -> None:
 
 
 def _proposals(spec: Sporadic, aim: Aim, search: Search) -> Iterator[Proposal[Gains, Certificate]]:
-    if spec.noise and aim.polish and not (spec.is_kalman or spec.sensors or spec.gain_steps or aim.fastest):
+    if spec.noise and aim.polish and not (spec.sensors or spec.gain_steps or aim.fastest):
         _advise_a_table(spec, search)
-    if spec.is_kalman:
-        yield design_accuracy.kalman(spec, None, aim, search)
-    elif spec.sensors is not None or spec.goal.std or spec.goal.peak or spec.gain_steps == "auto":
+    if spec.sensors is not None or spec.goal.std or spec.goal.peak or spec.gain_steps == "auto":
         yield from design_accuracy.fixed(spec, aim, search)
     else:
         yield from in_turn(_routes(spec, aim, search))

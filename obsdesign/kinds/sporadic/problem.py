@@ -12,8 +12,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...kernel.arithmetic.factors import covering, rounding_slack
-from ...kernel.arithmetic.midrad import rounded_up
-from ...kernel.arithmetic.scalars import times
+from ...kernel.inputs import at_most
 from ...kernel.rules import GAP_MARGIN
 from ...kernel.system import PROCESS
 from ...kernel.time_bases import nearest_step, steps_within, whole_steps
@@ -31,7 +30,7 @@ from ...model.spec import (
 from ...model.values import (
     Keyword,
 )
-from ...numerics.linear import Matrix, Vector
+from ...numerics.linear import Matrix
 from ...numerics.steps import joined_steps
 from .gains import ONLY_SENSOR, Gain, Gains
 from .sections import (
@@ -251,11 +250,3 @@ class Problem(Spec):
             return self.replace(timing=self.timing and self.timing.up_to(value))
         sensor = sensor or next(iter(self.sensors))
         return self.replace(sensors={**self.sensors, sensor: self.sensors[sensor].up_to(value)})
-
-
-def at_most(start: Vector, *products: tuple[Matrix | None, Vector]) -> Vector:
-    """start + Σ M x, rounded up, for entries that are not negative. An M of one number has it in every entry."""
-    for M, x in products:
-        if M is not None:
-            start = rounded_up(start + times(np.broadcast_to(M, (len(start), len(x))), x).sum(axis=1), len(x) + 1)
-    return start

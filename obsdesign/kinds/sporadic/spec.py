@@ -13,13 +13,13 @@ from ... import limits
 from ...errors import KeyPath
 from ...kernel.time_bases import steps_within
 from ...model.disturbances import expect_bounds
-from ...model.schedule import check_steps
 from ...model.section import Invalid, expect_known, expect_length, expect_shape
 from ...model.spec import (
     signal,
 )
 from .clocks import check_clock, clock_of
 from .gains import MISSING, Gains
+from .methods import method_of
 from .problem import Problem
 from .sections import (
     SENSOR_KEYS,
@@ -29,6 +29,8 @@ from .sections import (
     spread,
 )
 from .usual_designs import placed, steady_kalman
+
+_NO_RELAXATION = "whole steps are all checked as they are, and forced zeros make the program one that is not convex"
 
 
 class Sporadic(Problem):
@@ -45,7 +47,7 @@ class Sporadic(Problem):
         if self.gains and (self.gains.poles is not None or self.gains.design is not None):
             self.__dict__["gains"] = self._designed(self.gains)
         if self.gains:
-            self._check_gains(self.gains)
+            method_of(self).check_gains(self.gains)
         if self.simulation:
             self._check_lyapunov()
             self.simulation.check_size(len(self.plant.A))
@@ -60,8 +62,8 @@ class Sporadic(Problem):
         others = self.plant.dt, self.is_kalman, self.is_bounded, self.gain_steps, scenario.clock, scenario.noise
         others += (self.goal.std, clock_of(self), self.gains and (self.gains.by_gap or self.gains.holdoff))  # type: ignore[assignment]
         if timing is None or any(others) or max(timing.max_delay, scenario.delay or 0.0) > timing.interval[0]:
-            text = "is for one gain, a true clock, no noise and delays within the shortest gap. Leave it out"
-            raise Invalid("simulation.lyapunov", text)
+            text = "is for one gain, a true clock, no noise and delays within the shortest gap"
+            raise Invalid("simulation.lyapunov", f"{text}: otherwise that function need not fall. Leave it out")
 
     def _check_form(self) -> None:
         own = {f"plant.{key}": getattr(self.plant, key) for key in SENSOR_KEYS}
@@ -78,7 +80,10 @@ class Sporadic(Problem):
             raise Invalid(key, "is given beside `sensors`, where each sensor has its own. Move it there")
         for key in ("observers", "clock"):
             if getattr(self.simulation, key, None) is not None:
-                raise Invalid(("simulation", key), "needs plant.C and timing in place of `sensors`. Leave it out")
+                reason = "it runs the observers of Guarro, Ferrante and Sanfelice, which have one stream of samples"
+                raise Invalid(
+                    ("simulation", key), f"needs plant.C and timing in place of `sensors`: {reason}. Leave it out"
+                )
 
     def _check_steps(self) -> None:
         if (dt := self.plant.dt) is None:
@@ -92,7 +97,8 @@ class Sporadic(Problem):
             if own and not any(steps_within(*own.interval, dt)):
                 raise Invalid((*key, "interval"), f"holds no multiple of plant.dt, {dt:g}. Gaps are whole steps")
         if getattr(self.simulation, "clock", None) is not None:
-            raise Invalid("simulation.clock", "needs a plant without plant.dt. Leave it out")
+            reason = "a wrong clock dates a sample between two steps, where the plant has no state"
+            raise Invalid("simulation.clock", f"needs a plant without plant.dt: {reason}. Leave it out")
 
     def _check_bounds(self) -> None:
         for key, sensor in (self.sensors or {}).items():
@@ -100,10 +106,6 @@ class Sporadic(Problem):
         counts = {"process": self._noises, "state": (len(self.plant.A), "state"), "input": (self.input_count, "input")}
         counts["measurement"], clock = (len(self.matrices[1]), "output"), clock_of(self)
         expect_bounds(self.bounds or SignalBounds(), self.plant.tolerance, counts, used=bool(clock and clock.drift))
-        if self.is_bounded and self.is_kalman:
-            raise Invalid(
-                "method", "is kalman, but peaks under `bounds` are proven for fixed gains. Use `method: fixed`"
-            )
         for state in self.goal.peak or ():
             expect_known(("goal", "peak", state), state, self.state_names, "state")
             if not self.is_bounded:
@@ -169,20 +171,11 @@ class Sporadic(Problem):
     def _check_method(self) -> None:
         for state in self.goal.std or ():
             expect_known(("goal", "std", state), state, self.state_names, "state")
-        if self.noise is None and (self.is_kalman or self.goal.std):
-            raise Invalid(
-                "method" if self.is_kalman else "goal.std", "needs the noise. Add noise.process, and each sensor's"
-            )
-        if self.is_kalman and self.goal.decay_rate:
-            raise Invalid(
-                "goal.decay_rate", "is given, but the Kalman filter owes no rate. Drop it, or use `method: fixed`"
-            )
-        if self.gain_steps is not None and (self.is_kalman or len(self.all_sensors) > 1):
-            raise Invalid("gain_steps", "is for the fixed gains of one sensor. Leave it out")
+        method_of(self).check_spec()
         if self.gain_pattern is not None:
             self._check_pattern()
         if self.relaxation != "adaptive" and (self.plant.dt or self.gain_pattern is not None):
-            raise Invalid("relaxation", "has no bearing with plant.dt or gain_pattern. Leave it out")
+            raise Invalid("relaxation", f"has no bearing with plant.dt or gain_pattern: {_NO_RELAXATION}. Leave it out")
         reasons = {
             "`sensors`": self.sensors,
             "`method: kalman`": self.is_kalman,
@@ -196,8 +189,6 @@ class Sporadic(Problem):
 
     def _check_pattern(self) -> None:
         pattern, sensors = self.gain_pattern, self.all_sensors
-        if self.is_kalman:
-            raise Invalid("gain_pattern", "is for fixed gains. Drop it, or use `method: fixed`")
         if not isinstance(pattern, Mapping) and len(sensors) > 1:
             raise Invalid("gain_pattern", "needs a matrix for each sensor that it restricts, under that sensor's name")
         for name, M in pattern.items() if isinstance(pattern, Mapping) else [(next(iter(sensors)), pattern)]:
@@ -206,36 +197,3 @@ class Sporadic(Problem):
             expect_shape(key, M, (len(self.plant.A), "state"), (len(sensors[name].C), "output"))
             if not np.isin(M, (0, 1)).all():
                 raise Invalid(key, "must hold only 0, where L is forced to 0, and 1, where it is free")
-
-    def _check_gains(self, gains: Gains) -> None:
-        states, sensors = (len(self.plant.A), "state"), self.all_sensors
-        for key in (key for key, value in gains if value is not None and (key == "P0") != self.is_kalman):
-            fix = "Drop it, or use `method: fixed`" if self.is_kalman else "Drop it, or use `method: kalman`"
-            raise Invalid(("gains", key), f"is no parameter of the method {self.method or 'fixed'}. {fix}")
-        if self.is_kalman:
-            expect_shape("gains.P0", sized(gains.P0, states[0]), states, states)
-            if gains.P0 is not None and is_singular(gains.P0):
-                raise Invalid(
-                    "gains.P0", "is singular, so the filter might never correct some error. Give each state a variance"
-                )
-            return
-        if (gains.L is None) == (gains.by_gap is None):
-            raise Invalid("gains", "needs either L or by_gap. Give one of them")
-        for key, named in gains:
-            for sensor in named if isinstance(named, Mapping) else ():
-                expect_known(("gains", key, sensor), sensor, sensors, "sensor")
-        for key, sensor in sensors.items():
-            outputs = (len(sensor.C), "output")
-            if gains.recovery and key in gains.recovery:
-                check_steps(("gains", "recovery", key), gains.recovery[key], states, outputs)
-            if isinstance(gains.L, Mapping) and key in gains.L:
-                expect_shape(("gains", "L", key), gains.L[key], states, outputs)
-            elif isinstance(gains.L, Mapping) or len(sensors) > 1:
-                raise Invalid("gains", f"has no L for the sensor `{key}`. Under L, give one matrix for each sensor")
-            elif gains.by_gap is None:
-                expect_shape("gains.L", gains.L, states, outputs)
-            else:
-                check_steps(("gains", "by_gap"), gains.by_gap, states, outputs)
-        for own in self.sensed(gains, outages=True).sensors if self.gain_pattern is not None else ():
-            if own.free is not None and any(L[~own.free].any() for _, L in own.gains or ()):
-                raise Invalid("gains", "has an entry other than 0 where gain_pattern has a 0. Correct one of the two")

@@ -423,7 +423,10 @@ class Switched(Spec):
             raise Invalid("use_guards", "needs a transition with both a label and a guard. Add one, or leave it out")
         for key in ("detection", "bounds"):
             if getattr(self, key):
-                raise Invalid(key, "cannot go with use_guards, which needs exact guards and instants. Leave one out")
+                raise Invalid(
+                    key,
+                    "cannot go with use_guards: a guard measures only if it and its instant are exact. Leave one out",
+                )
         if self.simulation and self.simulation.switches is not None:
             raise Invalid("simulation.switches", "cannot go with use_guards, where the guards decide. Leave it out")
 
