@@ -12,9 +12,11 @@ import numpy as np
 from flint import arb
 
 from ...kernel.arithmetic.scalars import lower, times, upper
+from ...kernel.inputs import at_most
+from ...model.assumptions import Assumption
 from ...model.section import Invalid
 from ...simulation.clocks import ClockModel
-from .problem import Problem, at_most
+from .problem import Problem
 from .sections import SignalBounds, spread
 
 P = TypeVar("P", bound=Problem)
@@ -36,8 +38,9 @@ def check_clock(spec: Problem) -> None:
     key, shortest, bounds = ("timing", "clock"), spec.timing.interval[0], spec.bounds or SignalBounds()
     if clock.sync is None:
         raise Invalid((*key, "sync"), "is missing, and a clock that is never set has no guarantee. Add its period")
-    if spec.plant.dt or spec.is_kalman:
-        raise Invalid(key, "is for fixed gains on a plant without plant.dt. Leave it out")
+    if spec.plant.dt:
+        reason = "a wrong clock dates a sample between two steps, where the plant has no state"
+        raise Invalid(key, f"is for a plant without plant.dt: {reason}. Leave it out")
     if spec.gain_steps or (spec.gains and (spec.gains.by_gap or spec.gains.recovery or spec.gains.holdoff)):
         raise Invalid(key, "is for one gain, as a wrong clock misjudges a gap. Drop the table, recovery or holdoff")
     if spec.initial_covariance is not None:
@@ -51,14 +54,11 @@ def check_clock(spec: Problem) -> None:
             raise Invalid((*key, "drift"), f"causes an error in proportion to the {carrier}. Add bounds.{carrier}")
 
 
-def assumptions(spec: Problem) -> dict[str, object]:
-    """Each sentence, and whether it applies."""
-    clock = clock_of(spec)
-    return {
-        "t counts from the first sample taken after the first exchange of timing.clock": clock,
-        "an exchange takes as long in each direction": clock,
-        "the clock does not drift, for every figure but the peaks": clock and clock.drift,
-    }
+def assumptions(spec: Problem) -> list[str]:
+    if (clock := clock_of(spec)) is None:
+        return []
+    always = [Assumption.CLOCK_SET.stated(), Assumption.EVEN_EXCHANGE.stated()]
+    return [*always, Assumption.NO_DRIFT.stated()] if clock.drift else always
 
 
 def as_dated(spec: P) -> P:
