@@ -52,6 +52,7 @@ class Follower:
         self.timings = timings
         self.arithmetic = arithmetic
         self.system = timings.system if arithmetic is FLOAT else timings.build(arithmetic)
+        assert self.system.mode.entry is None, "a state that is rebuilt at each event is searched as `Paths`"
         self.size = len(timings.A)
         tables = [self.system.table(clock) for clock in self.system.clocks]
         self.updates: list[list[Update]] = [[jump.update for _, jump in table] for table in tables]

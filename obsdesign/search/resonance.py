@@ -26,9 +26,11 @@ def _best_run(rates: Rates, tick: float, allowed: Matrix, size: Matrix, scales: 
 
     Of the runs that reach the same ages, only the one with the largest |size · state| is kept.
     """
-    flow, rng, count = rates.flow(tick), np.random.default_rng(0), len(allowed)
+    flow = rates.flow(tick)
+    rng = np.random.default_rng(0)
+    count = len(allowed)
     oldest = np.array([np.flatnonzero(own)[-1] for own in allowed])
-    states = rng.standard_normal((_WIDTH, len(flow))) * np.append(scales, 0 * scales)
+    states = rng.standard_normal((_WIDTH, len(flow))) * np.pad(scales, (0, len(flow) - len(scales)))
     ages = rng.integers(oldest, size=(_WIDTH, count))
     history = []
     for _ in range(_HORIZON * _TICKS):

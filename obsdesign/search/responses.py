@@ -32,6 +32,8 @@ from .timings import Clocked, clocked
 _FORGOTTEN = 1e-5  # what is left of an error at which earlier disturbances are no longer followed
 _MOST_SLICES, _MOST_PULSES = 40, 60_000  # in one gap, and in all
 _BURST = 40  # short gaps before a long one: the noise of many quick samples builds up slowly
+_HELD_BURST = 4  # where corrections are held, a quick event replaces the noise of the last, and adds none
+_HELD_VIEWS = 2  # within a gap, since under a held correction the error can peak anywhere
 _SINGLE_RUN = 600  # events that are followed of a schedule that does not repeat
 _WORK = 6000  # slices that a search may follow
 
@@ -161,13 +163,13 @@ class Responses:
         self.worst: dict[int, Response] = {}
         self.cycles: list[tuple[Vector, float]] = []
         work = effort * _WORK / (1 + (responder.size / 15) ** 2)
-        for schedule in schedules(self._timings.clocks, _BURST):
+        burst = _HELD_BURST if self._timings.holds_corrections else _BURST
+        for schedule in schedules(self._timings.clocks, burst):
             if len(self.cycles) > 3 and (work < 0 or search.expired):
                 break
             if not schedule.repeats:
                 if single_run:
-                    events = schedule.events()[:_SINGLE_RUN]
-                    end = events[-1][0]
+                    *events, (end, _) = schedule.events()[:_SINGLE_RUN]
                     self._note(Response(schedule, 0, events, end, responder.pulses(schedule, events, end)))
                 continue
             once, whole, doublings = responder.settled(schedule)
@@ -192,7 +194,8 @@ class Responses:
         yield [], 0.0
         for end in sorted({schedule.period + delay for delay in delays}):
             yield schedule.events([end - delay for delay in delays]), end
-        for share in np.linspace(0, 1, min(8, int(3 * turning * first)) + 1, endpoint=False)[1:]:
+        inner = max(min(8, int(3 * turning * first)), _HELD_VIEWS * self._timings.holds_corrections)
+        for share in np.linspace(0, 1, inner + 1, endpoint=False)[1:]:
             yield [], whole_steps(share * first, dt)
 
     def surely_above(self, state: int, peak: float, deadline: float) -> bool:

@@ -64,7 +64,7 @@ def slow_schedules(timings: Clocked, goal: float | None, search: Search) -> Iter
 
     Where the state holds corrections between events, what harms is how the clocks are staggered, and not their bursts.
     """
-    if timings.system.mode.output is None:
+    if not timings.holds_corrections:
         found = slowest_schedule(timings, search)
         yield found
         if goal is None or not found.decay_rate < goal + _NARROW / timings.time:

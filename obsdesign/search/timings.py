@@ -49,7 +49,7 @@ class Paths:
 class Clocked:
     """For any number of clocks: an error system with one mode, whose clocks each keep to their own gaps.
 
-    A jump acts on the whole state z. The error is the first entries of z, and any others start at 0.
+    A jump acts on the whole state z, whose first entries are the error. Unless `start` says more, the rest start at 0.
     `states` are as for `Paths`. `units` gives balanced units for z, where better ones are known than the jumps show.
     Where the system's W only covers the true noise, `slack` says how far each entry may be from it.
     """
@@ -76,6 +76,11 @@ class Clocked:
     @property
     def dt(self) -> float | None:
         return self.system.time_base.dt
+
+    @property
+    def holds_corrections(self) -> bool:
+        """Whether z holds more than the error."""
+        return self.system.mode.output is not None
 
     @property
     def positions(self) -> Sequence[int]:

@@ -12,6 +12,7 @@ import numpy as np
 from ..kernel.arithmetic.base import Arithmetic
 from ..kernel.gap_maps.graph import Edge, Graph
 from ..kernel.gap_maps.steps import GapMap, Step
+from ..kernel.system import AtRest
 from ..kernel.views import View
 from ..numerics.floats import FLOAT, allowed_gap, evaluated, flow_within, plain
 from ..numerics.linear import Matrix, norms
@@ -136,7 +137,9 @@ def under_clocks(timings: Clocked, rate: float, view: View, search: Search) -> f
     runs = np.arange(count)
     phases = np.where(rng.random(habits.shape) < 0.5, 1.0, rng.random(habits.shape))
     left = longest * np.where(runs[:, None] > 0, phases, 1.0)
-    X = np.tile(np.eye(m, size) @ after, (count, 1, 1))
+    start = timings.system.start
+    entry = plain(start.state) if isinstance(start, AtRest) and start.state is not None else np.eye(m, size)
+    X = np.tile(entry @ after, (count, 1, 1))
     best = float(norms((before @ after)[None])[0])
     for _ in range(min(events, max(8, int(5 * _WORK / m**3)))):
         which = left.argmin(axis=1)
