@@ -1,18 +1,13 @@
-"""Clocks that are set by exchanges: Proposition 2 and Theorem 2 of Guarro, Ferrante and Sanfelice, and their drift.
-
-A clock that is off by ε has the observer apply a sample up to ε before or after it was taken. That is a true clock
-with gaps that vary 2ε more, a delay ε longer, and an error in the sample of what the output moves within ε.
-"""
+"""A spec's `timing.clock`: what it needs of the rest, and the problem with a true clock that covers it."""
 
 from __future__ import annotations
 
 from typing import TypeVar
 
 import numpy as np
-from flint import arb
 
-from ...kernel.arithmetic.scalars import lower, times, upper
 from ...kernel.inputs import at_most
+from ...kernel.lemmas import clock_drift
 from ...model.assumptions import Assumption
 from ...model.section import Invalid
 from ...simulation.clocks import ClockModel
@@ -27,9 +22,8 @@ def clock_of(spec: Problem) -> ClockModel | None:
 
 
 def largest_error(clock: ClockModel) -> float:
-    """An exchange sets the clock right for its own middle, and the next one takes effect at its end."""
     assert clock.sync is not None
-    return upper(abs(clock.drift) * (arb(clock.sync.period) + clock.sync.link_delay + arb(clock.sync.residence) / 2))
+    return clock_drift.largest_error(clock.drift, clock.sync.period, clock.sync.link_delay, clock.sync.residence)
 
 
 def check_clock(spec: Problem) -> None:
@@ -69,11 +63,7 @@ def as_dated(spec: P) -> P:
     x, u, G = spread(bounds.state, len(B)), spread(bounds.input, B.shape[1]), spec.noise_input
     terms = (np.abs(spec.plant.A), x), (np.abs(B), u), (np.abs(G), spread(bounds.process, G.shape[1]))
     speeds = at_most(np.zeros(len(B)), *terms, *([(within.A, x), (within.B, u)] if within else ()))
-    moved = at_most(spread(bounds.measurement, len(C)), (np.abs(C), times(speeds, error)), (np.abs(D), 2 * u))
-    (low, high), delay = spec.timing.interval, spec.timing.max_delay
-    timing = {
-        "interval": (lower(arb(low) - 2 * error), upper(arb(high) + 2 * error)),
-        "max_delay": upper(arb(delay) + error),
-    }
-    changes = {"timing": spec.timing.model_copy(update=timing | {"clock": None})}
+    moved = clock_drift.dated_errors(spread(bounds.measurement, len(C)), C, D, speeds, u, error)
+    interval, delay = clock_drift.dated_timing(spec.timing.interval, spec.timing.max_delay, error)
+    changes = {"timing": spec.timing.model_copy(update={"interval": interval, "max_delay": delay, "clock": None})}
     return spec.model_copy(update=changes | {"bounds": bounds.model_copy(update={"measurement": moved})})
