@@ -46,4 +46,4 @@ nav:
       - theory/concepts.md
       - The papers:
           [theory/guarro.md, theory/wang.md, theory/li.md, theory/tran.md, theory/balluchi.md, theory/bibliography.md]
-      - The proofs: [theory/accuracy.md, tight-figures.md, verification.md, error-bounds.md]
+      - The proofs: [theory/accuracy.md, tight-figures.md, verification.md, kernel.md, error-bounds.md]

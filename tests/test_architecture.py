@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib.util
+import re
 import subprocess
 import sys
 
@@ -48,6 +49,54 @@ def test_imports_point_one_way():
     ranked = [(module, name) for module, name in OWN if name != "obsdesign.__version__"]
     assert len(ranked) > 100
     assert [pair for pair in ranked if RANK[pair[1].split(".")[1]] > RANK[pair[0].split(".")[1]]] == []
+
+
+def test_the_kernel_imports_only_errors_and_limits_and_no_optimiser():
+    used = {name for module in MODULES if module.startswith("obsdesign.kernel.") for name in imports(module)}
+    assert {name.split(".")[1] for name in used if name.startswith("obsdesign.")} == {"kernel", "errors", "limits"}
+    libraries = {name.split(".")[0] for name in used} - sys.stdlib_module_names
+    assert libraries == {"obsdesign", "numpy", "scipy", "flint"}
+    assert [name for name in used if name.startswith("scipy.optimize")] == []
+
+
+def test_no_kind_rounds_a_bound_by_itself():
+    """One file confirms a refutation in rational arithmetic, on which no `proven` rests."""
+    rounding = {module for module in MODULES for name in imports(module) if name.startswith("flint")}
+    assert {module for module in rounding if ".kinds." in module} <= {"obsdesign.kinds.switched.hidden"}
+
+
+CHECK_WITH_A_FLOAT = """
+from obsdesign.kernel.arithmetic.base import Arithmetic
+from obsdesign.kernel.arithmetic.enclosed import Exact
+from obsdesign.kernel.system import Linear, Mode
+
+def check(A: Exact, L: Exact, C: Exact, P: Exact, arithmetic: Arithmetic) -> None:
+    closed = arithmetic.minus_product(A, L, C)
+    arithmetic.positive(-P @ closed)
+    Mode(closed)
+    arithmetic.positive(-P @ (A - L @ C))  # rejected
+    arithmetic.norm(L @ C)  # rejected
+    arithmetic.flow(A, 1.0)  # rejected
+    Mode(A - L @ C)  # rejected
+    Linear(L @ C)  # rejected
+    Arithmetic()  # rejected
+"""
+
+
+def test_mypy_rejects_a_float_in_a_check(tmp_path):
+    (tmp_path / "check.py").write_text(CHECK_WITH_A_FLOAT, encoding="utf-8")
+    command = [sys.executable, "-m", "mypy", str(tmp_path / "check.py")]
+    errors = subprocess.run(command, cwd=ROOT, check=False, capture_output=True, text=True).stdout.splitlines()
+    lines = {int(error.split("check.py:")[1].split(":")[0]) for error in errors if ": error:" in error}
+    assert lines == {k + 1 for k, line in enumerate(CHECK_WITH_A_FLOAT.split("\n")) if line.endswith("rejected")}
+
+
+def test_the_manual_names_every_module_of_the_kernel_and_gives_its_size():
+    page = (ROOT / "docs" / "kernel.md").read_text(encoding="utf-8")
+    files = list((ROOT / "obsdesign" / "kernel").rglob("*.py"))
+    assert [path.name for path in files if path.stem != "__init__" and f"`{path.name}`" not in page] == []
+    stated = int(re.search(r"about ([\d,]+) lines", page)[1].replace(",", ""))
+    assert sum(len(path.read_text(encoding="utf-8").splitlines()) for path in files) == pytest.approx(stated, rel=0.03)
 
 
 def home(name):

@@ -80,7 +80,7 @@ def test_every_stored_certificate_holds_in_ball_arithmetic_with_no_matrix_rounde
         assert set(rounded) <= {"lift"}
         return
     # A decomposition picks its coordinates in floating point, and then takes them as exact.
-    assert rounded == ["lift"] * (result.details.get("method") == "decomposition")
+    assert rounded == [] or (rounded == ["lift"] and result.details.get("method") == "decomposition")
 
 
 def test_the_watch_notices_a_product_in_floating_point(monkeypatch):

@@ -9,6 +9,8 @@ switched plants, after Balluchi, Benvenuti, Di Benedetto and Sangiovanni-Vincent
     location        when the events make the mode known
     detection       what noise and a late detection add to the error
     residuals       that a signature is true in its own mode, and can be false in another
+sporadic samples, after Guarro, Ferrante and Sanfelice
+    clock_drift     a clock that drifts, as a true one with wider gaps and larger errors
 networks, after Wang, Pan and Guay
     regulation      that a follower tracks the plant from its agent's estimate
 """

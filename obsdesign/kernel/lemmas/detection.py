@@ -7,6 +7,7 @@ This is the bound M₀ of Balluchi, Benvenuti, Di Benedetto and Sangiovanni-Vinc
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from flint import arb
 
 from ..arithmetic.base import Arithmetic
 from ..arithmetic.enclosed import Enclosed, Exact, Sizes
-from ..arithmetic.scalars import settled_share, upper
+from ..arithmetic.scalars import lower, settled_share, times, upper
 from ..gap_maps.graph import Prover
 
 
@@ -63,6 +64,24 @@ def in_box(M: Enclosed, bounds: Sizes, arithmetic: Arithmetic) -> arb:
     if not (count := int(np.count_nonzero(bounds))):
         return arb(0)
     return arb(arithmetic.norm(M @ np.diag(bounds))) * arb(count).sqrt()
+
+
+def seen_dwell(min_dwell: float, delay: float) -> float:
+    """The shortest stay that the observer sees, if it notices a switch up to `delay` late."""
+    return max(lower(arb(min_dwell) - delay), 0.0)
+
+
+def settled_bound(per_delay: float, delay: float, by_noise: float) -> float:
+    """M₀, from its two parts."""
+    return upper(arb(times(per_delay, delay)) + by_noise)
+
+
+def longest_delay(per_delay: float, by_noise: float, allowed: float, headroom: float) -> float | None:
+    """The delay up to which `headroom` times M₀ stays within `allowed`. None if the noise alone exceeds that."""
+    room = arb(allowed) / headroom - by_noise
+    if not room > 0:
+        return None
+    return lower(room / per_delay) if per_delay else math.inf
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,10 @@ import functools
 import math
 from collections.abc import Iterator
 
-from flint import arb
-
 from ...errors import plural
 from ...kernel.arithmetic.base import Arithmetic, Unproven
-from ...kernel.arithmetic.scalars import lower, times, upper
 from ...kernel.gap_maps.graph import Prover
-from ...kernel.lemmas.detection import SettledError
+from ...kernel.lemmas.detection import SettledError, longest_delay, settled_bound
 from ...kernel.lemmas.residuals import Residual
 from ...kernel.storages.quadratic import Quadratic
 from ...kernel.views import PLAIN, View
@@ -104,10 +101,8 @@ class Norms:
         spec, slope = self.spec, self.error_per_delay
         assert spec.detection is not None and spec.detection.error_bound is not None
         noise = self.noise_error() if spec.bounds else 0.0
-        room = arb(spec.detection.error_bound) / HEADROOM - noise
-        if not room > 0:
+        if (allowed := longest_delay(slope, noise, spec.detection.error_bound, HEADROOM)) is None:
             raise Unproven(f"the noise alone gives an error bound of {noise:.3g}, above detection.error_bound")
-        allowed = lower(room / slope) if slope else math.inf
         if not delay <= allowed:
             raise Unproven(
                 f"the error bound is {HEADROOM * (slope * delay + noise):.3g}, above detection.error_bound; "
@@ -205,7 +200,7 @@ def check(
     assumptions.append(Assumption.DETECTED.stated(delay=delay))
     bounded = Assumption.BOUNDED if spec.sizes[2] else Assumption.STATE_BOUNDED
     assumptions.append(bounded.stated(state=detection.state_bound, input=detection.input_bound))
-    bound = upper(arb(times(norms.error_per_delay, delay)) + (noise or 0.0))
+    bound = settled_bound(norms.error_per_delay, delay, noise or 0.0)
     guarantee = SwitchedGuarantee.of(
         rate, overshoot, assumptions=assumptions, events_until_known=events, error_bound=bound
     )

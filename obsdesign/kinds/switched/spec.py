@@ -7,11 +7,10 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
-from flint import arb
 from pydantic import Field, PrivateAttr, model_validator
 
 from ... import limits
-from ...kernel.arithmetic.scalars import upper
+from ...kernel.arithmetic.scalars import length, upper
 from ...model.assumptions import Assumption
 from ...model.certificate import Proof
 from ...model.outcome import Guarantee
@@ -110,8 +109,7 @@ class Detection(Section):
     @property
     def radius(self) -> float:
         """A bound on |(x, u)|."""
-        X, U = arb(self.state_bound), arb(self.input_bound or 0.0)
-        return upper((X * X + U * U).sqrt())
+        return upper(length(np.array([self.state_bound, self.input_bound or 0.0])))
 
 
 class Location(Section):

@@ -6,15 +6,13 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
-from flint import arb
 
 from ...kernel.arithmetic.base import Arithmetic
 from ...kernel.arithmetic.enclosed import Enclosed
-from ...kernel.arithmetic.scalars import lower
 from ...kernel.clocks import Clock
 from ...kernel.gap_maps.graph import Graph
 from ...kernel.gap_maps.timings import graph_of
-from ...kernel.lemmas.detection import PlantMode, SwitchedPlant
+from ...kernel.lemmas.detection import PlantMode, SwitchedPlant, seen_dwell
 from ...kernel.lemmas.residuals import Generator, Residual
 from ...kernel.rules import Range
 from ...kernel.system import AtEvent, ErrorSystem, Jump, Keep, Linear, Mode, Update
@@ -85,7 +83,7 @@ def error_system(
         return way.source != way.to or isinstance(update, Linear) or math.isfinite(longest)
 
     exits = [(way, update(way)) for way in spec.exits if way.source in F]
-    shortest = max(lower(arb(spec.timing.min_dwell) - delay), 0.0)
+    shortest = seen_dwell(spec.timing.min_dwell, delay)
     return stay_system(spec, F, [pair for pair in exits if matters(*pair)], (shortest, longest), arithmetic)
 
 
