@@ -33,7 +33,6 @@ _FORGOTTEN = 1e-5  # what is left of an error at which earlier disturbances are 
 _MOST_SLICES, _MOST_PULSES = 40, 60_000  # in one gap, and in all
 _BURST = 40  # short gaps before a long one: the noise of many quick samples builds up slowly
 _HELD_BURST = 4  # where corrections are held, a quick event replaces the noise of the last, and adds none
-_HELD_VIEWS = 2  # within a gap, since under a held correction the error can peak anywhere
 _SINGLE_RUN = 600  # events that are followed of a schedule that does not repeat
 _WORK = 6000  # slices that a search may follow
 
@@ -194,7 +193,7 @@ class Responses:
         yield [], 0.0
         for end in sorted({schedule.period + delay for delay in delays}):
             yield schedule.events([end - delay for delay in delays]), end
-        inner = max(min(8, int(3 * turning * first)), _HELD_VIEWS * self._timings.holds_corrections)
+        inner = min(8, int(3 * turning * first))
         for share in np.linspace(0, 1, inner + 1, endpoint=False)[1:]:
             yield [], whole_steps(share * first, dt)
 
