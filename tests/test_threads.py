@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import obsdesign
 from obsdesign.kernel.arithmetic.precision import precision
 from obsdesign.kernel.arithmetic.turns import own_turn
-from obsdesign.numerics import solver
+from obsdesign.numerics.lmi import Unknowns, minimise
 from obsdesign.numerics.quiet import ignoring_warnings
 from obsdesign.numerics.search import Search
 
@@ -74,7 +74,8 @@ def test_a_solver_in_the_callers_process_silences_no_other_thread(monkeypatch, c
     before = sys.stdout
     monkeypatch.setattr(sys, "platform", "darwin")
     monkeypatch.setattr(cp.Problem, "solve", talkative)
-    solver.solve(cp.Minimize(cp.Variable()), [], Search())
+    unknowns = Unknowns()
+    minimise(unknowns.number(), [], unknowns, Search())
     assert sys.stdout is before
     assert capsys.readouterr().out == "from the caller\n"
 

@@ -78,7 +78,8 @@ def _placed(error: InputError, path: object) -> InputError:
 
 
 def search_options(function: Handler) -> Handler:
-    function = click.option("--solver", help="clarabel (default), scs, or another SDP solver that cvxpy has.")(function)
+    solvers = "For every program: clarabel, scs, builtin, or another that cvxpy has."
+    function = click.option("--solver", help=solvers)(function)
     return click.option("--time-limit", type=float, metavar="SECONDS", help="End the search (default 600).")(function)
 
 

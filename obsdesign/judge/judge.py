@@ -284,7 +284,7 @@ def start_search(solver: str | None, time_limit: float | None, progress: Callabl
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"the time limit is {time_limit}, but must be a number of seconds above 0.")
     if solver is not None:
-        from ..numerics.solver import solver_name
+        from ..numerics.lmi import solver_name
 
         solver = solver_name(solver)
     return Search.start(solver, time_limit, progress)

@@ -7,13 +7,25 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
 from ..numerics.floats import evaluated
 from ..numerics.linear import Matrix, square_root, symmetric
+from ..numerics.lmi import (
+    Affine,
+    Constraint,
+    Equal,
+    NormBound,
+    Solution,
+    Unknowns,
+    at_least,
+    block_matrix,
+    maximise,
+    minimise,
+    proposer,
+    trace,
+)
 from ..numerics.search import Aim, Search
-from ..numerics.solver import Solution, at_least, proposer, solve
 from .descent import WORST_CONDITION
 from .problem import FASTEST, SLOWEST, Noise, Point, Problem, whitening
 from .rates import RateSearch
@@ -23,41 +35,41 @@ _NOISE_MARGIN = 1.001  # the noise is overstated by this much, so that the bound
 LEAST_MARGIN = 1e-8  # the solvers' own accuracy: a smaller margin is no sign of a solution
 
 
-def contraction_lmi(P: cp.Variable, after: cp.Expression, margin: Any) -> cp.Constraint:
+def contraction_lmi(P: Affine, after: Affine, margin: Any) -> Affine:
     """Mᵀ P M ⪯ P − margin·I, for `after` = P M."""
-    return at_least(cp.bmat([[P - margin * np.eye(P.shape[0]), after.T], [after, P]]))
+    return block_matrix([[at_least(P, margin), after.T], [after, P]])
 
 
-def covariance_lmi(P: cp.Variable, after: cp.Expression, noise: cp.Expression) -> cp.Constraint:
+def covariance_lmi(P: Affine, after: Affine, noise: Affine) -> Affine:
     """M P⁻¹ Mᵀ + N Nᵀ ⪯ P⁻¹, for `after` = P M and `noise` = P N."""
     n, k = noise.shape
-    return at_least(
-        cp.bmat([[P, after, noise], [after.T, P, np.zeros((n, k))], [noise.T, np.zeros((k, n)), np.eye(k)]])
-    )
+    return block_matrix([[P, after, noise], [after.T, P, np.zeros((n, k))], [noise.T, np.zeros((k, n)), np.eye(k)]])
 
 
 def widest_margin(
-    inequalities: Sequence[cp.Expression],
-    unknowns: Sequence[cp.Variable],
+    inequalities: Sequence[Affine],
+    norms: Sequence[Affine],
+    unknowns: Unknowns,
     search: Search,
     *,
-    subject_to: Sequence[cp.Constraint] = (),
+    subject_to: Sequence[Constraint] = (),
     least: float = LEAST_MARGIN,
-    penalty: Any = 0.0,
-    then_least: cp.Expression | None = None,
+    penalty: Affine | float = 0.0,
+    then_least: Affine | None = None,
 ) -> Solution | None:
-    """Makes inequalities and unknowns as positive definite as can be, with the unknowns' eigenvalues averaging 1.
+    """Makes `inequalities` and `norms` as positive definite as can be, with the norms' eigenvalues averaging 1.
 
     Half of that margin is then spent on making `then_least` small.
     """
-    margin = cp.Variable()
-    unit: Any = sum(map(cp.trace, unknowns)) == sum(P.shape[0] for P in unknowns)
-    constraints = [*(at_least(M, margin) for M in (*inequalities, *unknowns)), unit, *subject_to]
-    if not (best := solve(cp.Maximize(margin - penalty), constraints, search)) or best.objective <= least:
+    margin = unknowns.number()
+    unit = Equal(sum(map(trace, norms), Affine.of(0.0)), sum(P.shape[0] for P in norms))
+    constraints = [*(at_least(M, margin) for M in (*inequalities, *norms)), unit, *subject_to]
+    best = maximise(margin - penalty, constraints, unknowns, search)
+    if not best or best.objective <= least:
         return None
     if then_least is None:
         return best
-    return solve(cp.Minimize(then_least), [*constraints, margin == best.objective / 2], search) or best
+    return minimise(then_least, [*constraints, Equal(margin, best.objective / 2)], unknowns, search) or best
 
 
 class _Frame:
@@ -68,10 +80,11 @@ class _Frame:
         terms = [problem.pieces[sample.step[0]].terms(sample.flow) for sample in samples]
         self.S = whitening([V @ self.inverse for _, _, V in terms])
         self.maps = [(point.R @ (X - point.L @ V) @ self.inverse, self.S @ V @ self.inverse) for X, _, V in terms]
-        self.P = cp.Variable((problem.n, problem.n), symmetric=True)
-        self.Y = cp.Variable((problem.n, max(problem.p, 1)))
+        self.unknowns = Unknowns()
+        self.P = self.unknowns.symmetric(problem.n)
+        self.Y = self.unknowns.matrix(problem.n, problem.p)
 
-    def times_P(self, X: Matrix, V: Matrix) -> cp.Expression:
+    def times_P(self, X: Matrix, V: Matrix) -> Affine:
         return self.P @ X - self.Y @ V if self.problem.p else self.P @ X
 
     def moved(self, solution: Solution) -> Point | None:
@@ -80,7 +93,7 @@ class _Frame:
         values, vectors = np.linalg.eigh(symmetric(solution[self.P]))
         if values[0] <= 0:
             return None
-        step = (vectors / values) @ vectors.T @ solution[self.Y][:, : self.problem.p]
+        step = (vectors / values) @ vectors.T @ solution[self.Y]
         return Point(self.point.L + self.inverse @ step @ self.S, (vectors * np.sqrt(values)).T @ self.point.R)
 
 
@@ -91,8 +104,10 @@ class Convex:
 
     def _widest_margin(self, point: Point, rate: float) -> tuple[Point | None, float]:
         problem, samples = self.problem, self.relaxation.samples(rate)
-        frame, margin = _Frame(problem, point, samples), cp.Variable()
-        P, constraints = frame.P, []
+        frame = _Frame(problem, point, samples)
+        P = frame.P
+        margin = frame.unknowns.number()
+        constraints: list[Constraint] = []
         for sample, (X, V) in zip(samples, frame.maps, strict=True):
             if not (np.isfinite(X).all() and np.isfinite(V).all()):
                 return None, -math.inf
@@ -101,8 +116,8 @@ class Convex:
                 constraints.append(contraction_lmi(P, frame.times_P(X, V), margin * share))
             else:
                 constraints.append(at_least((P - X.T @ P @ X) / share, margin))
-        constraints += [cp.trace(P) == problem.n, at_least(P, 0.01), cp.norm(frame.Y, "fro") <= 100 * problem.n]
-        solution = solve(cp.Maximize(margin), constraints, self.search)
+        constraints += [Equal(trace(P), problem.n), at_least(P, 0.01), NormBound(frame.Y, 100 * problem.n)]
+        solution = maximise(margin, constraints, frame.unknowns, self.search)
         return frame.moved(solution), solution.objective
 
     def reach(self, start: Point, rate: float) -> Point:
@@ -154,17 +169,19 @@ class Convex:
             self.search.report("convex program: least error covariance")
             samples = self.relaxation.samples(rate)
             frame = _Frame(problem, point, samples)
-            P, bound = frame.P, cp.Variable((problem.n, problem.n), symmetric=True)
-            constraints = [at_least(cp.bmat([[bound, np.eye(problem.n)], [np.eye(problem.n), P]]))]
+            P = frame.P
+            bound = frame.unknowns.symmetric(problem.n)
+            constraints = [block_matrix([[bound, np.eye(problem.n)], [np.eye(problem.n), P]])]
             for sample, (X, V) in zip(samples, frame.maps, strict=True):
                 direct, measured = self._noise_columns(point, sample.step, noise)
                 noise_columns = frame.times_P(direct, frame.S @ measured)
                 after = frame.times_P(X, V)
-                constraints += [contraction_lmi(P, after, 0.0)] * exact
+                if exact:
+                    constraints.append(contraction_lmi(P, after, 0.0))
                 constraints.append(covariance_lmi(P, after * math.exp(-rate * sample.step[1] * exact), noise_columns))
             user = problem.scales[:, None] * frame.inverse
             weight = user.T @ user / np.sum(user * user) + 1e-3 / problem.n * np.eye(problem.n)
-            solution = solve(cp.Minimize(cp.trace(weight @ bound)), constraints, self.search)
+            solution = minimise(trace(weight @ bound), constraints, frame.unknowns, self.search)
             if (moved := frame.moved(solution)) is None or not moved.condition < WORST_CONDITION:
                 return None
             found, worst = problem.scan(moved, rate * 0.99 if rate else 0.0)

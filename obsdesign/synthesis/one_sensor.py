@@ -12,8 +12,8 @@ from ..kernel.time_bases import nearest_step
 from ..model.sampled import SampledSystem
 from ..numerics.discretisation import discretised
 from ..numerics.floats import FLOAT
-from ..numerics.interior import Affine, Unknowns, maximise
 from ..numerics.linear import Matrix, Vector, spectral_radius, square_root, symmetric
+from ..numerics.lmi import Affine, Unknowns, minimise
 from ..numerics.search import Search
 from .seeds import lyapunov_factor
 
@@ -168,12 +168,12 @@ class Program:
         """P = Σ⁻¹ that minimises the largest weighted variance over its target; and the gain, improved if `gain`."""
         unknowns = Unknowns()
         Ys, Xs = ([unknowns.symmetric(self.n) for _ in self.ages] for _ in range(2))
-        largest, correction = unknowns.symmetric(), None
+        largest, correction = unknowns.number(), None
         if gain:
             E, Q = self.at(self.sensor.longest)
             whitening = np.linalg.inv(np.linalg.cholesky(self.C @ (E @ E.T + Q) @ self.C.T + self.sensor.R))
             correction = unknowns.matrix(*self.C.T.shape) @ whitening
-        rows, shares = self.back / np.sqrt(targets)[:, None], [unknowns.symmetric() for _ in targets]
+        rows, shares = self.back / np.sqrt(targets)[:, None], [unknowns.number() for _ in targets]
         fixed = [largest - share * max(weight, 0.01) for share, weight in zip(shares, weights, strict=True)]
         for node, oldest in self.ages.items():
             fixed += self._within_targets(Ys[node], Xs[node], oldest, shares, rows)
@@ -181,13 +181,14 @@ class Program:
         if self.window:
             steps = sorted({(gap, k) for k, link in enumerate(self.links) for gap in (link.low, link.high)})
         for _ in range(10):
-            self.gains, goal = list(first), -largest - sum(shares) * (0.1 / self.n)
+            self.gains = list(first)
+            cost = largest + sum(shares) * (0.1 / self.n)
             stated = fixed + [self._inequality(step, Ys, correction) for step in steps]
-            if (y := maximise(goal, stated, unknowns, _TOLERANCE, self.search)) is None:
+            if not (solution := minimise(cost, stated, unknowns, self.search, short_by=_TOLERANCE)):
                 return None
-            covariances = [symmetric(np.linalg.inv(Y.value(y))) for Y in Ys]
+            covariances = [symmetric(np.linalg.inv(solution[Y])) for Y in Ys]
             if correction is not None:
-                self.gains = [L + covariances[0] @ correction.value(y) for L in first]
+                self.gains = [L + covariances[0] @ solution[correction] for L in first]
             if not (fresh := [step for step in self.violated(*covariances) if step not in steps]):
                 L = 0 * self.C.T if self.gains[0] is None else self.back @ self.gains[0]
                 return Solution(list(map(self._in_user_units, covariances)), L)

@@ -17,8 +17,8 @@ from ..kernel.storages.forms import ClockDependent, ClockTerm
 from ..kernel.time_bases import nearest_step
 from ..model.sampled import SampledSystem, Sensor
 from ..numerics.floats import FLOAT
-from ..numerics.interior import Affine, Unknowns, maximise
 from ..numerics.linear import Matrix, Vector, block_diagonal, norm, symmetric
+from ..numerics.lmi import Affine, Solution, Unknowns, at_least, maximise, minimise, spectral_bound
 from ..numerics.search import Search
 
 Layout = Sequence[tuple[int, int]]  # for each sensor, the number of pieces and their degree
@@ -134,10 +134,10 @@ class Program:
         A state's variance is at most its target over t where Y ⪰ t g gᵀ; that is asked at the corners that need it.
         """
         timers = self._unknowns(layout, self._dynamics(0.0), unknowns := Unknowns())
-        y = self._optimum(timers, self._inequalities(timers, 0.0), unknowns, targets, weights)
-        if y is None:
+        solution = self._optimum(timers, self._inequalities(timers, 0.0), unknowns, targets, weights)
+        if solution is None:
             return None
-        self._latest = layout, _values(timers, y), targets, weights
+        self._latest = layout, _values(timers, solution), targets, weights
         return self._in_user_units(self._latest[1])
 
     def better_gains(self, reach: float) -> SampledSystem | None:
@@ -149,8 +149,7 @@ class Program:
             unit = np.linalg.inv(np.linalg.cholesky((C := sensor.C @ self.back) @ C.T + sensor.R))
             size = reach * norm(self.T @ sensor.L @ np.linalg.inv(unit))
             moves.append((self.back * size) @ (step := unknowns.matrix(*sensor.L.shape)) @ unit)
-            top, bottom = np.vsplit(np.eye(sum(step.shape)), [self.n])
-            bounds.append(np.eye(sum(step.shape)) + 2 * top.T @ step @ bottom)
+            bounds.append(spectral_bound(step, 1.0))
             ((first, directions),) = moves[-1].terms.items()
             # The inequalities are quadratic in a gain, so central differences give their slopes exactly.
             ends = [
@@ -163,10 +162,10 @@ class Program:
                 stated[i] = (
                     stated[i] + Affine(0 * slopes[0], {first: np.array(slopes)}) if np.any(slopes) else stated[i]
                 )
-        if (y := self._optimum(timers, stated + bounds, unknowns, targets, weights)) is None:
+        if (solution := self._optimum(timers, stated + bounds, unknowns, targets, weights)) is None:
             return None
         return plant.with_sensors(
-            [s.with_gain(s.L + move.value(y)) for s, move in zip(plant.sensors, moves, strict=True)]
+            [s.with_gain(s.L + solution[move]) for s, move in zip(plant.sensors, moves, strict=True)]
         )
 
     def _with_gain(self, k: int, L: Matrix) -> Program:
@@ -177,10 +176,10 @@ class Program:
 
     def _optimum(
         self, timers: list[ClockTerm[Any]], fixed: list[Any], unknowns: Unknowns, targets: Vector, weights: Vector
-    ) -> Vector | None:
+    ) -> Solution | None:
         rows = self.back / np.sqrt(targets)[:, None]
         points = [timer.Y if timer.floor is None else [timer.floor] for timer in timers]
-        shape, t, least = [len(own) for own in points], [unknowns.symmetric() for _ in rows], unknowns.symmetric()
+        shape, t, least = [len(own) for own in points], [unknowns.number() for _ in rows], unknowns.number()
         # The other states count a little, up to their targets.
         fixed += [
             M
@@ -198,13 +197,13 @@ class Program:
         for _ in range(4):
             at = {corner: sum(own[i] for own, i in zip(points, corner, strict=True)) for _, corner in watched}
             more = [at[corner] - t[j] * np.outer(rows[j], rows[j]) for j, corner in sorted(watched)]
-            if (y := maximise(goal, fixed + more, unknowns, tolerance, self.search)) is None:
+            if not (solution := maximise(goal, fixed + more, unknowns, self.search, short_by=tolerance)):
                 break
-            values, vectors = np.linalg.eigh(corners(_values(timers, y)))
+            values, vectors = np.linalg.eigh(corners(_values(timers, solution)))
             shares = ((rows @ vectors) ** 2 / np.maximum(values, 1e-12)[:, None, :]).sum(axis=2).reshape(*shape, self.n)
             largest = shares.reshape(-1, self.n).max(axis=0)
             if values.min() > 0 and (worst := (largest * weights).max()) < lowest:
-                best, lowest = y, worst
+                best, lowest = solution, worst
             seen = np.array([max(shares[corner][j] for k, corner in watched if k == j) for j in range(self.n)])
             if not len(missed := np.flatnonzero(largest > (1 + 8 * tolerance) * seen)) or self.search.expired:
                 break
@@ -216,12 +215,12 @@ class Program:
     def decaying(self, layout: Layout, rate: float) -> list[ClockTerm[Any]] | None:
         """For a plant without noise: timers that prove the rate, with the widest margin."""
         timers, identity = self._unknowns(layout, self._dynamics(rate), unknowns := Unknowns()), np.eye(self.n)
-        timers, margin = [replace(timer, floor=unknowns.symmetric(self.n)) for timer in timers], unknowns.symmetric()
+        timers, margin = [replace(timer, floor=unknowns.symmetric(self.n)) for timer in timers], unknowns.number()
         stated: list[Any] = [*self._inequalities(timers, rate), _sum_of_floors(timers) * 0.1]
         bounded = identity - sum(timer.Y[0] for timer in timers)
-        constraints: list[Any] = [bounded, *(M - margin * np.eye(M.shape[0]) for M in stated)]
-        y = maximise(margin, constraints, unknowns, 0.5, self.search)
-        return None if y is None or margin.value(y) <= 0 else self._in_user_units(_values(timers, y))
+        constraints: list[Any] = [bounded, *(at_least(M, margin) for M in stated)]
+        solution = maximise(margin, constraints, unknowns, self.search, short_by=0.5)
+        return self._in_user_units(_values(timers, solution)) if solution and solution.objective > 0 else None
 
     def least_overshoot(
         self, layout: Layout, rate: float, before: Matrix, after: Matrix
@@ -232,20 +231,20 @@ class Program:
         identity = np.eye(self.n)
         limits: list[Any] = []
         if self.has_few_corners(layout):
-            bound: Any = unknowns.symmetric()
+            bound: Any = unknowns.number()
             for Y in map(sum, itertools.product(*(timer.Y for timer in timers))):
                 limits += [Y - out.T @ out, bound * identity - into.T @ Y @ into]
         else:  # the corners are too many, so each term gets a floor and a norm of its own, as in the proof
             timers = [replace(timer, floor=timer.floor or unknowns.symmetric(self.n)) for timer in timers]
-            norms = [unknowns.symmetric() for _ in timers]
+            norms = [unknowns.number() for _ in timers]
             bound = sum(norms)
             limits.append(_sum_of_floors(timers) - out.T @ out)
             for timer, size in zip(timers, norms, strict=True):
                 limits += [size * identity + into.T @ Y @ into * sign for Y in timer.Y for sign in (1, -1)]
-        stated = [M - _STRICT * np.eye(M.shape[0]) for M in self._inequalities(timers, rate)]
+        stated = [at_least(M, _STRICT) for M in self._inequalities(timers, rate)]
         stated += [*limits, _WIDEST * identity - sum(timer.Y[0] for timer in timers)]
-        y = maximise(-bound, stated, unknowns, 0.05, self.search)
-        return None if y is None else self._in_user_units(_values(timers, y))
+        solution = minimise(bound, stated, unknowns, self.search, short_by=0.05)
+        return self._in_user_units(_values(timers, solution)) if solution else None
 
 
 def _sum_of_floors(timers: list[ClockTerm[Any]]) -> Any:
@@ -253,8 +252,8 @@ def _sum_of_floors(timers: list[ClockTerm[Any]]) -> Any:
     return sum(floors)
 
 
-def _values(timers: list[ClockTerm[Any]], y: Vector) -> list[ClockTerm[Any]]:
-    return [_mapped(timer, lambda X, _: X.value(y) if isinstance(X, Affine) else X) for timer in timers]
+def _values(timers: list[ClockTerm[Any]], solution: Solution) -> list[ClockTerm[Any]]:
+    return [_mapped(timer, lambda X, _: solution[X]) for timer in timers]
 
 
 def _mapped(timer: ClockTerm[Any], change: Any) -> ClockTerm[Any]:

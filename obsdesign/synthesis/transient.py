@@ -19,8 +19,8 @@ from ..kernel.gap_maps.graph import Edge, Graph, Prover
 from ..kernel.gap_maps.steps import GapMap, Step
 from ..kernel.views import View
 from ..numerics.floats import FLOAT, Floats, plain
-from ..numerics.interior import Unknowns, maximise
 from ..numerics.linear import Matrix, Vector, norm, norms, symmetric
+from ..numerics.lmi import Unknowns, minimise
 from ..numerics.search import Search
 from ..search.transients import gaps_of, weighted
 
@@ -112,7 +112,8 @@ class _Program:
     def solved(self, R: list[Matrix], margin: float, search: Search) -> list[Matrix] | None:
         """The factors of the best P, sought in the coordinates of R."""
         unknowns, size = Unknowns(), _largest(self.entering, R) or 1.0
-        P, bound = [unknowns.symmetric(len(own)) for own in R], unknowns.symmetric()
+        P = [unknowns.symmetric(len(own)) for own in R]
+        bound = unknowns.number()
 
         def stated() -> Iterator[Any]:
             for X in P:
@@ -132,10 +133,10 @@ class _Program:
                             self.time / own.times[i] / max(1, norm(M) ** 2)
                         )
 
-        if (y := maximise(-bound, stated(), unknowns, _TOLERANCE, search)) is None:
+        if not (solution := minimise(bound, stated(), unknowns, search, short_by=_TOLERANCE)):
             return None
-        self.held_back = min(np.linalg.eigvalsh(own.value(y))[0] for own in P) < 30 * _LEAST
-        return [np.linalg.cholesky(own.value(y)).T @ old for own, old in zip(P, R, strict=True)]
+        self.held_back = min(np.linalg.eigvalsh(solution[own])[0] for own in P) < 30 * _LEAST
+        return [np.linalg.cholesky(solution[own]).T @ old for own, old in zip(P, R, strict=True)]
 
     def hold_worst(self, R: list[Matrix], margin: float) -> tuple[bool, bool]:
         """Adds the worst maps to the program. Returns whether some edge fails, and whether the bound is loose."""

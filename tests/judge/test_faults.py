@@ -14,7 +14,7 @@ from support import CONFIGS, FROZEN, config
 
 import obsdesign
 from obsdesign import limits
-from obsdesign.numerics import solver
+from obsdesign.numerics.lmi import external, solving
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and POSIX signals")
 OLD = "the old gain file\n"
@@ -94,8 +94,8 @@ FAULTS = {
 @pytest.mark.parametrize("trouble", FAULTS)
 def test_a_solver_that_misbehaves_gives_a_verdict(monkeypatch, capfd, trouble):
     monkeypatch.setattr(cvxpy.Problem, "solve", FAULTS[trouble])
-    monkeypatch.setattr(solver, "_GRACE", 0.0)
-    monkeypatch.setattr(solver, "_LONGEST_SOLVE", 0.5)
+    monkeypatch.setattr(external, "_GRACE", 0.0)
+    monkeypatch.setattr(solving, "_LONGEST_SOLVE", 0.5)
     hard = config("oscillator").replace(decay_rate=1.1)
     without_fallback = obsdesign.design(hard.replace(relaxation="grid"))
     assert without_fallback.verdict == "undecided"

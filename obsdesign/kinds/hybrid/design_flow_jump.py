@@ -13,6 +13,7 @@ from ...numerics.continuous import riccati_gain
 from ...numerics.exponential import Flow
 from ...numerics.floats import float_map, plain
 from ...numerics.linear import Matrix, abscissa, least_squares, norm, symmetric
+from ...numerics.lmi import proposer
 from ...numerics.scaling import rescaled
 from ...numerics.search import Aim, Search
 from ...synthesis.problem import Piece
@@ -100,8 +101,6 @@ def _flow_gains(spec: Hybrid, rate: float) -> Iterator[Matrix]:
 
 
 def _at_rising_rates(spec: Hybrid, find: Callable[[float], Found | None], aim: Aim, search: Search) -> Proposals:
-    from ...numerics.solver import proposer
-
     for rate, (gains, P) in rising_rates(find, aim, spec.time_scale, search):
         yield Proposal(gains, Certificate(P=P), rate, proposer(search, "flow-jump LMIs"), exact=True)
 

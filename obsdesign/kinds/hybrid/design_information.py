@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 
-import cvxpy as cp
 import numpy as np
 
 from ...kernel.arithmetic.base import Unproven
@@ -13,8 +12,8 @@ from ...kernel.lemmas.information import Terms, flow_inequalities, jumps
 from ...kernel.storages.forms import ClockTerm
 from ...numerics.floats import FLOAT, plain
 from ...numerics.linear import spectral_radius, symmetric
+from ...numerics.lmi import Unknowns, at_least, maximise
 from ...numerics.search import Search
-from ...numerics.solver import at_least, solve
 from .decomposition import forgetting_of, plant_of
 from .gains import KalmanGains
 from .spec import Hybrid, Information
@@ -53,10 +52,10 @@ def _widest(spec: Hybrid, terms: Terms, ages: list[float], after: list[int], sea
     T, back = map(plain, FLOAT.metric(symmetric(plain(terms.start)), "gains.P0").frame)
     A, J, identity = T @ terms.A @ back, T @ spec.plant.J @ back, np.eye(len(T))
     from_flows, from_jumps = (back.T @ M @ back for M in (terms.from_flows, terms.from_jumps))
-    least, widths = cp.Variable(), [b - a for a, b in itertools.pairwise(ages)]
-    bounds = [
-        [cp.Variable(T.shape, symmetric=True) for _ in range(len(after) * _DEGREE + 1)] for _ in range(max(after) + 1)
-    ]
+    widths = [b - a for a, b in itertools.pairwise(ages)]
+    unknowns = Unknowns()
+    least = unknowns.number()
+    bounds = [[unknowns.symmetric(len(T)) for _ in range(len(after) * _DEGREE + 1)] for _ in range(max(after) + 1)]
     inequalities = [identity - bounds[0][0], *(identity - Z[0] / _LARGEST for Z in bounds[1:])]
     for index, Z in enumerate(bounds):
         term = ClockTerm(ages, Z)
@@ -65,7 +64,7 @@ def _widest(spec: Hybrid, terms: Terms, ages: list[float], after: list[int], sea
         for i, target in jumps(term, after, spec.timing.interval[0] if index else 0.0):
             inequalities.append(Z[i] + from_jumps - _FOR_THE_FLOOR * J.T @ bounds[target][0] @ J)
     constraints = [at_least(M, _SLACK * least) for M in inequalities] + [at_least(M, least) for Z in bounds for M in Z]
-    if not (best := solve(cp.Maximize(least), constraints, search)) or best.objective < _LEAST:
+    if not (best := maximise(least, constraints, unknowns, search)) or best.objective < _LEAST:
         return None
     found = tuple(tuple(symmetric(T.T @ best[M] @ T) for M in Z) for Z in bounds)
     return Information(ages=tuple(ages), after=tuple(after), Z=found)

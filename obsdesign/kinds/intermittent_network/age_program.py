@@ -9,21 +9,19 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from ...kernel.storages.clock_dependent import MOST_CORNERS
-from ...kernel.storages.conditions import Condition, Decay, Dynamics, conditions, split
+from ...kernel.storages.conditions import Condition, conditions, split
 from ...kernel.storages.forms import ClockDependent, ClockTerm
-from ...numerics.floats import FLOAT
-from ...numerics.interior import Affine, Unknowns, maximise
-from ...numerics.linear import Matrix, Vector, symmetric
+from ...numerics.linear import Matrix, symmetric
+from ...numerics.lmi import ALGEBRA, Affine, Solution, Unknowns, at_least, maximise
 from ...numerics.search import Search
 from .balanced import Balanced, Setting
-from .dynamics import staleness, system_of
+from .dynamics import staleness
 from .spec import AgeTerm, Certificate, Gaps
 
 _SIGN_KNOWN = 0.9  # the margin is sought only to within this share of itself: its sign is all that matters
@@ -83,8 +81,7 @@ class AgeProgram:
             knots = _knots(gaps, layout.pieces)
             Y = [self._term(i) for _ in range(layout.degree * (len(knots) - 1))]
             self.timers.append(ClockTerm(knots, [*Y, 0 * self.identity]))  # a constant belongs to P
-        dynamics = Dynamics.of(system_of(network.spec, self.system, FLOAT), Decay(rate))
-        stated = conditions(replace(dynamics, time_unit=network.time), ClockDependent(self.timers, self.P), FLOAT)
+        stated = conditions(network.dynamics(setting, rate), ClockDependent(self.timers, self.P), ALGEBRA)
         self.falling = [M for own in stated for M in _split(own, self._whole if own.clock is None else self._diagonal)]
 
     def _whole(self) -> Affine:
@@ -92,7 +89,7 @@ class AgeProgram:
 
     def _diagonal(self) -> Affine:
         """Enough for an event, which changes only the diagonal of another agent's term."""
-        return self.unknowns.matrix(1, len(self.identity)) * self.identity
+        return self.unknowns.diagonal(len(self.identity))
 
     def _term(self, agent: int) -> Affine:
         """The multiple of the identity on the rest of z is there to make the conditions strict."""
@@ -100,22 +97,21 @@ class AgeProgram:
         if self.layout.narrow:
             rows = scipy.linalg.orth(self.system.K[agent * n : (agent + 1) * n].T).T @ rows
         G = np.vstack([rows, self.identity[staleness(agent, self.network.count, len(self.identity))]])
-        return G.T @ self.unknowns.symmetric(len(G)) @ G + self.unknowns.symmetric() * (self.identity - G.T @ G)
+        return G.T @ self.unknowns.symmetric(len(G)) @ G + self.unknowns.number() * (self.identity - G.T @ G)
 
-    def _solved(self, goal: Affine, constraints: list[Any], tolerance: float) -> Vector | None:
-        lean = (Affine(M.constant, {k: stack for k, stack in M.terms.items() if stack.any()}) for M in constraints)
-        return maximise(goal, lean, self.unknowns, tolerance, self.search)
+    def _solved(self, goal: Affine, constraints: list[Any], short_by: float) -> Solution:
+        return maximise(goal, [M.pruned() for M in constraints], self.unknowns, self.search, short_by=short_by)
 
     def widest_margin(self) -> Certificate | None:
         """If V falls and is positive at one choice of ages, it is so at all; the judge checks that too."""
-        margin = self.unknowns.symmetric()
-        strict = [M - margin * self.identity for M in self.falling]
-        y = self._solved(margin, [*strict, self.P - self.identity, 1 - margin], _SIGN_KNOWN)
-        return None if y is None or margin.value(y) <= 0 else self._certificate(y)
+        margin = self.unknowns.number()
+        strict = [at_least(M, margin) for M in self.falling]
+        solution = self._solved(margin, [*strict, self.P - self.identity, 1 - margin], _SIGN_KNOWN)
+        return self._certificate(solution) if solution and solution.objective > 0 else None
 
     def least_overshoot(self, before: Matrix, after: Matrix) -> Certificate | None:
         """V ≥ |before e|² at all ages, and V ≤ level · |w|² at a start from e = after w. Both have norm 1."""
-        size, level = len(self.network.A), self.unknowns.symmetric()
+        size, level = len(self.network.A), self.unknowns.number()
         seen = before @ self.identity[:size]
         start = np.vstack([np.eye(size), self.system.K]) @ after
         floors = [self._term(i) for i in range(self.network.count)]
@@ -124,15 +120,15 @@ class AgeProgram:
         groups = [[-start.T @ Y @ start for Y in timer.Y] for timer in self.timers]
         room = level * np.eye(start.shape[1]) - start.T @ self.P @ start
         above = _split(Condition(None, room, groups), functools.partial(self.unknowns.symmetric, start.shape[1]))
-        y = self._solved(-level, [*self.falling, *below, *above], _TOLERANCE)
-        return None if y is None else self._certificate(y)
+        solution = self._solved(-level, [*self.falling, *below, *above], _TOLERANCE)
+        return self._certificate(solution) if solution else None
 
-    def _certificate(self, y: Vector) -> Certificate:
+    def _certificate(self, solution: Solution) -> Certificate:
         scales = np.tile(self.network.scales, self.network.count)
         units = np.append(scales, scales / self.network.time)
 
         def stored(M: Any) -> Matrix:
-            return symmetric((M.value(y) if isinstance(M, Affine) else M) / np.outer(units, units))
+            return symmetric(solution[M] / np.outer(units, units))
 
         terms = [AgeTerm(knots=tuple(timer.knots), Y=tuple(map(stored, timer.Y))) for timer in self.timers]
         return Certificate(form="ages", P=stored(self.P), ages=dict(zip(self.network.spec.agents, terms, strict=True)))

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...kernel.storages.conditions import Decay, Dynamics
+from ...numerics.floats import FLOAT
 from ...numerics.graphs import laplacian
 from ...numerics.linear import Matrix, Vector, block_diagonal, symmetric
 from ...numerics.scaling import rescaled, row_sizes
 from ..network import network_scales
-from .dynamics import Loop, output_gains
+from .dynamics import Loop, output_gains, system_of
 from .spec import Certificate, Form, Gains, IntermittentNetwork
 
 
@@ -49,6 +51,11 @@ class Balanced:
 
     def loop(self, setting: Setting) -> Loop:
         return Loop(self.A, -setting.K @ self.C - setting.gamma * self.laplacian, np.diag(np.repeat(setting.h, self.n)))
+
+    def dynamics(self, setting: Setting, rate: float) -> Dynamics:
+        """What the kernel's `conditions` need for a decay at this rate. The rate is per unit of time here."""
+        system = system_of(self.spec, self.loop(setting), FLOAT)
+        return replace(Dynamics.of(system, Decay(rate)), time_unit=self.time)
 
     def plain(self, K: Matrix, gamma: float, h: Vector | float = 0.0) -> Setting:
         """With S = 0 and R = I."""

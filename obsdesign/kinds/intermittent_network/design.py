@@ -16,6 +16,7 @@ from ...kernel.arithmetic.base import Unproven
 from ...kernel.views import View
 from ...numerics.floats import FLOAT
 from ...numerics.linear import abscissa, norm
+from ...numerics.lmi import proposer
 from ...numerics.search import Aim, GiveUp, Search
 from ...synthesis.problem import FASTEST, SLOWEST
 from ...synthesis.rates import RateSearch, rising_rates, slowest_rate
@@ -25,6 +26,7 @@ from .balanced import Balanced, Setting
 from .certificate import overshoot
 from .design_peaks import peak_certificates
 from .frequency import DESCENT_SIZE, FAMILIES, Load, lighten, seed
+from .programs import corners, finsler, wirtinger
 from .riccati import riccati_certificate
 from .schedules import Schedules
 from .spec import Certificate, Gains, IntermittentNetwork
@@ -136,15 +138,11 @@ def tightened(
     if certificate.form == "ages":
         layouts.append(fitting(FINE, network, _QUICK_AGES))
     elif certificate.form == "wirtinger":
-        from .programs import wirtinger
-
         variants = [
             functools.partial(wirtinger, network, setting, slack=x, search=search, sides=sides) for x in _SLACKS
         ]
         own = _first(variants if certificate.slack == _SLACKS[-1] else variants[:-1], rate, network.time, search)
     elif certificate.delta is not None:
-        from .programs import corners
-
         own = corners(network, setting, rate * network.time, certificate.delta * network.time, search)
     else:
         own = _first(next(_forms(network, setting, Aim(rate), search)).variants, rate, network.time, search)
@@ -168,8 +166,6 @@ def _distance(network: Balanced, settings: Sequence[Setting], whose: str) -> str
 def _settings(network: Balanced, aim: Aim, search: Search) -> Iterator[Setting]:
     rate = max(aim.rate * network.time, SLOWEST)
     if network.spec.method != "descent":
-        from .programs import finsler
-
         _expect_few_corners(network, 3)
         return finsler(network, rate * 1.01, search, fastest=aim.fastest)
     return (_descended(network, family, rate, aim, search) for family in FAMILIES)
@@ -230,8 +226,6 @@ def _forms(network: Balanced, setting: Setting, aim: Aim, search: Search) -> Ite
         return
     if size > _LARGEST_PROGRAM:
         raise GiveUp(f"{size} estimates are too many for `proof: {proof}`. Use `proof: riccati`")
-    from ...numerics.solver import proposer
-    from .programs import corners, wirtinger
 
     def tighten(rate: float, found: Certificate) -> Certificate | None:
         return wirtinger(network, setting, rate, found.slack or _SLACKS[0], search, (np.eye(size),) * 2)

@@ -13,6 +13,7 @@ from ...numerics.search import Search
 from .balanced import Balanced
 from .certificate import weighted_peaks
 from .dynamics import loop
+from .programs import least_peaks
 from .sources import as_inputs
 from .spec import Gains, IntermittentNetwork, PeakCertificate
 
@@ -25,8 +26,6 @@ def peak_certificates(spec: IntermittentNetwork, gains: Gains, search: Search) -
     columns, size = as_inputs(spec, gains, FLOAT), len(spec.estimate_names)
     if columns is None or not (inputs := plain(columns)).any() or 2 * size + inputs.shape[1] > _LARGEST:
         return ()
-    from .programs import least_peaks
-
     network, system, identity = Balanced(spec), loop(spec, gains, FLOAT), np.eye(size)
     setting, ceiling = network.setting(gains), -abscissa(system.A + system.K) * network.time
 

@@ -1,6 +1,7 @@
-"""The LMIs, in the letters of Li, Phillips and Sanfelice, and the programs that solve them in balanced units.
+"""The network's convex programs, in balanced units.
 
-Each `*_lmi` is to be positive definite. F is the generator of (e, θ), their A_fθ, shifted by the rate.
+For given gains, `wirtinger`, `least_peaks` and `corners` solve the kernel's own `conditions`.
+`finsler` seeks the gains too, so it has an LMI of its own, in the letters of Li, Phillips and Sanfelice.
 """
 
 from __future__ import annotations
@@ -8,14 +9,28 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
 
-import cvxpy as cp
 import numpy as np
 
-from ...numerics.linear import Matrix, Vector, block_diagonal
+from ...kernel.storages.conditions import Dynamics, conditions
+from ...kernel.storages.forms import Exponential, Wirtinger
+from ...numerics.linear import Matrix, Vector
+from ...numerics.lmi import (
+    ALGEBRA,
+    Affine,
+    Constraint,
+    Equal,
+    Solution,
+    Unknowns,
+    at_least,
+    block_diagonal,
+    maximise,
+    minimise,
+    trace,
+)
 from ...numerics.search import Search
-from ...numerics.solver import Solution, at_least, solve
 from ...synthesis.convex import widest_margin
 from ...synthesis.rates import RateSearch
 from .balanced import Balanced, Setting
@@ -28,29 +43,9 @@ _PEAK_SLACK = 1e-4  # a peak does not depend on the weight of θ just after an e
 _FINSLER_MARGIN = 1e-6  # with less, ℛ is so near singular that the gains ℛ⁻¹ Y mean nothing
 
 
-def wirtinger_lmi(
-    F: Matrix, P: cp.Variable, R: Sequence[Any], S: Sequence[Any], omegas: Vector, weights: Any = None
-) -> cp.Expression:
-    """2 eᵀP e' + Σ (2 θᵢᵀSᵢ θᵢ' + θᵢ'ᵀRᵢ θᵢ' − ωᵢ² θᵢᵀRᵢ θᵢ) < 0. It is not in the paper; the manual derives it.
-
-    With `weights` μ, F has a further column for each input wⱼ, and the right side is Σ μⱼ wⱼ².
-    """
-    theta_dot = F[len(F) // 2 :]
-    allowance = _diagonal([np.zeros(P.shape), *(omega**2 * block for omega, block in zip(omegas, R, strict=True))])
-    if weights is not None:
-        allowance = _diagonal([allowance, cp.diag(weights)])
-    return allowance - 2 * np.eye(*F.T.shape) @ _diagonal([P, *S]) @ F - theta_dot.T @ _diagonal(R) @ theta_dot
-
-
-def corner_lmi(F: Matrix, P: cp.Variable, Q: Sequence[Any], delta: float, tau: Vector) -> cp.Expression:
-    """Condition (19) of Theorem 3.6 at the timers τ: V = eᵀP e + Σ exp(δ τᵢ) θᵢᵀQᵢ θᵢ falls while they count down."""
-    weights = _diagonal([P, *(np.exp(delta * timer) * block for timer, block in zip(tau, Q, strict=True))])
-    return -weights @ (F - np.diag(np.repeat([0.0, delta / 2], len(F) // 2)))
-
-
 def finsler_lmi(
-    A: Matrix, P: cp.Variable, R: Any, RK: Any, RH: Any, w: Vector, delta: float, lead: float, rate: float
-) -> cp.Expression:
+    A: Matrix, P: Any, R: Any, RK: Any, RH: Any, w: Vector, delta: float, lead: float, rate: float
+) -> Affine:
     """Condition (19) for exp(δ τ) Q = diag(w) ℛ, made linear in ℛ, ℛ𝒦 and ℛH by Finsler's lemma.
 
     That is Proposition 3.12 with multipliers in proportion to one ℛ, as in Corollary 3.13. The vector is (e, θ, v),
@@ -63,67 +58,79 @@ def finsler_lmi(
     return -V_dot - (e + lead * v).T @ (RK @ e - R @ (theta + v))
 
 
-def _diagonal(blocks: Sequence[Any]) -> cp.Expression:
-    sizes = [block.shape[0] for block in blocks]
-    return cp.bmat(
-        [[block if i == j else np.zeros((sizes[i], k)) for j, k in enumerate(sizes)] for i, block in enumerate(blocks)]
-    )
+def _for_each_agent(network: Balanced, unknowns: Unknowns) -> list[Affine]:
+    return [unknowns.symmetric(network.n) for _ in range(network.count)]
 
 
-def _unknowns(network: Balanced) -> tuple[cp.Variable, list[cp.Variable]]:
-    blocks = [cp.Variable((network.n, network.n), symmetric=True) for _ in range(network.count)]
-    return cp.Variable(network.A.shape, symmetric=True), blocks
+class _WirtingerUnknowns:
+    """A Wirtinger storage. It is sought through `allowed` = ω² Rᵢ, which are of one size however the timers differ."""
+
+    def __init__(self, network: Balanced, slack: float, unknowns: Unknowns) -> None:
+        self.network = network
+        self.slack = slack
+        self.P = unknowns.symmetric(len(network.A))
+        self.S = _for_each_agent(network, unknowns)
+        self.allowed = _for_each_agent(network, unknowns)
+        self.R = [block / omega**2 for block, omega in zip(self.allowed, network.omegas(slack), strict=True)]
+
+    def inequality(self, dynamics: Dynamics) -> Affine:
+        (condition,) = conditions(dynamics, Wirtinger(self.P, self.R, self.S, self.slack), ALGEBRA)
+        return condition.constant
+
+    def at_start(self, K: Matrix) -> Affine:
+        """V as a form in e at the start, where θ = 𝒦 e and each cotangent is at its largest."""
+        peaks = self.network.omegas(self.slack) / np.tan(np.pi * self.slack / (2 + 2 * self.slack))
+        on_theta = block_diagonal(*(S + R * peak for S, R, peak in zip(self.S, self.R, peaks, strict=True)))
+        return self.P + K.T @ on_theta @ K
+
+    def certificate(self, solution: Solution) -> Certificate:
+        R = [solution[block] for block in self.R]
+        S = [solution[block] for block in self.S]
+        return self.network.wirtinger_certificate("wirtinger", solution[self.P], R, S, self.slack)
 
 
 def wirtinger(
     network: Balanced, setting: Setting, rate: float, slack: float, search: Search, sides: Sides | None = None
 ) -> Certificate | None:
     """The Wirtinger inequality with the widest margin or, given the `sides` of a view, the least overshoot in it."""
-    system, omegas = network.loop(setting), network.omegas(slack)
-    # The unknowns are ω² Rᵢ, which are of one size however much the agents' timers differ.
-    (P, S), allowed = _unknowns(network), _unknowns(network)[1]
-    R = [block / omega**2 for block, omega in zip(allowed, omegas, strict=True)]
-    inequality = wirtinger_lmi(system.generator(rate * np.eye(len(network.A))), P, R, S, omegas)
-    if sides is not None:
-        before, after = sides
-        level, peaks = cp.Variable(), omegas / np.tan(np.pi * slack / (2 + 2 * slack))
-        start = P + system.K.T @ _diagonal([s + r * x for s, r, x in zip(S, R, peaks, strict=True)]) @ system.K
-        strict = [at_least(M, _STRICT) for M in (inequality, *allowed, *S)]
-        bounds = [at_least(P - before.T @ before, _STRICT), at_least(-after.T @ start @ after, -level)]
-        solution = solve(cp.Minimize(level), [*strict, *bounds], search) or None
+    unknowns = Unknowns()
+    V = _WirtingerUnknowns(network, slack, unknowns)
+    inequality = V.inequality(network.dynamics(setting, rate))
+    if sides is None:
+        solution = widest_margin([inequality], [V.P, *V.allowed, *V.S], unknowns, search)
     else:
-        solution = widest_margin([inequality], [P, *allowed, *S], search)
-    if solution is None:
-        return None
-    found = [solution[block] / omega**2 for block, omega in zip(allowed, omegas, strict=True)]
-    return network.wirtinger_certificate("wirtinger", solution[P], found, [solution[s] for s in S], slack)
+        before, after = sides
+        level = unknowns.number()
+        strict = [at_least(M, _STRICT) for M in (inequality, *V.allowed, *V.S, V.P - before.T @ before)]
+        below_level = at_least(-after.T @ V.at_start(network.loop(setting).K) @ after, -level)
+        solution = minimise(level, [*strict, below_level], unknowns, search)
+    return V.certificate(solution) if solution else None
 
 
 def least_peaks(
     network: Balanced, setting: Setting, inputs: Matrix, rate: float, rows: Matrix, search: Search
 ) -> PeakCertificate | None:
     """The least bound that all `rows` of e share. `inputs` is Γ in the user's units."""
-    system, omegas = network.loop(setting), network.omegas(_PEAK_SLACK)
     inputs = inputs * network.time / np.tile(network.scales, network.count)[:, None]
     # The best weights are about in proportion to the columns' lengths. That factor is taken out of the unknowns.
     sizes = np.linalg.norm(inputs, axis=0)
     sizes = np.maximum(sizes, _STRICT * sizes.max())
-    F = np.hstack(
-        [
-            system.generator(rate * np.eye(len(inputs))),
-            np.vstack([inputs, system.K @ inputs]) / np.sqrt(sizes * sizes.sum()),
-        ]
-    )
-    (P, S), allowed, weights = _unknowns(network), _unknowns(network)[1], cp.Variable(len(sizes))
-    R = [block / omega**2 for block, omega in zip(allowed, omegas, strict=True)]
-    strict = (wirtinger_lmi(F, P, R, S, omegas, weights), *allowed, *S, *(P - np.outer(row, row) for row in rows))
-    if not (solution := solve(cp.Minimize(cp.sum(weights)), [at_least(M, _STRICT) for M in strict], search)):
+    factors = sizes * sizes.sum()
+    G = np.vstack([inputs, network.loop(setting).K @ inputs]) / np.sqrt(factors)
+
+    unknowns = Unknowns()
+    V = _WirtingerUnknowns(network, _PEAK_SLACK, unknowns)
+    weights = unknowns.diagonal(len(sizes))
+    inequality = V.inequality(replace(network.dynamics(setting, rate), G=G, supply=cast(Matrix, weights)))
+    strict = (inequality, *V.allowed, *V.S, *(V.P - np.outer(row, row) for row in rows))
+    if not (solution := minimise(trace(weights), [at_least(M, _STRICT) for M in strict], unknowns, search)):
         return None
-    found = [solution[block] / omega**2 for block, omega in zip(allowed, omegas, strict=True)]
-    norms = network.wirtinger_certificate("wirtinger", solution[P], found, [solution[s] for s in S], _PEAK_SLACK)
-    mu = solution[weights] * sizes * sizes.sum() / network.time
+    norms = V.certificate(solution)
     return PeakCertificate(
-        rate=rate / network.time, slack=_PEAK_SLACK, weights=mu, **{key: getattr(norms, key) for key in "PRS"}
+        rate=rate / network.time,
+        slack=_PEAK_SLACK,
+        weights=np.diag(solution[weights]) * factors / network.time,
+        **{key: getattr(norms, key) for key in "PRS"},
     )
 
 
@@ -145,13 +152,16 @@ def corners(
     tested: Sequence[Corner] | None = None,
 ) -> Certificate | None:
     """Condition (19) at the `tested` corners of the timer box; only all of them make a proof."""
-    F, (P, Q) = network.loop(setting).generator(rate * np.eye(len(network.A))), _unknowns(network)
-    inequalities = [corner_lmi(F, P, Q, delta, _timers(network, corner)) for corner in tested or all_corners(network)]
-    if (solution := widest_margin(inequalities, [P, *Q], search)) is None:
+    unknowns = Unknowns()
+    P = unknowns.symmetric(len(network.A))
+    halfway = _for_each_agent(network, unknowns)  # exp(δ Tᵢ / 2) Qᵢ, which are of one size
+    Q = [block * np.exp(-delta * T / 2) for block, T in zip(halfway, network.longest, strict=True)]
+    stated = conditions(network.dynamics(setting, rate), Exponential(P, Q, delta / network.time), ALGEBRA)
+    at_corners = zip(all_corners(network), stated, strict=True)
+    inequalities = [condition.constant for corner, condition in at_corners if not tested or corner in tested]
+    if (solution := widest_margin(inequalities, [P, *halfway], unknowns, search)) is None:
         return None
-    return network.corner_certificate(
-        solution[P], [solution[q] * np.exp(-delta * T / 2) for q, T in zip(Q, network.longest, strict=True)], delta
-    )
+    return network.corner_certificate(solution[P], [solution[block] for block in Q], delta)
 
 
 class _Multipliers(NamedTuple):
@@ -196,41 +206,58 @@ def finsler(network: Balanced, rate: float, search: Search, *, fastest: bool) ->
             yield from [*(found for _, found in faster), setting]
 
 
-def _at_corners(
-    network: Balanced, multipliers: _Multipliers, P: cp.Variable, blocks: Sequence[Any], scalars: _Scalars, rate: float
-) -> tuple[cp.Variable, list[cp.Expression]]:
-    """Y = ℛ K, and the inequality at each corner. Either the `blocks` of ℛ or the `scalars` may be unknown."""
+class _FinslerUnknowns:
+    """P, the `blocks` of ℛ, and Y = ℛ K with the zeros that the graph asks of K."""
+
+    def __init__(self, network: Balanced, unknowns: Unknowns) -> None:
+        self.P = unknowns.symmetric(len(network.A))
+        self.blocks = _for_each_agent(network, unknowns)
+        self.Y = unknowns.matrix(*network.mask.shape) * network.mask
+
+
+def _at_corner(
+    network: Balanced,
+    multipliers: _Multipliers,
+    sought: _FinslerUnknowns,
+    blocks: Sequence[Any],
+    scalars: _Scalars,
+    rate: float,
+    corner: Corner,
+) -> Affine:
+    """The inequality at one corner. Either the `blocks` of ℛ or the `scalars` may be unknown."""
     _, weight, lead, shrink = multipliers
-    Y, R = cp.Variable(network.mask.shape), _diagonal(blocks)
-    RK = -cp.multiply(network.mask, Y) @ network.C - scalars.gamma * (R @ network.laplacian)
-    RH = _diagonal([scalars.h[i] * block for i, block in enumerate(blocks)])
-    weights = (weight * shrink * np.exp(_DELTA * _timers(network, corner)) for corner in all_corners(network))
-    return Y, [
-        finsler_lmi(network.A, P, R, RK, RH, np.repeat(w, network.n), _DELTA / shrink, lead, rate) for w in weights
-    ]
+    R = block_diagonal(*blocks)
+    RK = -sought.Y @ network.C - scalars.gamma * (R @ network.laplacian)
+    RH = block_diagonal(*(h * block for h, block in zip(scalars.h, blocks, strict=True)))
+    w = np.repeat(weight * shrink * np.exp(_DELTA * _timers(network, corner)), network.n)
+    return finsler_lmi(network.A, sought.P, R, RK, RH, w, _DELTA / shrink, lead, rate)
+
+
+def _end_corners(network: Balanced) -> list[Corner]:
+    return [(0,) * network.count, (1,) * network.count]
 
 
 def _scalars(network: Balanced, multipliers: _Multipliers, rate: float, search: Search) -> _Scalars:
     """γ and each hᵢ, by turns with ℛ. No turn lowers the margin at two corners, which are enough for a guess."""
-    scalars, margin, (P, blocks) = (
-        _Scalars(multipliers.gamma, np.zeros(network.count)),
-        cp.Variable(),
-        _unknowns(network),
-    )
-    free = _Scalars(cp.Variable(), cp.Variable(network.count))
+    unknowns = Unknowns()
+    margin = unknowns.number()
+    sought = _FinslerUnknowns(network, unknowns)
+    free = _Scalars(unknowns.number(), [unknowns.number() for _ in range(network.count)])
+    unit = Equal(trace(block_diagonal(*sought.blocks)), len(network.A))
+    round_blocks: list[Constraint] = [unit, *(at_least(block, _ROUNDEST) for block in sought.blocks)]
 
-    def widest(R: Sequence[Any], scalars: _Scalars, constraints: list[Any]) -> Solution:
-        stated = _at_corners(network, multipliers, P, R, scalars, rate)[1]
-        ends = [at_least(M, margin) for M in (stated[0], stated[-1])]
-        return solve(cp.Maximize(margin), [*ends, at_least(P, _ROUNDEST), *constraints], search)
+    def widest(blocks: Sequence[Any], scalars: _Scalars, more: list[Constraint]) -> Solution:
+        stated = (_at_corner(network, multipliers, sought, blocks, scalars, rate, at) for at in _end_corners(network))
+        constraints = [*(at_least(M, margin) for M in stated), at_least(sought.P, _ROUNDEST), *more]
+        return maximise(margin, constraints, unknowns, search)
 
+    scalars = _Scalars(multipliers.gamma, np.zeros(network.count))
     for _ in range(_ROUNDS):
-        unit = sum(map(cp.trace, blocks)) == len(network.A)
-        if not (first := widest(blocks, scalars, [unit, *(at_least(block, _ROUNDEST) for block in blocks)])):
+        if not (first := widest(sought.blocks, scalars, round_blocks)):
             break
-        if not (second := widest([first[block] for block in blocks], free, [])):
+        if not (second := widest([first[block] for block in sought.blocks], free, [])):
             break
-        scalars = _Scalars(float(second[free.gamma]), second[free.h])
+        scalars = _Scalars(second[free.gamma].item(), np.array([second[h].item() for h in free.h]))
         if second.objective > 0:
             break
     return scalars
@@ -239,11 +266,17 @@ def _scalars(network: Balanced, multipliers: _Multipliers, rate: float, search: 
 def _gains_at(
     network: Balanced, multipliers: _Multipliers, scalars: _Scalars, search: Search, rate: float
 ) -> Setting | None:
-    P, blocks = _unknowns(network)
-    Y, at_corners = _at_corners(network, multipliers, P, blocks, scalars, rate)
+    unknowns = Unknowns()
+    sought = _FinslerUnknowns(network, unknowns)
+
+    def solved(tested: list[Corner]) -> Solution | None:
+        stated = [_at_corner(network, multipliers, sought, sought.blocks, scalars, rate, at) for at in tested]
+        return widest_margin(stated, [sought.P, *sought.blocks], unknowns, search, least=_FINSLER_MARGIN)
+
     # Two corners prove nothing, but they rule out bad multipliers at a fraction of the cost.
-    solved = functools.partial(widest_margin, unknowns=[P, *blocks], search=search, least=_FINSLER_MARGIN)
-    if (network.count > 2 and not solved([at_corners[0], at_corners[-1]])) or not (solution := solved(at_corners)):
+    if network.count > 2 and not solved(_end_corners(network)):
         return None
-    K = np.linalg.solve(block_diagonal(*(solution[block] for block in blocks)), solution[Y] * network.mask)
+    if not (solution := solved(all_corners(network))):
+        return None
+    K = np.linalg.solve(solution[block_diagonal(*sought.blocks)], solution[sought.Y])
     return network.plain(K, *scalars)

@@ -19,6 +19,7 @@ from ..base import Proposal
 from .certificate import HEADROOM, Norms
 from .coverage import possibly_covered, restricted, timed_by_guards
 from .design_envelope import tightened as tightened
+from .design_stays import StayPrograms
 from .location import Machine, needed_signatures
 from .signatures import noise_threshold, residual_generator
 from .spec import Certificate, Gains, Switched
@@ -43,8 +44,6 @@ class Finder:
     """Up to the rate `needed`, the verdict is at stake, so the last resorts are tried as well."""
 
     def __init__(self, spec: Switched, given: Gains | None, search: Search, needed: float = 0.0) -> None:
-        from .design_stays import StayPrograms  # loads cvxpy, which an oversized automaton need not wait for
-
         self.spec, self.L, self.search = spec, given.L if given else None, search
         self.given = given
         self.delay, self.needed = spec.delay(given), needed

@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
-import cvxpy as cp
 import numpy as np
 import scipy.linalg
 
 from ...numerics.continuous import riccati_gain
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, norm, symmetric
-from ...numerics.solver import at_least, solve
+from ...numerics.lmi import Affine, NormBound, Unknowns, block_matrix, minimise
 from .programs import Candidate, Programs
 from .spec import Gains
 
@@ -22,9 +21,9 @@ _FIRST_STAYS, _SCANNED_STAYS, _ROUNDS = 4, 100, 8
 _EFFORT = 0.01  # the price of a guard's gain, against the spread of P
 
 
-def stay_lmi(P_i: cp.Variable, P_j: cp.Variable, after: cp.Expression) -> cp.Constraint:
+def stay_lmi(P_i: Affine, P_j: Affine, after: Affine) -> Affine:
     """Mᵀ Pⱼ M ≺ Pᵢ, for `after` = Pⱼ M."""
-    return at_least(cp.bmat([[(1 - _MARGIN) * P_i, after.T], [after, P_j]]))
+    return block_matrix([[(1 - _MARGIN) * P_i, after.T], [after, P_j]])
 
 
 class StayPrograms(Programs):
@@ -45,21 +44,24 @@ class StayPrograms(Programs):
         flows = {q: Flow(M).stack(taus) for q, M in F.items()}
         if not all(np.isfinite(stack).all() for stack in flows.values()):
             return None
-        P, spread, constraints = self._unknowns(self.each)
-        constraints += [at_least(-P[q] @ M) for q, M in F.items() if math.isinf(longest)]
+        unknowns = Unknowns()
+        P, spread, constraints = self._bounded_norms(self.each, unknowns)
+        constraints += [-P[q] @ M for q, M in F.items() if math.isinf(longest)]
         c = {way: spec.guard_row(way) * self.scales for way in ways if way.guarded}
         own = {way: given.guard_gain(way.source, way.guarded) for way in c} if given else {}
         fixed = {way: K / self.scales[:, None] for way, K in own.items() if K is not None}
-        free = {way: cp.Variable((self.n, 1)) for way in ([] if given else c)}
+        free = {way: unknowns.matrix(self.n, 1) for way in ([] if given else c)}
         Y = {way: P[way.to] @ K for way, K in fixed.items()} | {way: y / norm(c[way]) for way, y in free.items()}
-        effort = sum(cp.norm(y, "fro") for y in free.values())
+        sizes_of_gains = {way: unknowns.number() for way in free}
+        constraints += [NormBound(y, sizes_of_gains[way]) for way, y in free.items()]
+        cost = spread + _EFFORT * sum(sizes_of_gains.values())
         first = np.unique(np.linspace(0, len(taus) - 1, _FIRST_STAYS).astype(int)).tolist()
         failing = [(way, k) for way in ways for k in first]
         for _ in range(_ROUNDS):
             for way, k in self.search.in_time(failing):
                 after = (P[way.to] - Y[way] @ c[way] if way in Y else P[way.to]) @ flows[way.source][k]
                 constraints.append(stay_lmi(P[way.source], P[way.to], after))
-            if not (solution := solve(cp.Minimize(spread + _EFFORT * effort), constraints, self.search)):
+            if not (solution := minimise(cost, constraints, unknowns, self.search)):
                 return None
             found = {q: symmetric(solution[P[q]]) for q in P}
             K = fixed | {way: np.linalg.solve(found[way.to], solution[y]) / norm(c[way]) for way, y in free.items()}

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-import cvxpy as cp
 import numpy as np
 import scipy.linalg
 from scipy.sparse import csgraph
@@ -14,9 +13,20 @@ from scipy.sparse import csgraph
 from ...numerics.continuous import riccati_gain
 from ...numerics.exponential import Flow
 from ...numerics.linear import Matrix, abscissa, symmetric
+from ...numerics.lmi import (
+    Affine,
+    Constraint,
+    Equal,
+    NormBound,
+    Unknowns,
+    at_least,
+    maximise,
+    minimise,
+    proposer,
+    trace,
+)
 from ...numerics.scaling import rescaled, row_sizes, unit_rows
 from ...numerics.search import Search
-from ...numerics.solver import at_least, proposer, solve
 from ...synthesis.routes import CONVEX_STATES
 from .lyapunov import Frame, Norm, contracting_gain, graded_frame, lyapunov_norm, switch_factors, weighted
 from .modes import hidden_decay
@@ -37,17 +47,17 @@ _STIFFEST = 1e-10  # slower directions than this share of the fastest are scaled
 _MANY_MODES = 100  # beyond these, stating the LMIs takes longer than solving a Riccati equation for each
 
 
-def decay_lmi(P: cp.Variable, Y: cp.Variable, A: Matrix, C: Matrix, rate: float) -> cp.Constraint:
+def decay_lmi(P: Affine, Y: Affine, A: Matrix, C: Matrix, rate: float) -> Affine:
     """He(P (A − L C)) + 2·rate·P ⪯ 0, for L = P⁻¹ Y."""
-    return at_least(Y @ C - P @ A - rate * P)
+    return Y @ C - P @ A - rate * P
 
 
-def dwell_lmi(P_i: cp.Variable, P_j: cp.Variable, stay: Matrix) -> cp.Constraint:
+def dwell_lmi(P_i: Affine, P_j: Affine, stay: Matrix) -> Affine:
     """stayᵀ Pⱼ stay ≺ Pᵢ, for stay = exp((Fᵢ + α) D): the dwell-time condition of Geromel and Colaneri."""
-    return at_least(_STRICT * P_i - stay.T @ P_j @ stay)
+    return _STRICT * P_i - stay.T @ P_j @ stay
 
 
-def unseen_decay_lmi(P: cp.Variable, A: Matrix, N: Matrix, margin: cp.Variable) -> cp.Constraint:
+def unseen_decay_lmi(P: Affine, A: Matrix, N: Matrix, margin: Affine) -> Affine:
     """Nᵀ He(P A) N ≺ 0, where N spans the kernel of C. By Finsler's lemma, then some L has He(P (A − L C)) ≺ 0.
 
     Each direction of the kernel is scaled by its own speed, or a stiff one would leave the others no margin.
@@ -91,16 +101,18 @@ class Programs:
     def _between(self, groups: Mapping[str, int]) -> Iterator[tuple[str, str]]:
         return ((i, j) for i, j in self.search.in_time(self.spec.switches) if groups[i] != groups[j])
 
-    def _unknowns(self, groups: Mapping[str, int]) -> tuple[dict[str, cp.Variable], cp.Variable, list[cp.Constraint]]:
+    def _bounded_norms(
+        self, groups: Mapping[str, int], unknowns: Unknowns
+    ) -> tuple[dict[str, Affine], Affine, list[Constraint]]:
         """One P for each group, with I ⪯ P ⪯ spread·I; the spread is the square of the overshoot."""
-        variables = {k: cp.Variable((self.n, self.n), symmetric=True) for k in dict.fromkeys(groups.values())}
-        spread = cp.Variable()
+        variables = {k: unknowns.symmetric(self.n) for k in dict.fromkeys(groups.values())}
+        spread = unknowns.number()
         bounds = [
             bound
             for P in self.search.in_time(variables.values())
             for bound in (at_least(P, 1.0), at_least(-P, -spread))
         ]
-        return {name: variables[k] for name, k in groups.items()}, spread, [*bounds, spread <= _WIDEST]
+        return {name: variables[k] for name, k in groups.items()}, spread, [*bounds, _WIDEST - spread]
 
     def _candidate(self, L: Mapping[str, Matrix], P: Mapping[str, Matrix], origin: str | None = None) -> Candidate:
         plain = {name: symmetric(M) / np.outer(self.scales, self.scales) for name, M in P.items()}
@@ -115,18 +127,19 @@ class Programs:
         leaving = {i for i, _ in self.spec.switches}
         extra = {name: min(price, max(0.0, 0.9 * (self.hidden[name] - base))) for name in leaving}
         extra = dict.fromkeys(self.A, 0.0) | extra
-        (P, spread, constraints), effort = self._unknowns(groups), cp.Variable()
-        Y = {name: cp.Variable(C.T.shape) for name, C in self.C.items()}
+        unknowns = Unknowns()
+        P, spread, constraints = self._bounded_norms(groups, unknowns)
+        Y = {name: unknowns.matrix(*C.T.shape) for name, C in self.C.items()}
+        sizes = {name: unknowns.number() for name in Y}
+        largest = unknowns.number()
         for name, A in self.search.in_time(self.A.items()):
-            constraints += [
-                decay_lmi(P[name], Y[name], A, self.C[name], base + extra[name]),
-                cp.norm(Y[name], "fro") <= effort,
-            ]
+            constraints.append(decay_lmi(P[name], Y[name], A, self.C[name], base + extra[name]))
+            constraints += [NormBound(Y[name], sizes[name]), largest - sizes[name]]
         gained = {name: math.exp(2 * self.dwell * extra[name]) / _SLACK for name in self.A}
-        constraints += [at_least(gained[i] * P[i] - P[j]) for i, j in self._between(groups)]
-        total = sum(cp.norm(y, "fro") for y in Y.values()) / len(Y)
-        objective = cp.Minimize(spread + 0.1 * (effort + total) / (1 + base + price))
-        if not (solution := solve(objective, constraints, self.search)):
+        constraints += [gained[i] * P[i] - P[j] for i, j in self._between(groups)]
+        effort = largest + sum(sizes.values()) / len(sizes)
+        cost = spread + 0.1 * effort / (1 + base + price)
+        if not (solution := minimise(cost, constraints, unknowns, self.search)):
             return None
         L = {name: np.linalg.solve(solution[P[name]], solution[Y[name]]) * self.units for name in self.A}
         return self._candidate(L, {name: solution[variable] for name, variable in P.items()})
@@ -136,14 +149,15 @@ class Programs:
 
     def analyse(self, L: Mapping[str, Matrix], rate: float, groups: Mapping[str, int]) -> Candidate | None:
         """The certificate's own conditions, which are LMIs once the gains are fixed."""
-        P, spread, constraints = self._unknowns(groups)
+        unknowns = Unknowns()
+        P, spread, constraints = self._bounded_norms(groups, unknowns)
         F = {name: self._shifted(name, L[name], rate) for name in self.A}
         if max(map(abscissa, F.values())) >= 0:
             return None
         stays = {name: Flow(M)(self.dwell) for name, M in F.items()}
-        constraints += [at_least(-P[name] @ M) for name, M in self.search.in_time(F.items())]
+        constraints += [-P[name] @ M for name, M in self.search.in_time(F.items())]
         constraints += [dwell_lmi(P[i], P[j], stays[i]) for i, j in self._between(groups)]
-        if not (solution := solve(cp.Minimize(spread), constraints, self.search)):
+        if not (solution := minimise(spread, constraints, unknowns, self.search)):
             return None
         return self._candidate(L, {name: solution[variable] for name, variable in P.items()})
 
@@ -213,13 +227,16 @@ class Programs:
         """One P for all modes, from LMIs with no gains in them. Each round works where the last P is the identity."""
         T, base = np.eye(self.n), rate * self.time
         for _ in range(_REBASINGS):
-            inverse, P, margin = np.linalg.inv(T), cp.Variable((self.n, self.n), symmetric=True), cp.Variable()
+            inverse = np.linalg.inv(T)
+            unknowns = Unknowns()
+            P = unknowns.symmetric(self.n)
+            margin = unknowns.number()
             modes = {q: (T @ A @ inverse + base * np.eye(self.n), self.C[q] @ inverse) for q, A in self.A.items()}
-            constraints = [at_least(P, _FLATTEST), cp.trace(P) == self.n, margin <= 1]
+            constraints: list[Constraint] = [at_least(P, _FLATTEST), Equal(trace(P), self.n), 1 - margin]
             for A, C in self.search.in_time(modes.values()):
                 if (unseen := scipy.linalg.null_space(unit_rows(C))).size:
                     constraints.append(unseen_decay_lmi(P, A, unseen, margin))
-            solution = solve(cp.Maximize(margin), constraints, self.search)
+            solution = maximise(margin, constraints, unknowns, self.search)
             if not solution or not (least := np.linalg.eigvalsh(solution[P])[0]) > 0:
                 return None
             T = scipy.linalg.cholesky(symmetric(solution[P])) @ T
