@@ -241,7 +241,7 @@ class Program:
             limits.append(_sum_of_floors(timers) - out.T @ out)
             for timer, size in zip(timers, norms, strict=True):
                 limits += [size * identity + into.T @ Y @ into * sign for Y in timer.Y for sign in (1, -1)]
-        stated = [at_least(M, _STRICT) for M in self._inequalities(timers, rate)]
+        stated: list[Any] = [at_least(M, _STRICT) for M in self._inequalities(timers, rate)]
         stated += [*limits, _WIDEST * identity - sum(timer.Y[0] for timer in timers)]
         solution = minimise(bound, stated, unknowns, self.search, short_by=0.05)
         return self._in_user_units(_values(timers, solution)) if solution else None

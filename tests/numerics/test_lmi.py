@@ -249,7 +249,7 @@ def test_a_named_solver_gets_every_program(backends, solver, expected):
 
 
 def test_the_flag_reaches_the_programs_for_standard_deviations(cli, backends):
-    assert cli("design", ROOT / "configs" / "noisy-motor.yaml", "--solver", "clarabel").exit_code == 0
+    assert cli("design", ROOT / "configs" / "altitude.yaml", "--solver", "clarabel").exit_code == 0
     assert ("external", True) in backends
     assert {name for name, _ in backends} == {"external"}
 

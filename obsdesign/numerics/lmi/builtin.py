@@ -199,7 +199,7 @@ class _Method:
         self.gap = math.inf
         self.residual_left = 1.0
         self.unmet = b  # b + the adjoint of X, which is 0 once the multipliers bound the goal
-        self.far = _ENDLESS * max(1.0, np.abs(self.y).max(), *(np.abs(block.C).max() for block in blocks))
+        self.far: float = _ENDLESS * max(1.0, np.abs(self.y).max(), *(np.abs(block.C).max() for block in blocks))
 
     def run(self, short_by: float | None, deadline: float) -> Solution:
         b = self.b
@@ -214,11 +214,11 @@ class _Method:
                 break
             if is_feasible:
                 best = self.y if best is None or b @ self.y > b @ best else best
-                if max(self.gap, abs(self.unmet @ self.y)) < tolerance * abs(b @ self.y):
+                if max(self.gap, abs(float(self.unmet @ self.y))) < tolerance * abs(b @ self.y):
                     break
             if best is None and self._shows_infeasible(self.far):
                 return Solution(Status.INFEASIBLE)
-            if best is not None and b @ best > self.far * np.linalg.norm(b):
+            if best is not None and b @ best > self.far * float(np.linalg.norm(b)):
                 return Solution(Status.UNBOUNDED)
             if self.gap > _DIVERGED or not (self.gap > _LEAST_GAP or self._is_multiplier_lost()):
                 break

@@ -94,20 +94,24 @@ class _Translation:
 
     def _entries(self, matrices: Sequence[Affine]) -> cp.Expression:
         """The entries of all these matrices, row by row, as one vector."""
-        coefficients = scipy.sparse.vstack([self._coefficients(M) for M in matrices], format="csc")
+        rows = [np.zeros(0, dtype=int)]
+        columns = [np.zeros(0, dtype=int)]
+        values = [np.zeros(0)]
+        height = 0
+        for M in matrices:
+            for first, stack in M.terms.items():
+                flat = stack.reshape(len(stack), -1)
+                unknown, entry = np.nonzero(flat)
+                rows.append(height + entry)
+                columns.append(self._columns[first + unknown])
+                values.append(flat[unknown, entry])
+            height += M.constant.size
+        places = (np.concatenate(rows), np.concatenate(columns))
+        coefficients = scipy.sparse.csc_array((np.concatenate(values), places), (height, self.y.size))
         return cp.Constant(coefficients) @ self.y + np.concatenate([M.constant.ravel() for M in matrices])
 
-    def _coefficients(self, M: Affine) -> Any:
-        shape = (M.constant.size, self.y.size)
-        total = scipy.sparse.csr_matrix(shape)
-        for first, stack in M.terms.items():
-            flat = stack.reshape(len(stack), -1)
-            unknown, entry = np.nonzero(flat)
-            total += scipy.sparse.csr_matrix((flat[unknown, entry], (entry, self._columns[first + unknown])), shape)
-        return total
-
     def _semidefinite(self, M: Affine) -> cp.Constraint:
-        return cp.reshape(self._entries([(M + M.T) / 2]), M.shape, order="F") >> 0
+        return cp.PSD(cp.reshape(self._entries([(M + M.T) / 2]), M.shape, order="F"))
 
 
 def _options(name: str, seconds: float) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from .program import ACCURACY, Constraint, Equal, NormBound, Program, Solution, 
 BUILT_IN = "BUILTIN"
 DEFAULT_SOLVER = "CLARABEL"
 _LONGEST_SOLVE = 60.0  # seconds, so that one program cannot use up a whole search
+_LONGEST_WAIT = 86400.0  # seconds, for a search without a deadline
 
 
 def solver_name(requested: str | None) -> str:
@@ -99,11 +100,13 @@ def _solved(program: Program, name: str, search: Search) -> Solution:
     if search.remaining <= 0:
         return Solution(Status.OUT_OF_TIME)
     if name == BUILT_IN:
-        return builtin.solve(program, _deadline(search))
+        return builtin.solve(program, _deadline(program, search))
     from . import external  # cvxpy takes a second or two to load
 
-    return external.solve(program, name, _deadline(search))
+    return external.solve(program, name, _deadline(program, search))
 
 
-def _deadline(search: Search) -> float:
-    return min(search.deadline, time.monotonic() + _LONGEST_SOLVE)
+def _deadline(program: Program, search: Search) -> float:
+    """A program with `short_by` may have thousands of unknowns and no substitute, so it gets all the time there is."""
+    longest = _LONGEST_SOLVE if program.short_by is None else _LONGEST_WAIT
+    return min(search.deadline, time.monotonic() + longest)
