@@ -7,11 +7,10 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
-from flint import arb
 from pydantic import Field, PrivateAttr, model_validator
 
 from ... import limits
-from ...kernel.arithmetic.scalars import upper
+from ...kernel.arithmetic.scalars import length, upper
 from ...model.assumptions import Assumption
 from ...model.certificate import Proof
 from ...model.outcome import Guarantee
@@ -110,8 +109,7 @@ class Detection(Section):
     @property
     def radius(self) -> float:
         """A bound on |(x, u)|."""
-        X, U = arb(self.state_bound), arb(self.input_bound or 0.0)
-        return upper((X * X + U * U).sqrt())
+        return upper(length(np.array([self.state_bound, self.input_bound or 0.0])))
 
 
 class Location(Section):
@@ -423,7 +421,10 @@ class Switched(Spec):
             raise Invalid("use_guards", "needs a transition with both a label and a guard. Add one, or leave it out")
         for key in ("detection", "bounds"):
             if getattr(self, key):
-                raise Invalid(key, "cannot go with use_guards, which needs exact guards and instants. Leave one out")
+                raise Invalid(
+                    key,
+                    "cannot go with use_guards: a guard measures only if it and its instant are exact. Leave one out",
+                )
         if self.simulation and self.simulation.switches is not None:
             raise Invalid("simulation.switches", "cannot go with use_guards, where the guards decide. Leave it out")
 
