@@ -10,13 +10,16 @@ from flint import arb
 from pydantic import model_validator
 
 from obsdesign.kernel.arithmetic.scalars import times, upper
+from obsdesign.kernel.clocks import Clock
 from obsdesign.kernel.gap_maps.graph import Graph, Prover
 from obsdesign.kernel.gap_maps.steps import flow_map
+from obsdesign.kernel.system import PROCESS, Bounded, ErrorSystem, Jump, Linear, Mode, WhiteNoise
 from obsdesign.kinds.base import Diagnosis, Kind, Timings, Types
+from obsdesign.kinds.by_error_system import ErrorSystemKind, SystemCertificate, SystemGuarantee
 from obsdesign.model.outcome import Guarantee
 from obsdesign.model.section import Section, expect_shape
 from obsdesign.model.spec import Axis, Goal, Scenario, Spec, StatePlant
-from obsdesign.model.values import Columns, Count, PositiveTime, Rows, Square
+from obsdesign.model.values import Columns, Count, NotNegative, PositiveTime, Rows, Square
 from obsdesign.search.timings import Paths
 from obsdesign.simulation.arc import Recorder
 from obsdesign.simulation.linear import LinearObserver, Trigger, correction
@@ -35,8 +38,11 @@ class Gains(Section):
     L: Columns
 
 
-class Certificate(Section):
-    P: Square
+class Inputs(Section):
+    """Of the noise, the variance of w in each state and of v in each output. Of the bounds, their largest sizes."""
+
+    process: NotNegative
+    measurement: NotNegative
 
 
 class Lossy(Spec):
@@ -44,6 +50,8 @@ class Lossy(Spec):
     plant: Plant
     timing: Timing = Timing()
     goal: Goal = Goal()
+    noise: Inputs | None = None
+    bounds: Inputs | None = None
     gains: Gains | None = None
     simulation: Scenario | None = None
 
@@ -71,37 +79,27 @@ class Lossy(Spec):
         return self.replace(max_dropouts=max(int(value / self.plant.dt), 1) - 1)
 
 
-class LossyKind(Kind):
+class LossyKind(ErrorSystemKind):
     name = "lossy"
-    types = Types(Lossy, Gains, Certificate)
+    types = Types(Lossy, Gains, SystemCertificate, SystemGuarantee)
 
     def update_law(self, spec, gains):
         return "at each step xhat+ = A xhat; at a sample xhat+ = xhat + L (y - C xhat)"
 
-    def timings(self, spec, gains, objective):
-        return Timings([Paths(functools.partial(self.graph, spec, gains), spec.time_scale)])
-
     def diagnose(self, spec):
         return Diagnosis([f"samples are at most {spec.counts[-1]} steps apart"])
 
-    def graph(self, spec, gains, arithmetic):
-        plant, identity = spec.plant, np.eye(len(spec.plant.A))
-        edge = flow_map(
-            plant.A,
-            plant.dt,
-            spec.time_scale,
+    def error_system(self, spec, gains, arithmetic):
+        plant, (p, n), noise, bounds = spec.plant, spec.plant.C.shape, spec.noise, spec.bounds
+        sizes = bounds and {PROCESS: np.full(n, bounds.process), "sample": np.full(p, bounds.measurement)}
+        return ErrorSystem(
             arithmetic,
-            arithmetic.minus_product(identity, gains.L, plant.C),
-            plant.dt,
+            modes={None: Mode(arithmetic.lift(plant.A))},
+            clocks=[Clock(name="sample", gaps=[(plant.dt, spec.time_scale)], dt=plant.dt)],
+            jumps=[Jump("sample", Linear(arithmetic.minus_product(np.eye(n), gains.L, plant.C), gains.L))],
+            noise=noise and WhiteNoise(noise.process * np.eye(n), {"sample": noise.measurement * np.eye(p)}),
+            bounds=bounds and Bounded(np.eye(n), sizes),
         )
-        waiting = replace(edge, left=arithmetic.lift(identity), low=0.0)
-        return Graph.loops([edge], between=[waiting])
-
-    def check(self, spec, gains, certificate, rate, arithmetic):
-        prover = Prover(arithmetic.metric(certificate.P, "certificate.P", len(spec.plant.A)), rate, arithmetic)
-        prover.prove(graph := self.graph(spec, gains, arithmetic))
-        held = upper((arb(rate) * spec.plant.dt).exp())  # the error stands still between steps, and the bound does not
-        return Guarantee.of(rate, times(prover.overshoot(graph), held))
 
     def observer(self, spec, gains):
         """A row is one step, marked in the last channel, with the sample if it arrived."""

@@ -1,26 +1,20 @@
-"""Proposers for `lossy`: one LMI for each number of steps between samples."""
+"""Proposers for `lossy`. Its own is only the gain: the steady Kalman gain for the longest gap, at a higher rate."""
 
-import cvxpy as cp
 import numpy as np
+from scipy.linalg import solve_discrete_are
 
-from obsdesign.kinds.base import Proposal
+from obsdesign.kinds.design_error_system import certified
 
-from . import Certificate, Gains
+from . import KIND, Gains
 
 
 def certify(spec, gains, aim, search):
-    """With no gains, L = inv(P) Y is free as well."""
-    (A, C), rate = (spec.plant.A, spec.plant.C), aim.rate or 1e-3
-    P = cp.Variable(A.shape, symmetric=True)
-    Y = cp.Variable(C.T.shape) if gains is None else P @ gains.L
-    step = np.exp(1.1 * rate * spec.plant.dt) * A
-    moved = [(P - Y @ C) @ np.linalg.matrix_power(step, k) for k in spec.counts]
-    lmis = [cp.bmat([[P, after.T], [after, P]]) >> np.eye(2 * len(A)) for after in moved]
-    cp.Problem(cp.Minimize(cp.trace(P)), lmis).solve(solver="CLARABEL")
-    if P.value is not None:
-        found = gains or Gains(L=np.linalg.solve(P.value, Y.value))
-        yield Proposal(found, Certificate(P=P.value), rate, "convex program")
+    yield certified(KIND, spec, gains, "the user", aim, search)
 
 
 def propose(spec, aim, search):
-    return certify(spec, None, aim, search)
+    A, C = spec.plant.A, spec.plant.C
+    gap = np.linalg.matrix_power(A, spec.counts[-1]) * np.exp(2 * aim.rate * spec.time_scale)
+    X = solve_discrete_are(gap.T, C.T, np.eye(len(A)), np.eye(len(C)))
+    L = X @ C.T @ np.linalg.inv(C @ X @ C.T + np.eye(len(C)))
+    yield certified(KIND, spec, Gains(L=L), "Riccati equation", aim, search)

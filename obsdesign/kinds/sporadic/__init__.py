@@ -13,20 +13,17 @@ from ...model.spec import shared_gaps
 from ...numerics.observability import mode_test
 from ...numerics.search import Search
 from ...search.refutation import surely_slow_mode
+from ...simulation.sensors import SensorObserver
 from ..base import Display, Hints, Kind, Refutation, Types
 from ..witnesses import STD_BESIDE_PROOF, accuracy_found, hidden_witness, missed_std, too_slow, worst_by_state
-from . import certificate, clocks, diagnosis, hints, log_checks, observer, showing, simulate, timings
+from . import certificate, clocks, diagnosis, hints, log_checks, showing, simulate, timings
 from .gains import Certificate, Gains, SporadicGuarantee
+from .methods import method_of
 from .spec import Sporadic
 
 
 def _derived(spec: Sporadic, gains: Gains) -> dict[str, Any]:
-    if spec.plant.dt is None or spec.is_kalman:
-        return {}
-    A, L = spec.plant.A, gains.L
-    K = {key: A @ own for key, own in L.items()} if isinstance(L, Mapping) else None if L is None else A @ L
-    table = gains.by_gap and tuple(step.model_copy(update={"L": A @ step.L}) for step in gains.by_gap)
-    return {"predictor_form": Gains(L=K, by_gap=table).as_dict()}
+    return method_of(spec).other_forms(gains)
 
 
 class SporadicKind(Kind[Sporadic, Gains, Certificate]):
@@ -44,42 +41,14 @@ class SporadicKind(Kind[Sporadic, Gains, Certificate]):
     diagnose = staticmethod(diagnosis.diagnose)
     check = staticmethod(certificate.check)
     overshoot = staticmethod(certificate.overshoot)
-    observer = staticmethod(observer.observer)
     log_checks = staticmethod(log_checks.log_checks)
     simulate = staticmethod(simulate.simulate)
 
     def update_law(self, spec: Sporadic, gains: Gains) -> str:
-        sensors = spec.all_sensors
-        drive, direct = " + B u" * (spec.plant.B is not None), " - D u" * any(s.D is not None for s in sensors.values())
-        flow, jump = f"between samples xhat' = A xhat{drive}", f"xhat+ = xhat + L (y - C xhat{direct})"
-        if spec.plant.dt:
-            flow = f"at each step xhat(k+1) = A xhat(k){drive}"
-        if spec.is_kalman:
-            flow += " and P(k+1) = A P(k) A^T + W" if spec.plant.dt else " and P' = A P + P A^T + W"
-            flow += f", from P = P0, where W is {'noise.process' if spec.plant.G is None else 'G noise.process G^T'}"
-            jump = f"L = P C^T inv(C P C^T + R), {jump} and P+ = (I - L C) P"
-        law = f"{flow}; at a sample {jump}"
-        if spec.sensors is not None:
-            own = ["C", *["D"] * bool(direct)]
-            law += f", with that sensor's {', '.join(own)} and {'noise R' if spec.is_kalman else 'L'}"
-        elif spec.is_kalman:
-            law += ", where R is noise.measurement"
-        if gains.by_gap:
-            law += ", with the first L of by_gap whose up_to is not below the gap just ended, else the last"
-        if spec.plant.dt and not spec.is_kalman:
-            law += "; L is the filter form, which corrects the estimate of the same step, and A L is the predictor form"
-        if gains.recovery:
-            law += "; after an outage, L is the last of the sensor's recovery whose above is below the gap just ended"
-        if len(sensors) > 1:
-            law += f"; samples of the same time are applied one after another, in the order {', '.join(sensors)}"
-        if spec.wraps:
-            law += "; an output in wraps is first moved by whole periods to where it is nearest its prediction"
-        if gains.holdoff:
-            law += "; a sample less than its sensor's holdoff after that sensor's last used sample is ignored"
-        if clocks.clock_of(spec):
-            law += "; a sample's age is the observer's clock less its stamp, or 0 if that is negative"
-        late = "; a late sample is applied at its time stamp, and the estimate is run forward again"
-        return law + late * (spec.max_delay > 0)
+        return method_of(spec).law(gains)
+
+    def observer(self, spec: Sporadic, gains: Gains) -> SensorObserver:
+        return method_of(spec).observer(gains)
 
     def details(self, spec: Sporadic, gains: Gains, guarantee: Guarantee, search: Search) -> dict[str, Any]:
         accuracy = accuracy_found(self, spec, gains, guarantee, search)

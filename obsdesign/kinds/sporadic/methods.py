@@ -40,6 +40,34 @@ class Method(abc.ABC):
     def observer(self, gains: Gains) -> SensorObserver:
         """x̂' = A x̂ + B u, and x̂⁺ = x̂ + L (y − C x̂ − D u) at a sample. The input is held from row to row."""
 
+    @abc.abstractmethod
+    def _own_law(self, gains: Gains, flow: str, jump: str, matrices: str) -> str:
+        """The law of one sample, around the words for the estimate's flow and jump and for a sensor's matrices."""
+
+    def law(self, gains: Gains) -> str:
+        """The observer in words. Stored files hold this wording."""
+        spec, sensors = self.spec, self.spec.all_sensors
+        drive = "" if spec.plant.B is None else " + B u"
+        has_feedthrough = any(sensor.D is not None for sensor in sensors.values())
+        flow = "at each step xhat(k+1) = A xhat(k)" if spec.plant.dt else "between samples xhat' = A xhat"
+        jump = f"xhat+ = xhat + L (y - C xhat{' - D u' if has_feedthrough else ''})"
+        clauses = [self._own_law(gains, flow + drive, jump, "C, D" if has_feedthrough else "C")]
+        if len(sensors) > 1:
+            clauses.append(f"samples of the same time are applied one after another, in the order {', '.join(sensors)}")
+        if spec.wraps:
+            clauses.append("an output in wraps is first moved by whole periods to where it is nearest its prediction")
+        if gains.holdoff:
+            clauses.append("a sample less than its sensor's holdoff after that sensor's last used sample is ignored")
+        if clock_of(spec):
+            clauses.append("a sample's age is the observer's clock less its stamp, or 0 if that is negative")
+        if spec.max_delay > 0:
+            clauses.append("a late sample is applied at its time stamp, and the estimate is run forward again")
+        return "; ".join(clauses)
+
+    def other_forms(self, gains: Gains) -> dict[str, Any]:
+        """The gains as other tools state them, for a reader of the gain file."""
+        return {}
+
     def _observed(self, gains: Gains) -> tuple[Any, Any, Any, Any, Any, Any]:
         """The plant with its sensors, B and D, the names of the channels and of the states, and the angles."""
         spec, (B, _, D) = self.spec, self.spec.matrices
@@ -92,6 +120,26 @@ class Fixed(Method):
             *self._observed(gains), placed_once=placed_once, initial_covariance=self.spec.initial_covariance
         )
 
+    def _own_law(self, gains: Gains, flow: str, jump: str, matrices: str) -> str:
+        law = f"{flow}; at a sample {jump}"
+        if self.spec.sensors is not None:
+            law += f", with that sensor's {matrices} and L"
+        if gains.by_gap:
+            law += ", with the first L of by_gap whose up_to is not below the gap just ended, else the last"
+        if self.spec.plant.dt:
+            law += "; L is the filter form, which corrects the estimate of the same step, and A L is the predictor form"
+        if gains.recovery:
+            law += "; after an outage, L is the last of the sensor's recovery whose above is below the gap just ended"
+        return law
+
+    def other_forms(self, gains: Gains) -> dict[str, Any]:
+        if self.spec.plant.dt is None:
+            return {}
+        A, L = self.spec.plant.A, gains.L
+        K = {key: A @ own for key, own in L.items()} if isinstance(L, Mapping) else None if L is None else A @ L
+        table = gains.by_gap and tuple(step.model_copy(update={"L": A @ step.L}) for step in gains.by_gap)
+        return {"predictor_form": Gains(L=K, by_gap=table).as_dict()}
+
 
 class Kalman(Method):
     """The Kalman filter, which computes its gain at each sample."""
@@ -130,6 +178,14 @@ class Kalman(Method):
     def observer(self, gains: Gains) -> SensorObserver:
         P0 = sized(gains.P0, len(self.spec.plant.A))
         return KalmanFilter(*self._observed(gains), P0=P0, start_is_known=self.spec.initial_covariance is not None)
+
+    def _own_law(self, gains: Gains, flow: str, jump: str, matrices: str) -> str:
+        spec = self.spec
+        riccati = "P(k+1) = A P(k) A^T + W" if spec.plant.dt else "P' = A P + P A^T + W"
+        W = "noise.process" if spec.plant.G is None else "G noise.process G^T"
+        R = "where R is noise.measurement" if spec.sensors is None else f"with that sensor's {matrices} and noise R"
+        update = f"L = P C^T inv(C P C^T + R), {jump} and P+ = (I - L C) P"
+        return f"{flow} and {riccati}, from P = P0, where W is {W}; at a sample {update}, {R}"
 
 
 def method_of(spec: Problem) -> Method:
