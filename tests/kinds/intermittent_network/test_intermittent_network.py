@@ -403,14 +403,14 @@ def test_a_forger_who_meets_all_conditions_but_one_is_caught(monkeypatch, left_o
     network, stated = Balanced(spec), age_program.conditions
 
     def fewer(*arguments):
-        return (x for x in stated(*arguments) if left_out != ("flow" if x.agent is None else "event"))
+        return (x for x in stated(*arguments) if left_out != ("flow" if x.clock is None else "event"))
 
     monkeypatch.setattr(age_program, "conditions", fewer)
     program = age_program.AgeProgram(network, network.setting(spec.gains), 0.01, age_program.FINE[0], Search())
-    margin, terms = program.unknowns.symmetric(), [program.P, *program.timers[0].Y[:-1]]
+    margin, terms = program.unknowns.number(), [program.P, *program.timers[0].Y[:-1]]
     bounded = [100 * np.eye(2) + sign * M for M in terms for sign in (1, -1)]
     y = program._solved(margin, [*(M - margin * np.eye(2) for M in program.falling), *bounded], 0.1)
-    assert margin.value(y) > 0
+    assert y.objective > 0
     for rigorous in (False, True):
         with pytest.raises(Unproven, match=words):
             decide(functools.partial(KIND.check, spec, spec.gains, program._certificate(y), 0.01), rigorous=rigorous)
