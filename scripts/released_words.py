@@ -50,11 +50,11 @@ def main(name: str, known: Path) -> None:
     lines = [line.split() for line in known.read_text(encoding="utf-8").splitlines()]
     for kind in map(kind_named, KINDS):
         sections = [
-            ("spec", kind.spec_type),
-            ("certificate", kind.certificate_type),
-            ("guarantee", kind.guarantee_type),
+            ("spec", kind.types.spec),
+            ("certificate", kind.types.certificate),
+            ("guarantee", kind.types.guarantee),
         ]
-        sections += [("gains", own) for own in variants(kind.gains_type)]
+        sections += [("gains", own) for own in variants(kind.types.gains)]
         found = {*_Envelope.model_fields, *(word for key, own in sections for word in words(key, own, set()))}
         fresh = found - {word for _, of_kind, *listed in lines if of_kind == kind.name for word in listed}
         for line in textwrap.wrap(" ".join(sorted(fresh)), 80, break_on_hyphens=False):

@@ -54,7 +54,7 @@ class GainFile:
             "spec": self.spec.model_copy(update={"gains": None}),
             "update_law": kind.update_law(self.spec, self.gains),
             "gains": self.gains,
-            **kind.derived(self.spec, self.gains),
+            **kind.display.derived(self.spec, self.gains),
             "certificate": self.certificate,
             "guarantee": self.guarantee,
             **({} if self.format in FORMATS[:_FIRST_WITH_DATA] else _assumed(self.guarantee)),
@@ -126,7 +126,7 @@ def read(path: Path | str) -> Spec | GainFile:
 
 def parse_spec(data: dict[str, Any], files: PlantFiles | None = None) -> Spec:
     """Without `files`, the files that the spec names are looked for in the current folder."""
-    spec_type, files = kind_of(data).spec_type, files or PlantFiles(Path())
+    spec_type, files = kind_of(data).types.spec, files or PlantFiles(Path())
     try:
         return files.parsed(spec_type, data)
     except InputError as error:
@@ -152,7 +152,7 @@ def _gain_file(document: Document) -> GainFile:
     envelope = _Envelope.parse(document.data)
     kind = kind_named(envelope.kind)
     stated = {"kind": kind.name, **envelope.spec}
-    spec = kind_of(stated, ("spec",)).spec_type.parse(stated, ("spec",))  # self-contained: no file is followed
+    spec = kind_of(stated, ("spec",)).types.spec.parse(stated, ("spec",))  # self-contained: no file is followed
     if spec.kind != kind.name:
         raise InputError(f"spec.kind is {spec.kind}, but kind is {kind.name}. Design again.", key=("spec", "kind"))
     if spec.gains is not None:
@@ -160,10 +160,10 @@ def _gain_file(document: Document) -> GainFile:
             "spec.gains has no place in a gain file. Keep only the top-level gains.", key=("spec", "gains")
         )
     gains = spec.with_gains(envelope.gains).gains
-    certificate = kind.certificate_type.parse(envelope.certificate, ("certificate",))
-    guarantee = kind.guarantee_type.parse(envelope.guarantee, ("guarantee",))
+    certificate = kind.types.certificate.parse(envelope.certificate, ("certificate",))
+    guarantee = kind.types.guarantee.parse(envelope.guarantee, ("guarantee",))
     for_a_reader = {key: getattr(envelope, key) for key in ("update_law", "predictor_form", "assumed")}
-    derived = {"update_law": kind.update_law(spec, gains), **kind.derived(spec, gains), **_assumed(guarantee)}
+    derived = {"update_law": kind.update_law(spec, gains), **kind.display.derived(spec, gains), **_assumed(guarantee)}
     source = envelope.provenance.get("source")
     named = isinstance(source, str) and "\0" not in source
     return GainFile(
