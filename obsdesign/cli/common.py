@@ -78,7 +78,7 @@ def _placed(error: InputError, path: object) -> InputError:
 
 
 def search_options(function: Handler) -> Handler:
-    solvers = "For every program: clarabel, scs, builtin, or another that cvxpy has."
+    solvers = "For the convex programs: clarabel, scs, builtin, or another that cvxpy has."
     function = click.option("--solver", help=solvers)(function)
     return click.option("--time-limit", type=float, metavar="SECONDS", help="End the search (default 600).")(function)
 

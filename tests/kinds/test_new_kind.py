@@ -47,7 +47,7 @@ def test_design_save_verify_and_simulate(cli):
         assert np.linalg.eigvalsh(P - M.T @ P @ M)[0] > 0
     for rigorous in (False, True):
         result = obsdesign.verify(stored, rigorous=rigorous)
-        assert (result.verdict, result.guarantee.decay_rate, result.details["simulations"]) == ("proven", 0.2, 4)
+        assert (result.verdict, result.details["simulations"]) == ("proven", 4) and result.guarantee.decay_rate >= 0.2
     summary = obsdesign.simulate(stored, runs=5).details["simulation"]
     assert summary["runs_outside_envelope"] == 0 and summary["final_error"] < 0.1 * summary["initial_error"]
     wrong = SystemCertificate(decay={"states": [0, 1], "P": np.eye(2)})

@@ -1,26 +1,18 @@
 """A sixth kind, made by the recipe in docs/architecture.md: x(k+1) = A x(k), with samples y = C x that may be lost."""
 
-import functools
 import itertools
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from flint import arb
 from pydantic import model_validator
 
-from obsdesign.kernel.arithmetic.scalars import times, upper
 from obsdesign.kernel.clocks import Clock
-from obsdesign.kernel.gap_maps.graph import Graph, Prover
-from obsdesign.kernel.gap_maps.steps import flow_map
 from obsdesign.kernel.system import PROCESS, Bounded, ErrorSystem, Jump, Linear, Mode, WhiteNoise
-from obsdesign.kinds.base import Diagnosis, Kind, Timings, Types
+from obsdesign.kinds.base import Diagnosis, Types
 from obsdesign.kinds.by_error_system import ErrorSystemKind, SystemCertificate, SystemGuarantee
-from obsdesign.model.outcome import Guarantee
 from obsdesign.model.section import Section, expect_shape
 from obsdesign.model.spec import Axis, Goal, Scenario, Spec, StatePlant
-from obsdesign.model.values import Columns, Count, NotNegative, PositiveTime, Rows, Square
-from obsdesign.search.timings import Paths
+from obsdesign.model.values import Columns, Count, NotNegative, PositiveTime, Rows
 from obsdesign.simulation.arc import Recorder
 from obsdesign.simulation.linear import LinearObserver, Trigger, correction
 

@@ -9,7 +9,7 @@ import scipy.io
 from scipy.linalg import expm
 
 import obsdesign
-from obsdesign.kinds.sporadic.observer import observer
+from obsdesign.kinds.sporadic import KIND
 from obsdesign.numerics.discretisation import Discretisation
 from obsdesign.simulation.estimator import Estimator
 
@@ -32,7 +32,7 @@ def stepper(law, initial=START):
         for (name, own), delay in zip(OWN.items(), (0.1, 0.5), strict=True)
     }
     spec = obsdesign.Sporadic(plant={"A": A, "B": B}, sensors=sensors, noise={"process": W}, **LAWS[law])
-    return Estimator(observer(spec, spec.gains), spec.max_delay, initial)
+    return Estimator(KIND.observer(spec, spec.gains), spec.max_delay, initial)
 
 
 def data(count=80, shortest=0.0):
@@ -107,7 +107,7 @@ def test_each_sensor_has_its_own_delay_and_gaps():
 
 def scalar(gains, interval=(0, 9)):
     spec = obsdesign.Sporadic(plant={"A": [[0]], "C": [[1]]}, interval=interval, gains=gains)
-    return Estimator(observer(spec, spec.gains), initial=np.zeros(1))
+    return Estimator(KIND.observer(spec, spec.gains), initial=np.zeros(1))
 
 
 def test_a_table_of_gains_goes_by_the_gap_since_the_last_used_sample():

@@ -16,7 +16,7 @@ from ...search.refutation import surely_slow_mode
 from ...simulation.sensors import SensorObserver
 from ..base import Display, Hints, Kind, Refutation, Types
 from ..witnesses import STD_BESIDE_PROOF, accuracy_found, hidden_witness, missed_std, too_slow, worst_by_state
-from . import certificate, clocks, diagnosis, hints, log_checks, showing, simulate, timings
+from . import certificate, diagnosis, hints, log_checks, showing, simulate, timings
 from .gains import Certificate, Gains, SporadicGuarantee
 from .methods import method_of
 from .spec import Sporadic

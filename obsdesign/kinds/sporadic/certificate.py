@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,9 +10,6 @@ import numpy as np
 from ...kernel import claims, warm_up
 from ...kernel.arithmetic.base import Arithmetic, Unproven
 from ...kernel.arithmetic.scalars import roots
-from ...kernel.gap_maps.graph import Edge, Graph
-from ...kernel.gap_maps.steps import GapMap
-from ...kernel.rules import Range
 from ...kernel.storages.mean_square import mean_square_error
 from ...kernel.storages.quadratic import InTrueOrder
 from ...kernel.system import ErrorSystem
@@ -24,40 +19,13 @@ from ...model.accuracy import all_peaks
 from ...model.assumptions import Assumption
 from ...model.certificate import quadratic_storage
 from ...model.disturbances import bounds_assumed
-from ...model.schedule import clear_of_edges
 from ...model.section import FrozenDict
-from ...search.gap_maps import gap_map
 from . import clocks
 from .gains import Certificate, Gains, SporadicGuarantee
 from .sections import sized
 from .spec import Sporadic
 
 _LEAST_STD = 1e-100  # whose inverse can be squared
-_RING_EDGES = 280  # as many as the search for cycles follows
-
-
-def witness_graph(spec: Sporadic, gains: Gains, arithmetic: Arithmetic) -> Graph:
-    """For one sensor and fixed gains: the gap maps, each on gaps at which the observer surely uses its gain.
-
-    Under a rule for losses, each of its patterns is a ring of its own.
-    """
-    plant = spec.sensed(gains)
-    (sensor, *others), edges = plant.sensors, list[Edge]()
-    if others or sensor.gains is None:
-        return Graph(())
-    used = [((max(above, sensor.holdoff or -math.inf), up_to), L) for (above, up_to), L in sensor.gains]
-
-    @functools.cache
-    def steps(gaps: Range) -> list[GapMap]:
-        maps = (gap_map(plant, *piece, arithmetic) for piece in clear_of_edges(used, [gaps]))
-        return [step for step in maps if step.low <= step.high]
-
-    for number, bursts in enumerate(sensor.lossy.losses.patterns() if sensor.lossy else ()):
-        if sensor.lossy and (not edges or len(edges) + len(bursts) <= _RING_EDGES):
-            for k, lost in enumerate(bursts):
-                ends = (number, k), (number, (k + 1) % len(bursts))
-                edges += [Edge(step, *ends) for step in steps(sensor.lossy.gaps[lost])]
-    return Graph([*edges, *(Edge(step) for gaps in sensor.sure_gaps for step in steps(gaps))])
 
 
 def check(

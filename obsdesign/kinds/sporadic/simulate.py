@@ -21,7 +21,7 @@ from .clocks import clock_of
 from .disturbances import Disturbances
 from .gains import Gains
 from .lyapunov import lyapunov_signals
-from .observer import observer
+from .methods import method_of
 from .schedules import sample_times
 from .sections import SporadicScenario
 from .showing import shows_peaks
@@ -51,7 +51,7 @@ class _Run:
         if variant == "undelayed":
             scenario = scenario.model_copy(update={"delay": 0.0, "clock": None})
         self.spec, self.gains, self.trial, self.scenario, self.variant = spec, gains, trial, scenario, variant
-        self.rng, self.observer = np.random.default_rng(trial.seed), observer(spec, gains).without_wraps()
+        self.rng, self.observer = np.random.default_rng(trial.seed), method_of(spec).observer(gains).without_wraps()
         self.clock = Clock(scenario.clock or ClockModel(), trial.duration)
         self.disturbed = shows_peaks(spec) and not trial.nominal
         self.true = true = Disturbances(spec, self.rng, active=self.disturbed)

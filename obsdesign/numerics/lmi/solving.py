@@ -16,6 +16,7 @@ from .program import ACCURACY, Constraint, Equal, NormBound, Program, Solution, 
 
 BUILT_IN = "BUILTIN"
 DEFAULT_SOLVER = "CLARABEL"
+_FIRST_ORDER = "SCS"
 _LONGEST_SOLVE = 60.0  # seconds, so that one program cannot use up a whole search
 _LONGEST_WAIT = 86400.0  # seconds, for a search without a deadline
 
@@ -23,7 +24,7 @@ _LONGEST_WAIT = 86400.0  # seconds, for a search without a deadline
 def solver_name(requested: str | None) -> str:
     """The name in capitals. Raises `InputError` unless that solver is there and solves semidefinite programs."""
     name = (requested or DEFAULT_SOLVER).upper()
-    if name in (BUILT_IN, DEFAULT_SOLVER, "SCS"):
+    if name in (BUILT_IN, DEFAULT_SOLVER, _FIRST_ORDER):
         return name
     from . import external
 
@@ -55,8 +56,11 @@ def maximise(
 
     The solver is the one that the search names. If it names none, a program with `short_by` goes to the built-in
     method, whose steps stay inside by nature, and any other goes to Clarabel.
+    SCS is not accurate enough to end inside, so it too leaves a program with `short_by` to the built-in method.
     """
-    name = BUILT_IN if search.solver is None and short_by is not None else solver_name(search.solver)
+    name = solver_name(search.solver)
+    if short_by is not None and (search.solver is None or name == _FIRST_ORDER):
+        name = BUILT_IN
     program = _sorted(goal, list(constraints), unknowns, short_by)
     solution = Solution(Status.INFEASIBLE) if program is None else _solved(program, name, search)
     if solution.trouble and (trouble := f"{name} {solution.trouble}") not in search.troubles:

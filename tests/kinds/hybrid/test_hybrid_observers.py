@@ -19,7 +19,7 @@ from obsdesign.kernel.lemmas.decomposition import FlowBounds
 from obsdesign.kinds.hybrid import KIND
 from obsdesign.kinds.hybrid.decomposition import float_blocks
 from obsdesign.model.witness import Counterexample, Decays, RepeatedGaps
-from obsdesign.numerics.floats import FLOAT
+from obsdesign.numerics.floats import FLOAT, evaluated
 from obsdesign.numerics.integration import integrate
 from obsdesign.search.objectives import Decay
 from obsdesign.simulation.arc import Stop
@@ -169,7 +169,7 @@ def test_simulation_agrees_with_the_gap_map(seed, method):
         x - estimate,
     )
     for gap in gaps:
-        error = next(M for M in maps if M.low <= gap <= M.high)(gap) @ error
+        error = evaluated(next(M for M in maps if M.low <= gap <= M.high), gap) @ error
     assert np.subtract(*run(spec, spec.gains, gaps, x, estimate)) == pytest.approx(error, rel=1e-6, abs=1e-6)
 
 

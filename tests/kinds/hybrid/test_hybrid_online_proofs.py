@@ -23,7 +23,7 @@ from obsdesign.kinds.hybrid.decomposition import filter_of, float_blocks, plant_
 from obsdesign.kinds.hybrid.laws import KKL
 from obsdesign.kinds.hybrid.spec import Certificate
 from obsdesign.model.witness import Counterexample, Decays, RepeatedGaps
-from obsdesign.numerics.floats import FLOAT
+from obsdesign.numerics.floats import FLOAT, evaluated
 from obsdesign.numerics.search import Search
 from obsdesign.search.objectives import Decay
 from obsdesign.simulation.schedules import Trial
@@ -147,9 +147,8 @@ def test_a_weight_that_grows_along_the_flow(method, keys):
     assert online.estimate(online.flow(online.flow(state, 0.4), 0.6)) == pytest.approx([left])
     if method == "decomposition":
         assert arc.error_norm[-1] == pytest.approx(left**2, rel=1e-3)
-        assert KIND.timings(spec, spec.gains, Decay()).parts[0].graph(FLOAT).edges[0].step(1.0)[0, 0] == pytest.approx(
-            left
-        )
+        edge = KIND.timings(spec, spec.gains, Decay()).parts[0].graph(FLOAT).edges[0]
+        assert evaluated(edge.step, 1.0)[0, 0] == pytest.approx(left)
         assert FlowBounds(float_blocks(spec, spec.gains), 0.0).drift >= 2 + 2 * math.exp(-2)
         assert obsdesign.verify(spec).verdict == "proven"
     with pytest.raises(InputError, match="weight_slope must be symmetric and positive"):

@@ -20,7 +20,7 @@ from obsdesign.kernel.arithmetic.precision import decide
 from obsdesign.kinds.sampled_network import KIND
 from obsdesign.kinds.sampled_network.paper import tau_1
 from obsdesign.kinds.sampled_network.spec import Certificate
-from obsdesign.numerics.floats import FLOAT
+from obsdesign.numerics.floats import FLOAT, evaluated
 from obsdesign.search.objectives import Decay
 from obsdesign.simulation.schedules import Trial
 
@@ -246,7 +246,7 @@ def test_simulated_agents_agree_with_the_gap_map(seed):
         gap = arc.t[after] - arc.t[before]
         for M in (
             gap_map(spec, spec.gains, gap),
-            KIND.timings(spec, spec.gains, Decay()).parts[0].graph(FLOAT).edges[0].step(gap),
+            evaluated(KIND.timings(spec, spec.gains, Decay()).parts[0].graph(FLOAT).edges[0].step, gap),
         ):
             assert M @ arc.error[before] == pytest.approx(arc.error[after], rel=1e-8, abs=1e-9)
 

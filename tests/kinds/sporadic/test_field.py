@@ -37,7 +37,7 @@ def test_a_discrete_plant_with_a_singular_matrix():
     result = solved("discrete-plant")
     assert result.verdict == "proven" and result.decay_rate >= 5
     file = result.gain_file().as_dict()
-    assert "filter form" in file["update_law"] and file["format"] == "obsdesign-gains/2"
+    assert "filter form" in file["update_law"] and [own["kind"] for own in file["assumed"]] == ["at_steps"]
     np.testing.assert_allclose(file["predictor_form"]["L"], result.spec.plant.A @ result.gains.L)
 
 
