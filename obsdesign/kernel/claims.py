@@ -4,6 +4,7 @@
     overshoot      Quadratic, RecentGap, InTrueOrder          ClockDependent, Wirtinger, Exponential
     variances      CovarianceBound                            ClockDependent
 
+A kind that needs more of a storage than these figures calls it directly.
 Peaks and the warm-up are claims about the variances of a related system; see `peaks` and `warm_up`.
 """
 
@@ -30,7 +31,11 @@ def overshoot(system: ErrorSystem, storage: DecayStorage, rate: float, view: Vie
 
 
 def variances(system: ErrorSystem, storage: VarianceStorage) -> Sizes:
-    """A bound on the variance of each entry of e under the system's noise: at all times, from a start with no error."""
+    """A bound on the variance of each entry of e under the system's noise: at all times, from a start with no error.
+
+    Any other start dies away: each update is monotone and concave in the covariance, and the inequalities are strict.
+    So a covariance below λ times the bound, for a λ > 1, is below a smaller multiple after each event.
+    """
     if isinstance(storage, CovarianceBound):
         return storage.variances(system)
     return proven(system, storage, Variance()).squared_reaches()

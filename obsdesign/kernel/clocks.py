@@ -2,6 +2,9 @@
 
 A clock's age is the time since its last event that was used. Delays and holdoffs change nothing in the dynamics of the
 error. They only change which gaps can lie between two such events, and how old the newest one can be.
+
+An event overtakes an older one if it is used while that is still on its way. Two events are tied if the newer one comes
+without delay in the very instant in which the older one arrives, so that either may be applied first.
 """
 
 from __future__ import annotations
@@ -56,7 +59,10 @@ class Clock:
 
     @property
     def extra_events_help(self) -> bool:
-        """Whether using one more event never makes the error larger. That is so for the Kalman filter."""
+        """Whether using one more event never makes the error larger. Ties and overtaking then do no harm.
+
+        A subclass may say so only if every jump of the clock is a `KalmanUpdate`, as `model.sampled.Sensor` does.
+        """
         return False
 
     @property

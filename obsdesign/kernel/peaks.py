@@ -68,6 +68,8 @@ class Weighting:
         return found
 
     def as_noise(self, bounds: Bounded, clocks: Sequence[Clock]) -> EquivalentNoise:
+        if not self.rate >= 0:
+            raise Unproven("a peak's rate must be 0 or more", rounding=False)
         weights, shift = self.of(bounds), self.rate / 2
 
         def covariance(key: str | None, gained: arb) -> Exact:
@@ -83,8 +85,8 @@ class Weighting:
 
         measurement, inflation = {}, {}
         for clock in clocks:
-            if not (share := (self.share or {}).get(clock.name, 0.0)) < 1:
-                raise Unproven("a peak's share must be below 1", rounding=False)
+            if not 0 <= (share := (self.share or {}).get(clock.name, 0.0)) < 1:
+                raise Unproven("a peak's share must be 0 or more, and below 1", rounding=False)
             gained = settled_share(2 * shift, clock.shortest * _SPACING) if self.share is None else arb(share)
             measurement[clock.name] = covariance(clock.name, gained)
             inflation[clock.name] = upper(1 / (1 - arb(share)).sqrt())

@@ -7,7 +7,8 @@ and the proofs cover both outcomes wherever rounding could change one.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -19,6 +20,16 @@ GAP_MARGIN = 1e-3
 
 # A gap is a sum of steps, so one that equals a stated time may come out short of it by this share.
 SUM_ROUNDING = 1e-9
+
+
+def selects_always(selected_by: Iterable[Range]) -> bool:
+    """Whether every gap lies in one of these ranges (above, up_to], so that a table always has an entry."""
+    covered = -math.inf
+    for above, up_to in sorted(selected_by):
+        if above > covered:
+            return False
+        covered = max(covered, up_to)
+    return covered == math.inf
 
 
 def overlaps(

@@ -16,10 +16,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from .arithmetic.base import Arithmetic
+from .arithmetic.base import Arithmetic, Unproven
 from .arithmetic.enclosed import Enclosed, Exact, Sizes
 from .clocks import Clock
-from .rules import Range
+from .rules import Range, selects_always
 from .time_bases import TimeBase
 
 PROCESS = None  # stands beside the clocks' names, for the input w
@@ -145,11 +145,25 @@ class ErrorSystem:
         return next(iter(self.modes.values())).error_size
 
     def table(self, clock: Clock) -> list[tuple[Range, Jump]]:
-        """The jumps of a clock, each with the gaps that select it."""
-        return [(jump.gaps, jump) for jump in self.jumps if jump.clock == clock.name]
+        """The jumps of a clock, each with the gaps that select it. Raises `Unproven` if some gap selects none.
+
+        Only a system that starts `AtEvent` may have a mode without jumps. No event comes in it.
+        """
+        table = [(jump.gaps, jump) for jump in self.jumps if jump.clock == clock.name]
+        by_mode: dict[Hashable, list[Range]] = {name: [] for name in self.modes if isinstance(self.start, AtRest)}
+        for gaps, jump in table:
+            by_mode.setdefault(jump.source, []).append(gaps)
+        if not all(map(selects_always, by_mode.values())):
+            raise Unproven(f"some gap of `{clock.name}` selects no jump", rounding=False)
+        return table
 
     def shifted(self, rate: float) -> ErrorSystem:
         """The system of exp(rate · t) z. If its state stays bounded, z decays at that rate."""
-        time = self.time_base
-        modes = {key: replace(own, A=time.shifted(own.A, rate, self.arithmetic)) for key, own in self.modes.items()}
-        return replace(self, modes=modes)
+
+        def faster(mode: Mode) -> Mode:
+            return replace(mode, A=self.time_base.shifted(mode.A, rate, self.arithmetic))
+
+        start = self.start
+        if isinstance(start, AtRest) and start.waiting is not None:
+            start = start._replace(waiting=faster(start.waiting))
+        return replace(self, modes={name: faster(mode) for name, mode in self.modes.items()}, start=start)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from time import monotonic
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class IntegrationFailed(ArithmeticError):
 
 
 @dataclass(frozen=True)
-class RiccatiMap:
+class Stretch:
     """The `end` state at `time`; the states at the ticks before it; the guard that ended it, if one did."""
 
     time: float
@@ -40,13 +41,14 @@ def integrate(
     longest_step: float = math.inf,
     *,
     relative: float = 1e-10,
-) -> RiccatiMap:
-    """`tolerance` is the absolute one. Stops early at an overflow."""
+    deadline: float = math.inf,
+) -> Stretch:
+    """`tolerance` is the absolute one. Stops early at an overflow, and fails at the `deadline`."""
     from scipy.integrate import LSODA
     from scipy.optimize import brentq
 
     if end - start <= 1e-14 * abs(end):
-        return RiccatiMap(end, state, [])
+        return Stretch(end, state, [])
     # Time counts from the start, so that short stretches keep their precision.
     solver = LSODA(
         lambda t, z: change(start + t, z), 0.0, state, end - start, rtol=relative, atol=tolerance, max_step=longest_step
@@ -56,7 +58,7 @@ def integrate(
     for _ in range(_MOST_STEPS):
         with ignoring_warnings(UserWarning):  # the status tells the same
             solver.step()
-        if solver.status == "failed" or not np.isfinite(solver.y).all():
+        if solver.status == "failed" or not np.isfinite(solver.y).all() or monotonic() > deadline:
             break
         time, fired = solver.t, None
         after = guards(start + time, solver.y) if guards else before
@@ -75,9 +77,9 @@ def integrate(
         while dense and waiting and waiting[-1] < start + time:
             samples.append((waiting[-1], dense(waiting.pop() - start)))
         if dense and fired is not None:
-            return RiccatiMap(start + time, dense(time), samples, fired)
+            return Stretch(start + time, dense(time), samples, fired)
         if solver.status == "finished" or np.abs(solver.y).max() > 1e151:
-            return RiccatiMap(end if solver.status == "finished" else start + time, solver.y, samples)
+            return Stretch(end if solver.status == "finished" else start + time, solver.y, samples)
         before = after
     raise IntegrationFailed(f"the integrator failed near t = {start + solver.t:.6g}")
 

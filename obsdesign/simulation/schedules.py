@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -33,6 +34,7 @@ class Trial:
     estimate: Vector | None = None
     points: int = 600
     certificate: object = None  # for a run that draws its Lyapunov function
+    deadline: float = math.inf  # at which a run that integrates step by step gives up
 
     def start(self, scenario: object, n: int, copies: int = 1) -> tuple[Vector, Vector]:
         """The initial state and stacked estimate: this trial's, else the scenario's, else ones and zeros."""

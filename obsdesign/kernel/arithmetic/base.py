@@ -37,6 +37,7 @@ class Metric:
     """The norm |x|_P = √(xᵀ P x). `frame` holds T and T⁻¹ for a T with TᵀT = P, but for rounding.
 
     `R` and `inverse` are T and T⁻¹ times 1 + `distortion`, so that |x|_P ≤ |R x| and ‖M‖_P ≤ ‖R M inverse‖.
+    A claim about P itself uses those two. One that may as well be about TᵀT uses the frame, as `covariance` does.
     """
 
     P: Exact

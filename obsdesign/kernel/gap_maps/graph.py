@@ -111,7 +111,11 @@ class Prover:
             self._decaying[key] = step.generator  # keeps the id in use
 
     def bound(self, step: Step, before: Enclosed | None, after: Enclosed | None, metric: Metric) -> float:
-        """A bound on exp(rate·v) ‖before · M(v) · after‖ over the step's gaps."""
+        """A bound on exp(rate·v) ‖before · M(v) · after‖ over the step's gaps.
+
+        Each branch is sound for any `after`. Asking whether it is the metric's own inverse only picks a tighter bound,
+        or the side from which the bisection is cheaper.
+        """
         arithmetic = self.arithmetic
         left, right = (arithmetic.identity(len(metric.P)) if side is None else side for side in (before, after))
         if isinstance(step, ClosedForm):

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from flint import arb
 
+from ..arithmetic.base import Unproven
 from ..arithmetic.scalars import upper
 from ..clocks import Link
 from ..rules import Range
@@ -58,8 +59,17 @@ def graph_of(system: ErrorSystem, window: int = 0) -> Graph:
     """Every timing that the clock allows is a path of this graph.
 
     Its nodes are the modes. With a `window`, there is one mode, and its nodes are those of the loss automaton.
+
+        a gap between two used events       an edge; `Clock.used_gaps` widens it for holdoffs and overtaking
+        a stay that never ends              an edge from its mode to itself
+        a first event, which may be early   `first`
+        any time until the next event       `between`
+        the instant of a tie                `between` too, and `early` if the first two events are tied
+        any time before the first event     `start`
     """
     clock, maps, start = system.clock, GapMaps(system), system.start
+    if isinstance(start, AtRest) and (start.state is not None or (start.waiting is not None and clock.delay)):
+        raise Unproven("gap maps start from the error alone, and a wait ends with a prompt event", rounding=False)
     table = system.table(clock)
 
     def edge(link: Link[Jump]) -> Edge:
@@ -106,6 +116,8 @@ def in_true_order(system: ErrorSystem, growth: float | None = None) -> Graph:
     graph = Graph.loops(maps.jumping(clock.gaps), maps.jumping([(0.0, clock.longest)]), [waiting], waiting)
     if growth is None:
         return graph
+    if not growth >= 0:  # the price is then largest at the end of the blind time
+        raise Unproven("certificate.late.growth must be 0 or more", rounding=False)
     late = [step.shifted(-growth, arithmetic) for step in maps.jumping([(clock.shortest, blind)])]
     price = waiting.left * arithmetic.lift((arb(growth) * blind).exp())
     return Graph(

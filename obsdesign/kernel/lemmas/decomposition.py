@@ -84,7 +84,8 @@ class FlowBounds:
     def _coupling(self) -> Sizes:
         """The residual blocks feed e_no = w + S Π⁻¹ q back into q' and w'.
 
-        So X = ∫|e_no| is at most exposure · (start + feedback · X), and a small-gain argument solves that for X.
+        Let X = ∫|e_no| over a flow. They then add at most feedback · X to (|q|, |w|), and a unit of each causes at most
+        `exposure` of X. So X ≤ exposure · (start + feedback · X), which gives X ≤ exposure · start / (1 − loop gain).
         """
         blocks, half_rate = self.blocks, self.blocks.forgetting / 2
         if not (blocks.flow_residual or blocks.output_residual):

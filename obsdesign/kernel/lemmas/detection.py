@@ -105,7 +105,8 @@ class SettledError:
     def per_delay(self) -> float:
         """M₀ / Δ, for a detection within the time Δ. Until then, the mismatch of the models drives the error.
 
-        What enters at the time s has decayed by exp(−α(t − s)) at t, and such windows fill at most Δ of any stay.
+        What enters at the time s has decayed by exp(−α(t − s)) at t. Each stay holds one such window, of a length of
+        at most Δ. So the windows sum to at most Δ / (1 − exp(−α · min_dwell)).
         """
         arithmetic, worst = self.prover.arithmetic, 0.0
         for source, target in self.switches:

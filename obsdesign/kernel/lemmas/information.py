@@ -1,5 +1,6 @@
 """The proof for the Kalman-like observer (16) of Tran, Bernard and Marconi: a lower bound on its information matrix.
 
+The observer is a Kalman filter whose P grows by λ P in a flow, and is divided by a γ ≤ 1 at a jump.
 After j jumps let c = exp((λ − 2α) t) / γʲ and W = c P⁻¹. Then exp(2αt) eᵀW e never rises, and with A = F + αI
     W' = −AᵀW − W A + c HcᵀRc⁻¹Hc,   (W⁺)⁻¹ = J (W + c HdᵀRd⁻¹Hd)⁻¹ Jᵀ + floor · P0 / c⁺.
 Both are monotone in W and in c. So a Z(τ) that starts below W, and obeys them as inequalities at the least c, stays
@@ -58,6 +59,8 @@ class Terms(NamedTuple):
     @classmethod
     def of(cls, plant: HybridPlant, observer: Forgetting, rate: float, arithmetic: Arithmetic) -> Terms:
         lift = arithmetic.lift
+        if not 0 < observer.gamma <= 1:  # only then does a jump never lower c
+            raise Unproven("gamma must be above 0 and at most 1", rounding=False)
         # At least t / longest − 1 jumps have passed by the time t.
         shortfall = (2 * arb(rate) - observer.rate) * plant.flows[1]
         if not (2 * rate <= observer.rate or shortfall + arb(observer.gamma).log() <= 0):

@@ -74,6 +74,8 @@ def envelope(blocks: Blocks, T: Immersion, Q: Exact, rate: float, view: View) ->
         (seen_room * first_filter + filter_by_seen * left_full * first_seen) / determinant,
         (seen_by_filter * first_filter + filter_room * first_seen) / determinant,
     )
+
+    # At any time, |e| ≤ |D_no| |e_no| + |D_o| |e_o|, from the sizes at the start of the first flow or of a later one.
     hidden = norm(before @ blocks.D_no)
     error_by_seen = (norm(before @ D_o) + hidden * hidden_by_seen) * left_any
     return max(upper(hidden * hidden_by_filter * eta + error_by_seen * e_o) for eta, e_o in (start, later))

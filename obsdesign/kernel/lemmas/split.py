@@ -1,6 +1,7 @@
 """A hybrid plant in the coordinates x = D_o z_o + D_no z_no, of which flows reveal z_o.
 
-The observers (43) and (76) of Tran, Bernard and Marconi both have the flow gain (I, S) Π⁻¹ Hᵀ there, with
+There F has the blocks F_o, F_no and F_n, and the output is H z_o. The observers (43) and (76) of Tran, Bernard and
+Marconi both add (I, S) Π⁻¹ Hᵀ (y − H ẑ_o) to the model in a flow, with
 
     Π' = −λ Π − F_oᵀ Π − Π F_o + Hᵀ H        S' = F_no + F_n S − S F_o
 
@@ -16,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arithmetic.base import Arithmetic
+from ..arithmetic.base import Arithmetic, Unproven
 from ..arithmetic.enclosed import Enclosed, Exact, Operand, arranged
 from ..arithmetic.scalars import plus, times
 from ..gap_maps.steps import GapMap
-from ..rules import Range, overlaps
+from ..rules import Range, overlaps, selects_always
 
 _LARGEST_FLOW = 64  # states of `Blocks.steady_flow`; beyond them its check in balls takes too long
 
@@ -135,6 +136,8 @@ class Blocks:
 
     def jumps(self, low: float, high: float) -> list[tuple[float, float, Enclosed]]:
         """Ranges that cover these flow lengths, each with a jump that may end them."""
+        if not selects_always(gaps for gaps, _ in self.jump_gains):
+            raise Unproven("some flow length selects no gain", rounding=False)
         return [(first, last, self.jump(L)) for first, last, L in overlaps(self.jump_gains, [(low, high)])]
 
     @cached_property

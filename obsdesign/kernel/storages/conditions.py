@@ -9,6 +9,9 @@ Each says that the system is dissipative: with the inputs w and v, and the rate 
 
 Without inputs, V then decays like exp(−2αt). With white noise scaled to unit size and S = I, the same inequalities say
 that a covariance below Y⁻¹ stays below it: they are the Schur complements of those for the covariance.
+
+The first event may come early. That needs no condition: each clock starts at the age that makes its first gap an
+allowed one, and the figures are taken over all ages.
 """
 
 from __future__ import annotations

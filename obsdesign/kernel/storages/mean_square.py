@@ -1,4 +1,4 @@
-"""The mean square error just after an event, in the long run, from a P that is known to prove a decay.
+"""The mean square error just after an event, in the long run, from a P that proves a decay.
 
 In the frame where P = I, a gap and its jump take a covariance I to S(v) = J (E Eᵀ + Q(v)) Jᵀ + D R Dᵀ. Let ‖S‖ ≤ 1 + δ
 and ‖J E‖ ≤ ρ < 1 on all gaps. A covariance below c I, with c = 1 + δ / (1 − ρ²), then stays below it.
@@ -13,8 +13,10 @@ from flint import arb
 from ..arithmetic.base import Metric
 from ..arithmetic.enclosed import Exact, arranged
 from ..arithmetic.scalars import lower, settled_share, times, upper
+from ..gap_maps.graph import Graph, Prover
 from ..gap_maps.interval import peak
 from ..gap_maps.steps import flow_map
+from ..gap_maps.timings import GapMaps
 from ..system import ErrorSystem, Linear
 
 _MOST_CELLS = 2000
@@ -22,9 +24,10 @@ _EXCESS = 8e-3  # h² ‖S''‖ over 1 − ρ², at which the grid adds a thousa
 
 
 def mean_square_error(system: ErrorSystem, P: Exact, rate: float) -> float | None:
-    """For one clock in continuous time, and a P that contracts at `rate` on its gaps. None if a gap can be 0."""
+    """For one clock in continuous time. Raises `Unproven` unless P contracts at `rate`. None if a gap can be 0."""
     arithmetic, clock = system.arithmetic, system.clock
     metric = arithmetic.metric(P, "certificate.P")
+    Prover(metric, rate, arithmetic).prove(Graph.loops(GapMaps(system).jumping(clock.gaps)))
     factors = []
     for low, high, jump in clock.selections(system.table(clock), clock.gaps):
         assert isinstance(jump.update, Linear)
@@ -37,6 +40,7 @@ def _invariant_level(system: ErrorSystem, jump: Linear, low: float, high: float,
     """The level c for one jump on the gaps from `low` to `high`.
 
     S is bounded on a grid. Between its points, S'' = J E (A X + X Aᵀ) Eᵀ Jᵀ with X = A + Aᵀ + W bounds it.
+    As ‖J E‖ < 1, that is at most ‖A X + X Aᵀ‖.
     """
     assert system.noise is not None and jump.D is not None
     if (room := lower(settled_share(2 * rate, low))) <= 0:  # 1 − ρ²

@@ -45,7 +45,7 @@ def _claims_proof(gains: Gains, certificate: Certificate | None) -> bool:
 
 def check(spec: Hybrid, gains: Gains, certificate: Certificate, rate: float, arithmetic: Arithmetic) -> Guarantee:
     if not _claims_proof(gains, certificate):
-        return sampling.check(spec, gains, rate)
+        return sampling.check(spec, gains, rate, arithmetic.deadline)
     for key in BESIDE:  # a figure from samples must not pass for a proven one
         if (other := getattr(certificate, key)) and not _claims_proof(gains, other):
             raise Unproven(f"certificate.{key} holds no proof", rounding=False)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import time
+from dataclasses import replace
 
 import numpy as np
 
-from ...kernel.arithmetic.base import Unproven
+from ...kernel.arithmetic.base import OutOfTime, Unproven
 from ...model.assumptions import Assumption
 from ...model.outcome import Guarantee, Sampled
 from ...numerics.linear import Matrix, abscissa, spectral_radius
@@ -66,12 +68,14 @@ def _conditions(spec: Hybrid, gains: Gains, rate: float) -> str:
     return Assumption.SAMPLES.stated(conditions="the invertibility of J_no and of T", **sizes)
 
 
-def check(spec: Hybrid, gains: Gains, rate: float) -> Guarantee:
+def check(spec: Hybrid, gains: Gains, rate: float, deadline: float) -> Guarantee:
     assumption, n, overshoot = _conditions(spec, gains, rate), len(spec.plant.F), 1.0
     for seed, schedule in enumerate(_SCHEDULES):
         error = np.random.default_rng(seed).standard_normal(n) * spec.scales
         trial = Trial(NOMINAL_JUMPS * spec.time_scale, schedule, None, seed, True, np.zeros(n), error, points=200)
-        arc = simulate(spec, gains, trial)[0]
+        arc = simulate(spec, gains, replace(trial, deadline=deadline))[0]
+        if time.monotonic() > deadline:
+            raise OutOfTime
         weighted = arc.error_norm * np.exp(rate * arc.t) / arc.error_norm[0]
         # A quick first drop can mask a slow tail, so the last third of the run must also be below the middle one.
         middle, last = (weighted[arc.j >= arc.j[-1] * share].max() for share in (1 / 3, 2 / 3))

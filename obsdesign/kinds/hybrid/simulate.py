@@ -75,6 +75,7 @@ def simulate(spec: Hybrid, gains: Gains, trial: Trial) -> list[Arc]:
                 guard or outgrown,
                 reach / 20 if guard else math.inf,
                 relative=1e-10 * coarse,
+                deadline=trial.deadline,
             )
         except (IntegrationFailed, np.linalg.LinAlgError):
             recorder.stop = Stop.INTEGRATION_FAILED

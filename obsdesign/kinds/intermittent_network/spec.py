@@ -109,7 +109,7 @@ class Gains(Section):
 
 
 class AgeTerm(Section):
-    """A matrix that is a polynomial in one agent's age between knots; see `proof.timers.Timer`."""
+    """A matrix that is a polynomial in one agent's age between knots; see `kernel.storages.forms.ClockTerm`."""
 
     knots: Times
     Y: tuple[Square, ...]

@@ -1,5 +1,6 @@
 """The hybrid kind: analysis, designs, verdicts and bad input."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -306,3 +307,11 @@ def test_each_method_has_its_own_keys_and_reads_the_others_as_none(name, own, fo
     assert own in dict(gains) and foreign not in dict(gains)
     assert getattr(gains, foreign) is None and not hasattr(gains, "Lx")
     assert file.spec.replace(gains=gains.as_dict() | {foreign: None}).gains == gains
+
+
+def test_the_time_limit_ends_the_simulations_of_a_sampled_check():
+    """With so large a lambda each flow takes a hundred thousand steps."""
+    file = obsdesign.load(FROZEN / "hybrid-kalman.gains.yaml")
+    stiff = dataclasses.replace(file, gains=file.gains.model_copy(update={"forgetting": 1e6}))
+    result = obsdesign.verify(stiff, time_limit=0.5)
+    assert result.verdict == "undecided" and "time limit" in result.reason
