@@ -11,7 +11,7 @@ from end_to_end.timings import Rule
 from generated import needs_compiler
 
 import obsdesign
-from obsdesign.model import rules
+from obsdesign.kernel import rules
 from obsdesign.simulation.coverage import GapWatch
 
 pytestmark = needs_compiler
