@@ -20,7 +20,7 @@ from .arithmetic.base import Unproven
 from .arithmetic.scalars import upper
 from .losses import LossRule, loss_automaton, most_nodes
 from .rules import Range
-from .time_bases import TimeBase, steps_within, time_base, whole_steps
+from .time_bases import TimeBase, time_base, whole_steps
 
 T = TypeVar("T")
 ANY_SIZE = 2**62  # of a loss automaton
@@ -81,8 +81,7 @@ class Clock:
     @property
     def shortest(self) -> float:
         """The least time between two used events."""
-        shortest = max(self.gaps[0][0], self.holdoff)
-        return shortest if self.dt is None else steps_within(shortest, shortest, self.dt).start * self.dt
+        return self.time_base.first_from(max(self.gaps[0][0], self.holdoff))
 
     @property
     def longest(self) -> float:

@@ -74,7 +74,7 @@ def _since_the_jump(system: ErrorSystem, G: Enclosed) -> Sizes:
     for start, end in itertools.pairwise(ages):
         E = time.motion(A, A * 0.0, start, arithmetic)[0]
         width = arb(end) - start
-        length = upper(width) if time.dt is None else round((end - start) / time.dt)
+        length = time.units_between(start, end)
         for j in range(G.shape[1]):
             Q = time.motion(A, G[:, j : j + 1] @ G[:, j : j + 1].T, width, arithmetic)[1]
             total = plus(total, roots(times(arithmetic.magnitudes(E @ Q @ E.T).diagonal(), length)))

@@ -9,7 +9,7 @@ from flint import arb
 
 from .arithmetic.base import Arithmetic
 from .arithmetic.enclosed import Enclosed
-from .arithmetic.scalars import settled_share
+from .arithmetic.scalars import settled_share, upper
 from .rules import GAP_MARGIN, Range
 
 _WHOLE = 1e-6  # of a step: a time this close to a multiple is that multiple
@@ -31,15 +31,27 @@ def nearest_step(time: float, dt: float | None) -> float:
 
 @dataclass(frozen=True)
 class Continuous:
-    """z' = A z + noise of the intensity W."""
+    """z' = A z + noise of the intensity W.
+
+    `step` is the least time that can pass, and `unit` the time over which the noise adds the covariance W.
+    """
 
     dt = None
     step = 0.0
+    unit = 1.0
     gap_margin = GAP_MARGIN
 
     def within(self, low: float, high: float) -> Range | None:
         """The first and the last instant from `low` to `high`; None if there is none."""
         return low, high
+
+    def first_from(self, time: float) -> float:
+        """The first instant that is not before this time."""
+        return time
+
+    def units_between(self, start: float, end: float) -> float:
+        """How many of `unit` lie between two instants, rounded up."""
+        return upper(arb(end) - start)
 
     def shifted(self, A: Enclosed, rate: float, arithmetic: Arithmetic) -> Enclosed:
         """The A of exp(rate · t) z."""
@@ -67,9 +79,19 @@ class Discrete:
     def step(self) -> float:
         return self.dt
 
+    @property
+    def unit(self) -> float:
+        return self.dt
+
     def within(self, low: float, high: float) -> Range | None:
         counts = steps_within(low, high, self.dt)
         return (counts[0] * self.dt, counts[-1] * self.dt) if counts else None
+
+    def first_from(self, time: float) -> float:
+        return steps_within(time, time, self.dt).start * self.dt
+
+    def units_between(self, start: float, end: float) -> float:
+        return round((end - start) / self.dt)
 
     def shifted(self, A: Enclosed, rate: float, arithmetic: Arithmetic) -> Enclosed:
         return A * arithmetic.lift((arb(rate) * self.dt).exp()) if rate else A

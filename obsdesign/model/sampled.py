@@ -207,7 +207,7 @@ class SampledSystem:
     @property
     def per_gap(self) -> float:
         """The W that adds about 1 over the longest gap."""
-        return (self.dt or 1.0) / self.time
+        return self.time_base.unit / self.time
 
 
 @dataclass(frozen=True, eq=False)

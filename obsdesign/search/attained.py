@@ -187,7 +187,7 @@ def covariances_before_samples(plant: SampledSystem, position: float) -> list[Ma
     """For each sensor, the mean covariance that its samples meet, when gaps are this far along their intervals."""
     spans = ((sensor, sensor.shortest, sensor.sure_gaps[-1][1]) for sensor in plant.sensors)
     ends = ((sensor, low, nearest_step(low + position * (high - low), plant.dt)) for sensor, low, high in spans)
-    sensors = [replace(sensor, gaps=[(low, max(high, plant.dt or 0.0))], lossy=None) for sensor, low, high in ends]
+    sensors = [replace(sensor, gaps=[(low, max(high, plant.time_base.step))], lossy=None) for sensor, low, high in ends]
     recursion = _Recursion(clocked(plant))
     schedule = next(schedules(sensors))
     state, events, met = recursion.settled(schedule).H, schedule.events(), [list[Matrix]() for _ in sensors]

@@ -113,7 +113,7 @@ class PeakBounds:
         """By disturbance, the peak that would be proven for it alone."""
         plant, rate = self.part.plant, exponents[0]
         gained = -np.expm1(-rate * np.array([0.0, *(own.shortest for own in plant.sensors)]) if by_time else -exponents)
-        gained[0] = rate if plant.dt is None else -math.expm1(-rate * plant.dt)
+        gained[0] = float(plant.time_base.fading(rate))
         each = np.repeat(gained, np.diff(self.responses.firsts))
         return np.sqrt(self._sums(state, exponents) * group / np.maximum(each, 1e-300))
 
@@ -152,7 +152,7 @@ def _like_noise(part: Disturbed, lasting: float) -> SampledSystem:
     """White noise that does about as much as disturbances which keep their sign for this long."""
     plant, G = part.plant, part.G * part.sizes[PROCESS]
     sensors = [replace(sensor, R=np.diag(part.sizes[sensor.name] ** 2)) for sensor in plant.sensors]
-    return replace(plant, W=G @ G.T * lasting / (plant.dt or 1.0), sensors=sensors)
+    return replace(plant, W=G @ G.T * lasting / plant.time_base.unit, sensors=sensors)
 
 
 class _GainSearch:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
+from ..kernel.time_bases import time_base
 from ..numerics.floats import evaluated
 from ..numerics.linear import Matrix, spectral_radius, square_root, symmetric
 from .problem import Noise, Point, Problem
@@ -79,7 +80,9 @@ def plain_noise(problem: Problem, *, user_units: bool, measurement: float = 0.1)
     spread = right / problem.scales * np.exp(np.log(problem.scales).mean()) if user_units else right
     process = spread @ spread.T
     seen = sum(np.einsum("ij,jk,ik->i", piece.out, process, piece.out) for piece in problem.pieces)
-    return Noise(process * (problem.dt or 1.0) / problem.longest, np.diag(measurement * np.where(seen, seen, 1.0)))
+    return Noise(
+        process * time_base(problem.dt).unit / problem.longest, np.diag(measurement * np.where(seen, seen, 1.0))
+    )
 
 
 def kalman_seed(problem: Problem, noise: Noise, rate: float, position: float = 0.5) -> Point | None:

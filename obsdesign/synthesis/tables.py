@@ -68,7 +68,7 @@ def settled_covariance(plant: SampledSystem, search: Search) -> Matrix:
 
 def _step_gain(listening: Listening, sensor: Sensor, gaps: Range, usual: Matrix, share: float) -> tuple[Matrix, Matrix]:
     """The gain, and the covariance that it meets, if this `share` of the gaps before were in the step as well."""
-    low = min(gaps[0] + (sensor.dt or 0.0) / 2, gaps[1])
+    low = min(gaps[0] + sensor.time_base.step / 2, gaps[1])
     stretches, start = [listening(nearest_step(gap, sensor.dt)) for gap in low + (gaps[1] - low) * _WITHIN], usual
     for _ in range(_REPEATS if share else 1):
         before = symmetric(np.mean([stretch.applied(start) for stretch in stretches], axis=0))
@@ -170,7 +170,7 @@ def outage_gains(plant: SampledSystem, sensor: Sensor, usual: Matrix, search: Se
     noisy = replace(sensor, R=invertible_noise(plant, sensor))
     count = min(_OUTAGE_STEPS, max(2, _OUTAGE_NUMBERS // (sensor.C.size * len(plant.sensors))))
     edges = [
-        rounded((sensor.oldest + (plant.dt or 0.0) / 2) * _CLEARANCE * _OUTAGE_RATIO**k, 3, up=True)
+        rounded((sensor.oldest + plant.time_base.step / 2) * _CLEARANCE * _OUTAGE_RATIO**k, 3, up=True)
         for k in range(count + 1)
     ]
     found, flow = list[tuple[float, Matrix]](), flow_of(plant.A, plant.dt)

@@ -36,7 +36,7 @@ def _noise(observer: KalmanFilter, precision: Precision) -> dict[str, Any]:
         "nodes": (nodes + 1) / 2,
         "weights": weights / 2,
     }
-    return counts | tables | {"noise_top": step / 2, "noise_tick": tick, "half_step": (plant.dt or 0.0) / 2}
+    return counts | tables | {"noise_top": step / 2, "noise_tick": tick, "half_step": plant.time_base.step / 2}
 
 
 def program(observer: KalmanFilter, precision: Precision) -> Program:

@@ -15,7 +15,7 @@ from ...kernel.arithmetic.factors import covering, rounding_slack
 from ...kernel.inputs import at_most
 from ...kernel.rules import GAP_MARGIN
 from ...kernel.system import PROCESS
-from ...kernel.time_bases import nearest_step, steps_within, whole_steps
+from ...kernel.time_bases import nearest_step, steps_within, time_base, whole_steps
 from ...model import sampled
 from ...model.sampled import Disturbed
 from ...model.schedule import StepsOrAuto
@@ -93,7 +93,7 @@ class Problem(Spec):
     def nominal_gap(self, sensor: str) -> float:
         """The one for which a user would have designed: `usual_gap`, or the middle of the interval."""
         own = self.all_sensors[sensor]
-        return max(nearest_step(own.usual_gap or sum(own.interval) / 2, self.plant.dt), self.plant.dt or 0.0)
+        return max(nearest_step(own.usual_gap or sum(own.interval) / 2, self.plant.dt), time_base(self.plant.dt).step)
 
     @property
     def is_kalman(self) -> bool:
@@ -241,7 +241,7 @@ class Problem(Spec):
         return Axis(
             "longest gap" if self.sensors is None else f"longest gap of `{sensor}`",
             high,
-            low or self.plant.dt or 0.0,
+            low or time_base(self.plant.dt).step,
             step=self.plant.dt,
         )
 

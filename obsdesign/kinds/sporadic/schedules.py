@@ -34,7 +34,7 @@ def _gaps(sensor: Sensor, trial: Trial, rng: np.random.Generator) -> Iterator[fl
     else:
         each = [trial.gaps([own], rng) for own in sensor.lossy.gaps]
         gaps = (next(each[j]) for j in sensor.lossy.losses.drawn(rng, _EAGERNESS.get(trial.schedule, 0.1)))
-    return (max(nearest_step(gap, sensor.dt), sensor.dt or 0.0) for gap in gaps)
+    return (max(nearest_step(gap, sensor.dt), sensor.time_base.step) for gap in gaps)
 
 
 def _times(sensor: Sensor, trial: Trial, rng: np.random.Generator, *, several: bool) -> list[float]:

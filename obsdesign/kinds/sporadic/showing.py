@@ -31,7 +31,7 @@ def noisy_duration(spec: Sporadic) -> float | None:
     plant = spec.sensed()
     information = sum(own.C.T @ np.linalg.pinv(own.R) @ own.C / own.longest for own in plant.sensors)
     # The poles of the Kalman–Bucy filter that gets as much information per unit of time.
-    A, W = drift(plant.A, plant.dt), plant.W / (plant.dt or 1.0)
+    A, W = drift(plant.A, plant.dt), plant.W / plant.time_base.unit
     rates = np.abs(np.linalg.eigvals(np.block([[A.T, -information], [-W, -A]])).real)
     settled = _TIME_CONSTANTS / max(float(rates.min()), 1e-9 / spec.time_scale)
     most = _MOST_SAMPLES / sum(2 / (own.shortest + own.longest) for own in plant.sensors)
