@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 from collections import Counter
 
 import forge
@@ -12,10 +13,10 @@ from scipy.integrate import solve_ivp
 from soundness import accuracy, forgery, precise
 from soundness.claims import CLAIMS, false_claim
 from soundness.dynamics import riccati_flow
-from soundness.oracles import achieved, attack
+from soundness.oracles import achieved, attack, dies_out
 from soundness.precise import Flow, exact, floats, spectral_radius
 from soundness.problems import FAMILIES, KINDS, problem
-from soundness.schedules import Schedule, sample
+from soundness.schedules import Schedule, sample, steady
 from soundness.trial import falsehood, replay, run
 from support import CONFIGS, FROZEN, solved
 
@@ -316,3 +317,12 @@ def test_a_problem_about_accuracy_is_decided_and_stands_its_attacks(number, verd
 def test_no_forgery_for_two_sensors_passes(rng):
     honest = obsdesign.design(TWO_SENSORS | {"method": "kalman"}).gain_file().as_dict()
     assert_no_forgery(forgery.forge_from(honest, rng, 0.2, 10, accuracy=True), 10)
+
+
+@pytest.mark.parametrize(("gap", "kept"), [(1.0, 0.5), (2.5, 0.25), (4.0, 0.125)])
+def test_the_oracle_uses_the_recovery_gain_of_a_long_gap(gap, kept):
+    spec = {"kind": "sporadic", "plant": {"A": [[0.0]], "C": [[1.0]]}, "timing": {"interval": [gap, gap]}}
+    recovery = [{"above": 2.0, "L": [[0.75]]}, {"above": 3.0, "L": [[0.875]]}]
+    file = {"spec": spec, "gains": {"L": [[0.5]], "recovery": {"sample": recovery}}}
+    rate = -math.log(kept) / gap
+    assert dies_out(file, steady(spec), 0.99 * rate) and not dies_out(file, steady(spec), 1.01 * rate)

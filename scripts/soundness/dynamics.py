@@ -48,6 +48,10 @@ def corrected(M: Any, L: Any, H: Any) -> arb_mat:
 
 
 def _sample_gain(gains: Data, gap: float) -> Any:
+    """After a gap above some step of `recovery`, the last such step's gain takes the place of the usual one."""
+    outages = [step for steps in gains.get("recovery", {}).values() for step in steps if float(step["above"]) < gap]
+    if outages:
+        return outages[-1]["L"]
     return gains["L"] if "L" in gains else stepped(gains["by_gap"], gap)
 
 
