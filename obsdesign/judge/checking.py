@@ -9,7 +9,7 @@ from ..kernel.arithmetic.base import Arithmetic, Unproven
 from ..kernel.arithmetic.precision import decide
 from ..kernel.views import PLAIN, View
 from ..kinds.base import Kind
-from ..model.outcome import Guarantee, Verdict
+from ..model.outcome import Guarantee, Verdict, require_statable
 from ..model.spec import Spec
 from ..numerics.search import Search
 
@@ -47,8 +47,7 @@ def backed(kind: AnyKind, spec: Spec, gains: Any, certificate: Any, rate: float,
         aimless = spec.model_copy(update={"goal": type(spec.goal)()})  # the goals are the first certificate's to meet
         other = kind.check(aimless, gains, own, own.decay_rate, arithmetic).figures()
         figures |= {key: other[key] for key in guarantee.OF_NOISE if key in other}
-    if not all(x < 1e140 for x in figures.values()):
-        raise OverflowError("the bound on the error is too large to state")
+    require_statable(figures.values())
     return guarantee.model_copy(update={key: min(x, guarantee.figures().get(key, x)) for key, x in figures.items()})
 
 

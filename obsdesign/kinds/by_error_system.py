@@ -18,7 +18,7 @@ from ..kernel.time_bases import Discrete
 from ..kernel.views import PLAIN, View
 from ..model.assumptions import Assumption
 from ..model.bounds import Bound, PeakBound
-from ..model.outcome import Guarantee, GuaranteeByState
+from ..model.outcome import Guarantee, GuaranteeByState, require_statable
 from ..model.section import FrozenDict, Named, Section
 from ..model.values import NotNegative
 from ..numerics.search import Search
@@ -84,6 +84,5 @@ def _least_by_state(names: tuple[str, ...], bounds: list[Sizes]) -> FrozenDict[f
     if not bounds:
         return None
     least = [float(min(own)) for own in zip(*bounds, strict=True)]
-    if not all(size < 1e140 for size in least):
-        raise OverflowError("the bound on the error is too large to state")
+    require_statable(least)
     return FrozenDict(zip(names, least, strict=True))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Self
 
 from ..numerics.linear import rounded
@@ -14,6 +14,12 @@ from .values import NotNegative, Positive
 BY_STATE = ("std", "peak")  # the keys of a guarantee, and of a goal, that hold a figure for each state
 STD_HEADROOM = 1.002  # another machine's bound may differ by the tolerance of its cells
 _HEADROOM = 1.02  # another machine's bound may differ by the tolerance of its few peak searches
+
+
+def require_statable(bounds: Iterable[float]) -> None:
+    """Raises `OverflowError` if one of these bounds is too large to mean anything."""
+    if not all(bound < 1e140 for bound in bounds):
+        raise OverflowError("the bound on the error is too large to state")
 
 
 class Verdict(enum.StrEnum):
@@ -49,8 +55,7 @@ class Guarantee(Section):
     @classmethod
     def of(cls, rate: float, overshoot: float, **more: Any) -> Self:
         """Raises `OverflowError` if a bound is too large to mean anything."""
-        if not all(x < 1e140 for x in (overshoot, *more.values()) if isinstance(x, float)):
-            raise OverflowError("the bound on the error is too large to state")
+        require_statable(x for x in (overshoot, *more.values()) if isinstance(x, float))
         return cls(decay_rate=rate, overshoot=overshoot, **more)
 
     @property

@@ -12,7 +12,6 @@ import numpy as np
 from flint import arb
 
 from ..kernel.arithmetic.base import Arithmetic, Unproven
-from ..kernel.arithmetic.precision import decide
 from ..kernel.system import KalmanUpdate, Linear
 from ..kernel.time_bases import nearest_step
 from ..model.sampled import SampledSystem
@@ -21,7 +20,7 @@ from ..numerics.floats import FLOAT
 from ..numerics.linear import Matrix, symmetric
 from ..numerics.search import Search
 from .following import Follower, joined
-from .refutation import TIE
+from .refutation import TIE, shown
 from .schedules import Event, Schedule, event_budget, is_literal, schedules
 from .timings import Clocked, clocked
 
@@ -176,11 +175,7 @@ class Attained:
             if not arithmetic.positive(variance - arithmetic.lift(arb(std) ** 2 * (1 + 1000 * TIE))):
                 raise Unproven("the variance is not shown to be above the goal")
 
-        try:
-            decide(check, deadline)
-        except Unproven:
-            return False
-        return True
+        return shown(check, deadline)
 
 
 def covariances_before_samples(plant: SampledSystem, position: float) -> list[Matrix]:

@@ -25,6 +25,15 @@ _MOST_WORK = 150**2 * 100  # states² times bits: beyond it an exact characteris
 TIE = 1e-9  # a cycle or a mode that misses by less than this share is no witness
 
 
+def shown(check: Callable[[Arithmetic], None], deadline: float) -> bool:
+    """Whether the check passes in one of the arithmetics that `decide` tries."""
+    try:
+        decide(check, deadline)
+    except Unproven:
+        return False
+    return True
+
+
 def surely_grows(cycle: Callable[[Arithmetic], Enclosed], deadline: float = math.inf) -> bool:
     """Whether the matrix that `cycle` builds has a spectral radius above 1, by more than a tie."""
 
@@ -33,11 +42,7 @@ def surely_grows(cycle: Callable[[Arithmetic], Enclosed], deadline: float = math
         if not (_by_traces(M, arithmetic) or _by_inertia(M, arithmetic)):
             raise Unproven("the cycle is not shown to grow", rounding=not arithmetic.width(M) < 1e-60)
 
-    try:
-        decide(check, deadline)
-    except Unproven:
-        return False
-    return True
+    return shown(check, deadline)
 
 
 def _by_traces(M: Enclosed, arithmetic: Arithmetic) -> bool:

@@ -17,7 +17,6 @@ from flint import arb
 
 from ..kernel.arithmetic.base import Arithmetic, Unproven
 from ..kernel.arithmetic.enclosed import arranged
-from ..kernel.arithmetic.precision import decide
 from ..kernel.system import PROCESS, Linear
 from ..kernel.time_bases import whole_steps
 from ..model.sampled import Disturbed
@@ -25,7 +24,7 @@ from ..numerics.floats import FLOAT
 from ..numerics.linear import Matrix, Vector, spectral_radius
 from ..numerics.search import Search
 from .following import Follower, joined, motion
-from .refutation import TIE
+from .refutation import TIE, shown
 from .schedules import Event, Schedule, is_literal, schedules
 from .timings import Clocked, clocked
 
@@ -210,8 +209,4 @@ class Responses:
             if not arithmetic.positive(error - arithmetic.lift(arb(peak) * (1 + 1000 * TIE))):
                 raise Unproven("the error is not shown to be above the goal")
 
-        try:
-            decide(check, deadline)
-        except Unproven:
-            return False
-        return True
+        return shown(check, deadline)

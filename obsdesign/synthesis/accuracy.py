@@ -16,12 +16,12 @@ from ..kernel.views import View
 from ..model import accuracy
 from ..model.bounds import Bound
 from ..model.sampled import SampledSystem, Sensor
-from ..numerics.floats import FLOAT
+from ..numerics.floats import FLOAT, float_map
 from ..numerics.linear import Matrix, Vector, rounded
 from ..numerics.scaling import row_sizes
 from ..numerics.search import Aim, GiveUp, Search
 from ..search.attained import Attained, covariances_before_samples
-from ..search.gap_maps import gap_map, gap_maps
+from ..search.gap_maps import gap_maps
 from ..search.slowest import slowest_schedule
 from ..search.usual import invertible_noise
 from . import one_sensor, timers
@@ -143,7 +143,8 @@ def fixed_gains(
     )
     if not others and first.free is not None:
         pieces = [
-            Piece(gap_map(plant, low, high, None, FLOAT), first.C) for low, high, _ in first.pieces_of(first.used_gaps)
+            Piece(float_map(plant.generator(FLOAT), low, high, dt=plant.dt), first.C)
+            for low, high, _ in first.pieces_of(first.used_gaps)
         ]
         points = itertools.islice(find_gain(pieces, plant.scales, Aim(rate), search, free=first.free), 2)
         yield from (plant.with_sensors([first.with_gain(point.L)]) for point in points)

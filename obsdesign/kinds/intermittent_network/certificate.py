@@ -14,6 +14,7 @@ from ...kernel.storages.conditions import Decay, Reach
 from ...kernel.storages.forms import ClockDependent, ClockTerm, Exponential, Varying, Wirtinger
 from ...kernel.views import PLAIN, View
 from ...model.disturbances import bounds_assumed
+from ...model.outcome import require_statable
 from ...model.section import FrozenDict
 from ...numerics.linear import Matrix, Vector
 from .dynamics import Loop, loop, output_gains, system_of
@@ -65,8 +66,7 @@ def check(
         summed = inputs.summed_peaks(V, _on_state(closed, columns), rate)
         weighted = (weighted_peaks(spec, closed, columns, each, arithmetic) for each in certificate.peak or ())
         peaks = np.min([summed, *weighted], axis=0).reshape(len(spec.agents), -1).max(axis=0)
-    if not peaks.max() < 1e140:
-        raise OverflowError("the bound on the error is too large to state")
+    require_statable(peaks)
     by_state = FrozenDict(zip(spec.state_names, peaks.tolist(), strict=True))
     assumptions = tuple(bounds_assumed(spec.bounds, spec.plant.tolerance))
     guarantee = guarantee.model_copy(update={"peak": by_state, "assumptions": assumptions})

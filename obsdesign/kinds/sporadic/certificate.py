@@ -19,6 +19,7 @@ from ...model.accuracy import all_peaks
 from ...model.assumptions import Assumption
 from ...model.certificate import quadratic_storage
 from ...model.disturbances import bounds_assumed
+from ...model.outcome import require_statable
 from ...model.section import FrozenDict
 from . import clocks
 from .gains import Certificate, Gains, SporadicGuarantee
@@ -88,8 +89,7 @@ def _assumptions(spec: Sporadic) -> tuple[str, ...]:
 
 def _within(spec: Sporadic, values: list[float], goals: Mapping[str, float] | None, what: str) -> Mapping[str, float]:
     figures = FrozenDict(zip(spec.state_names, values, strict=True))
-    if not max(values) < 1e140:
-        raise OverflowError("the bound on the error is too large to state")
+    require_statable(values)
     for state, goal in (goals or {}).items():
         if not figures[state] <= goal:
             raise Unproven(f"the {what} of `{state}` is only shown to be below {figures[state]:.6g}, not {goal:g}")
